@@ -1,0 +1,50 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+// What each folder of src/ may import. Imports run downward, and protocols do not know each other.
+const base = ['wire', 'time'];
+const protocols = ['l2tp', 'frame-relay'];
+const layers = {
+  wire: [],
+  time: [],
+  dataplane: base,
+  l2tp: base,
+  'frame-relay': base,
+  config: [...base, ...protocols],
+  gateway: [...base, ...protocols, 'dataplane', 'config'],
+  interop: [...base, ...protocols, 'dataplane', 'config'],
+  management: [...base, 'dataplane', 'config', 'gateway'],
+};
+const folders = [...Object.keys(layers), 'cli'];
+
+export default tseslint.config(
+  { ignores: ['dist', 'build'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+    },
+  },
+  { files: ['test/**', 'bench/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  Object.entries(layers).map(([folder, allowed]) => ({
+    files: [`src/${folder}/**/*.ts`],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: folders
+            .filter((other) => other !== folder && !allowed.includes(other))
+            .map((other) => ({ regex: `^(\\.\\./)+${other}/`, message: `src/${folder} may not import src/${other}.` })),
+        },
+      ],
+    },
+  })),
+);

@@ -1,0 +1,55 @@
+export const dropReasons = [
+  'unknown-session',
+  'bad-cookie',
+  'out-of-sequence',
+  'unknown-dlci',
+  'malformed',
+  'too-large',
+  'circuit-down',
+  'queue-full',
+  'send-error',
+  'wrong-source',
+  'bad-fcs',
+  'policed',
+  'unsupported-protocol',
+] as const;
+export type DropReason = (typeof dropReasons)[number];
+
+/**
+ * The columns of every counter table, in the engine's order.
+ *
+ * - A `port` row counts the frames on its link, LMI included.
+ * - A `path` row counts the frames of its sessions. One is received once its session ID and cookie are right.
+ * - A `circuit` row counts frames delivered: received from the carrier and handed to the port, or sent to the carrier.
+ * - Bytes are those of the frame alone, from its address on.
+ * - A drop is counted once: for its circuit if that is known, else for its port, else in the `network` row.
+ */
+export const counterColumns = [
+  'receivedFrames',
+  'receivedBytes',
+  'sentFrames',
+  'sentBytes',
+  'markedDiscardEligible',
+  'markedCongestion',
+  ...dropReasons,
+] as const;
+export type CounterColumn = (typeof counterColumns)[number];
+
+export type CounterTable = 'port' | 'path' | 'circuit' | 'network';
+
+const columnIndex = Object.fromEntries(counterColumns.map((column, index) => [column, index])) as Record<
+  CounterColumn,
+  number
+>;
+
+/** Consecutive rows of one table, read at one moment. */
+export class Counters {
+  constructor(
+    private readonly first: number,
+    private readonly values: Float64Array,
+  ) {}
+
+  get(row: number, column: CounterColumn): number {
+    return this.values[(row - this.first) * counterColumns.length + columnIndex[column]] ?? 0;
+  }
+}

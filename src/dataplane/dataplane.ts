@@ -1,0 +1,217 @@
+/**
+ * The contract between the control plane and the forwarding engine.
+ *
+ * The engine holds three tables. A **port** moves frames to and from equipment. A **path** leads to one peer. A
+ * **circuit** joins a DLCI of a port, or the whole port, to a carrier. The caller numbers the rows of each table with
+ * small integers from 0, and may use a number again once it has removed the row.
+ *
+ * Calls take effect in order: a table change is in force before any packet that is sent after it leaves.
+ * Addresses are IP literals in canonical form, as inet_ntop writes them.
+ */
+import type { Counters, CounterTable } from './counters.js';
+
+export interface Endpoint {
+  address: string;
+  port: number;
+}
+
+export interface StreamFraming {
+  /** `octet`: RFC 1662 section 4. `bit`: HDLC bit stuffing, least significant bit first. */
+  framing: 'octet' | 'bit';
+  fcs: 16 | 32;
+}
+
+export type Link =
+  | { kind: 'udp'; listen: Endpoint; remote: Endpoint }
+  | { kind: 'interface'; name: string }
+  | ({ kind: 'serial'; device: string; speed: number; flowControl: boolean; carrierDetect: boolean } & StreamFraming)
+  /** Serves one connection at a time; a new one replaces the old. With `remote`, only that address may connect. */
+  | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming)
+  | ({ kind: 'tcp-connect'; remote: Endpoint } & StreamFraming)
+  /** Holds one circuit. It sends in `encapsulation` and accepts both. `addresses` are written `192.0.2.1/30`. */
+  | { kind: 'tun'; name: string; encapsulation: 'ietf' | 'cisco'; mtu: number; addresses: string[] };
+
+export interface PortSettings {
+  /** Octets in the Q.922 address of data frames. LMI is recognised in both lengths. */
+  headerLength: 2 | 4;
+  /** Octets, address included, FCS not. A longer frame is dropped as `too-large`. At most 65,000. */
+  maxFrame: number;
+  /**
+   * Octets that may wait for a slow line. From half full, frames toward the line get FECN, frames from it get BECN,
+   * and arriving DE frames are dropped; frames of a whole-port circuit are never marked. LMI goes ahead of this queue.
+   */
+  queue: number;
+  /** Whether frames on DLCI 0, and on DLCI 1023 in a two-octet address, go to `portFrame`. */
+  lmi: boolean;
+}
+
+export type LinkFault =
+  | 'device-missing'
+  | 'address-missing'
+  | 'in-use'
+  | 'permission-denied'
+  | 'no-carrier'
+  | 'not-connected'
+  | 'device-error';
+
+/** Why a link or listener does not work. `detail` is a sentence for the operator, with the system's error in it. */
+export interface Fault {
+  reason: LinkFault;
+  detail: string;
+}
+
+/** Where L2TP is received. `address` may be `0.0.0.0` or `::` (IPv6 only), and need not exist on the host yet. */
+export interface Listener {
+  transport: 'ip' | 'udp';
+  address: string;
+  /** 0 for `ip`. */
+  port: number;
+}
+
+export interface Path {
+  transport: 'ip' | 'udp';
+  /** The source. An address of `0.0.0.0` or `::` leaves it to the routing table. Ports are 0 for `ip`. */
+  local: Endpoint;
+  remote: Endpoint;
+  /** The whole TOS or traffic class octet. */
+  tos: number;
+  ttl: number;
+  /** Whether a packet beyond the path MTU is dropped as `too-large`, and IPv4 has DF set. Otherwise it is fragmented. */
+  dontFragment: boolean;
+  /** The largest IP packet, where that is less than the kernel's figure. 0 leaves it to the kernel. */
+  mtu: number;
+}
+
+/** One direction of an L2TPv3 session. */
+export interface SessionHalf {
+  sessionId: number;
+  /** 0, 4 or 8 octets. */
+  cookie: Buffer;
+  sublayer: boolean;
+  sequencing: boolean;
+}
+
+export type Carrier =
+  | {
+      kind: 'l2tp';
+      path: number;
+      /** A session without a cookie accepts packets only from the remote address of its path. */
+      receive: SessionHalf;
+      /** Absent until the peer has told its half. */
+      transmit?: SessionHalf | undefined;
+      /** Old packets, in sequence among themselves, after which their numbering is adopted (RFC 3931 appendix C). */
+      sequenceReset: number;
+      /** The DLCI written into transmitted frames. Absent: the port's own. */
+      wireDlci?: number | undefined;
+    }
+  /** Another circuit of this engine, whose port has the same header length. */
+  | { kind: 'local'; circuit: number };
+
+/** Polices what the port sends in: `cir` in bits a second, `bc` and `be` in bits. */
+export interface Contract {
+  cir: number;
+  bc: number;
+  be: number;
+}
+
+export interface Circuit {
+  port: number;
+  /** Absent: every frame of the port, LMI included, passes unread and unchanged. */
+  dlci?: number | undefined;
+  carrier?: Carrier | undefined;
+  /** Whether frames pass in each direction. Where they do not, they are dropped as `circuit-down`. */
+  toCarrier: boolean;
+  toPort: boolean;
+  contract?: Contract | undefined;
+}
+
+export interface ControlPacket {
+  transport: 'ip' | 'udp';
+  source: Endpoint;
+  destination: Endpoint;
+  /** From the T bit on: over IP, without the four zero octets. */
+  message: Buffer;
+}
+
+/** Handlers run from the event loop, never from inside a call to the engine, and never for a row since removed. */
+export interface DataplaneEvents {
+  control(packet: ControlPacket): void;
+  /** An LMI frame from the equipment. */
+  portFrame(port: number, frame: Buffer): void;
+  /** A frame for a `tun` port that is Inverse ARP rather than IP. */
+  circuitFrame(circuit: number, frame: Buffer): void;
+  /** The link failed, failed for another reason, or (no fault) works. The latest state is never lost. */
+  portState(port: number, fault: Fault | undefined): void;
+}
+
+/** `port` taps see every frame of the port, LMI too. `path` and `circuit-carrier` taps see L2TP data packets. */
+export interface TapPoint {
+  kind: 'port' | 'path' | 'circuit-port' | 'circuit-carrier';
+  row: number;
+}
+
+export interface TappedPacket {
+  /** Microseconds since 1970. */
+  time: number;
+  direction: 'received' | 'sent';
+  /** A frame from its address on, or the payload of an IP or UDP packet. */
+  bytes: Buffer;
+}
+
+export interface Tap {
+  /** Takes what has gathered in the tap's bounded buffer, and the number of packets that did not fit since last time. */
+  read(): { packets: TappedPacket[]; missed: number };
+  close(): void;
+}
+
+export interface Dataplane {
+  /**
+   * Replaces the set of listeners, and returns those that cannot be opened. A listener in both sets loses no packet.
+   * Wildcard and specific listeners may overlap: each packet is received once. Packets for other addresses are ignored.
+   */
+  setListeners(listeners: Listener[]): { listener: Listener; fault: Fault }[];
+
+  /** Returns the link's fault, if it has one now. The engine retries a faulty link every second until it is removed. */
+  addPort(port: number, link: Link, settings: PortSettings): Fault | undefined;
+  /** Changes the settings without closing the link. */
+  updatePort(port: number, settings: PortSettings): void;
+  /** The link's address or device is free again when this returns. Remove the port's circuits first. */
+  removePort(port: number): void;
+  /** Sets the carrier of a `tun` port's interface, which starts without one. */
+  setPortCarrier(port: number, up: boolean): void;
+
+  /** Adds or changes a path. Its counters last until it is removed. */
+  setPath(row: number, path: Path): void;
+  removePath(row: number): void;
+
+  /**
+   * Adds or changes a circuit without losing a frame. Its counters last until it is removed. Each sequence number
+   * starts again when the session ID of its direction changes, and the policer when the contract does.
+   */
+  setCircuit(row: number, circuit: Circuit): void;
+  removeCircuit(row: number): void;
+
+  /**
+   * Sends a control message, given from the T bit on. It is fragmented if need be, whatever `dontFragment` says.
+   * Returns the error's code, such as `ENETUNREACH`, if the kernel refused it.
+   */
+  sendControl(path: Path, message: Buffer): string | undefined;
+  /** Sends an LMI frame, ahead of any queued data. */
+  sendToPort(port: number, frame: Buffer): void;
+  /** Forwards a frame as if the circuit's port had received it. */
+  sendToCarrier(circuit: number, frame: Buffer): void;
+
+  /** Reads `count` rows from `first`. Rows that do not exist are zero. The `network` table has the one row 0. */
+  readCounters(table: CounterTable, first: number, count: number): Counters;
+  /** At most 8 taps are open at once; one more throws. */
+  openTap(point: TapPoint): Tap;
+  /** Whether every worker thread has run within the last few seconds, or is idle with nothing to do. */
+  healthy(): boolean;
+  /** Stops the threads and closes everything. No event follows. */
+  close(): void;
+}
+
+export interface DataplaneOptions {
+  /** Forwarding threads. */
+  workers: number;
+}
