@@ -1,0 +1,183 @@
+/** Reliable delivery of control messages: RFC 3931 4.2, with the slow start of appendix A. */
+import type { Timer, Timers } from '../time/timers.js';
+import { Queue } from '../wire/queue.js';
+
+export interface RetransmitSettings {
+  /** Milliseconds before the first retransmission. Each later wait is twice the last, up to `cap`. */
+  initial: number;
+  cap: number;
+  /** Retransmissions of one message before the peer counts as gone. */
+  max: number;
+}
+
+export interface ChannelOwner<Out, In> {
+  retransmit(): RetransmitSettings;
+  /** No message means a bare acknowledgement. */
+  transmit(ns: number, nr: number, message: Out | undefined, again: boolean): void;
+  deliver(message: In): void;
+  timedOut(): void;
+}
+
+/** Long enough for a burst to share one acknowledgement, or for a reply to carry it. */
+const acknowledgementDelay = 1;
+
+const distance = (from: number, to: number) => (to - from) & 0xffff;
+
+const wait = ({ initial, cap }: RetransmitSettings, attempt: number) => Math.min(initial * 2 ** attempt, cap);
+
+/** The time from a message's first transmission until its sender gives up. */
+export function retransmissionCycle(settings: RetransmitSettings): number {
+  return Array.from({ length: settings.max + 1 }, (_, attempt) => wait(settings, attempt)).reduce((a, b) => a + b);
+}
+
+export class Channel<Out, In> {
+  /** Sent at least once and not yet acknowledged. The first has the number `firstNs`. */
+  private readonly outstanding: Out[] = [];
+  private readonly unsent = new Queue<Out>();
+  private firstNs = 0;
+  /** How many of `outstanding` are believed to be on their way. A timeout writes off all but the first. */
+  private inFlight = 0;
+  private attempts = 0;
+  /** 5.4.3: until the peer says otherwise. */
+  private peerWindow = 4;
+  private congestionWindow = 1;
+  private slowStartThreshold = Infinity;
+
+  private nr = 0;
+  private readonly early = new Map<number, In>();
+
+  private readonly retransmitTimer: Timer;
+  private readonly acknowledgeTimer: Timer;
+
+  constructor(
+    timers: Timers,
+    private readonly receiveWindow: number,
+    private readonly owner: ChannelOwner<Out, In>,
+  ) {
+    this.retransmitTimer = timers.create(() => this.timeOut());
+    this.acknowledgeTimer = timers.create(() => this.transmit(this.outstanding.length, undefined, false));
+  }
+
+  /** Messages that wait for room in the window. */
+  get backlog(): number {
+    return this.unsent.length;
+  }
+
+  /** Whether the peer has acknowledged everything. */
+  get idle(): boolean {
+    return this.outstanding.length === 0 && this.unsent.length === 0;
+  }
+
+  /** Whether a message sent now would leave at once. */
+  get hasRoom(): boolean {
+    return this.unsent.length === 0 && this.outstanding.length < this.window;
+  }
+
+  private get window(): number {
+    return Math.min(Math.floor(this.congestionWindow), this.peerWindow);
+  }
+
+  setPeerWindow(size: number): void {
+    // Half the sequence space would look like duplicates.
+    this.peerWindow = Math.min(size, 0x4000);
+  }
+
+  send(message: Out): void {
+    this.unsent.push(message);
+    this.fillWindow();
+  }
+
+  /** Sends a last message in place of all that has not left yet, without waiting for slow start. */
+  sendLast(message: Out): void {
+    this.unsent.clear();
+    this.congestionWindow = Math.max(this.congestionWindow, this.outstanding.length + 1);
+    this.send(message);
+  }
+
+  /** Repeats the oldest message now, because the peer has shown that it is there and has not had it. */
+  nudge(): void {
+    const [first] = this.outstanding;
+    if (first !== undefined) this.transmit(0, first, true);
+  }
+
+  /** Takes a received Nr. False if it acknowledges what was never sent, which makes its message invalid. */
+  acknowledge(nr: number): boolean {
+    const count = distance(this.firstNs, nr);
+    if (count > this.outstanding.length) return count >= 0x8000;
+    if (count === 0) return true;
+    this.outstanding.splice(0, count);
+    this.firstNs = nr;
+    this.inFlight = Math.max(0, this.inFlight - count);
+    this.attempts = 0;
+    const growth = this.congestionWindow < this.slowStartThreshold ? count : count / this.congestionWindow;
+    this.congestionWindow = Math.min(this.congestionWindow + growth, this.peerWindow);
+    this.retransmitTimer.stop();
+    this.fillWindow();
+    return true;
+  }
+
+  /** Whether a message with this Ns would be delivered at once. */
+  expects(ns: number): boolean {
+    return ns === this.nr;
+  }
+
+  /** Takes a message that uses a sequence number. One that is early is held if `mayHold`, else left to be sent again. */
+  receive(ns: number, message: In, mayHold: boolean): void {
+    this.requestAcknowledgement();
+    const ahead = distance(this.nr, ns);
+    if (ahead > 0) {
+      if (ahead < this.receiveWindow && mayHold) this.early.set(ns, message);
+      return;
+    }
+    for (let next: In | undefined = message; next !== undefined; next = this.early.get(this.nr)) {
+      this.early.delete(this.nr);
+      this.nr = (this.nr + 1) & 0xffff;
+      this.requestAcknowledgement();
+      this.owner.deliver(next);
+    }
+  }
+
+  requestAcknowledgement(): void {
+    if (!this.acknowledgeTimer.running) this.acknowledgeTimer.start(acknowledgementDelay);
+  }
+
+  /** Gives up all sending. What arrives is still acknowledged. */
+  abandon(): void {
+    this.retransmitTimer.stop();
+    this.unsent.clear();
+    this.early.clear();
+    this.firstNs = (this.firstNs + this.outstanding.length) & 0xffff;
+    this.outstanding.length = this.inFlight = 0;
+  }
+
+  stop(): void {
+    this.abandon();
+    this.acknowledgeTimer.stop();
+  }
+
+  private fillWindow(): void {
+    while (this.inFlight < this.window) {
+      const repeated = this.outstanding[this.inFlight];
+      const message = repeated ?? this.unsent.shift();
+      if (message === undefined) break;
+      if (repeated === undefined) this.outstanding.push(message);
+      this.transmit(this.inFlight++, message, repeated !== undefined);
+    }
+    if (this.outstanding.length > 0 && !this.retransmitTimer.running) {
+      this.retransmitTimer.start(wait(this.owner.retransmit(), this.attempts));
+    }
+  }
+
+  private timeOut(): void {
+    if (this.attempts++ >= this.owner.retransmit().max) return this.owner.timedOut();
+    this.slowStartThreshold = Math.max(2, this.congestionWindow / 2);
+    this.congestionWindow = 1;
+    this.inFlight = 0;
+    this.fillWindow();
+  }
+
+  private transmit(index: number, message: Out | undefined, again: boolean): void {
+    this.acknowledgeTimer.stop();
+    this.owner.transmit((this.firstNs + index) & 0xffff, this.nr, message, again);
+  }
+}
