@@ -55,6 +55,8 @@ const digestOf = (algorithm: Algorithm, secret: Buffer, nonces: Buffer, message:
 
 const same = (one: Buffer, other: Buffer) => one.length === other.length && timingSafeEqual(one, other);
 
+const nonceIn = (packet: Packet) => packet.avps.find((avp) => avpName(avp) === 'nonce')?.value ?? nothing;
+
 /** RFC 2661 4.4.3. */
 const challengeResponse = (type: 'SCCRP' | 'SCCCN', secret: Buffer, challenge: Buffer) =>
   createHash('md5').update(Buffer.of(messageTable[type].code)).update(secret).update(challenge).digest();
@@ -176,7 +178,7 @@ export class Authenticator {
     if (this.settings().challenge) return readMessage(packet);
     const digests = packet.avps.slice(1, 3).filter((avp) => avpName(avp) === 'messageDigest');
     if (digests.length === 0) {
-      const required = this.authenticates || this.remoteNonce.length > 0;
+      const required = this.authenticates || this.remoteNonce.length > 0 || nonceIn(packet).length > 0;
       return required ? { failure: 'digest-missing' } : readMessage(packet);
     }
 
@@ -206,8 +208,7 @@ export class Authenticator {
   private nonceChoices(packet: Packet, settled: boolean): Buffer[] {
     const type = messageType(packet);
     if (type === 'SCCRQ') return [nothing];
-    const carried = () => packet.avps.find((avp) => avpName(avp) === 'nonce')?.value ?? nothing;
-    const both = Buffer.concat([this.remoteNonce.length > 0 ? this.remoteNonce : carried(), this.localNonce]);
+    const both = Buffer.concat([this.remoteNonce.length > 0 ? this.remoteNonce : nonceIn(packet), this.localNonce]);
     // The RFC does not say what stands for a nonce that was never sent, as in a StopCCN that refuses an SCCRQ.
     return settled || (type !== 'StopCCN' && type !== 'ACK') ? [both] : [both, this.remoteNonce, nothing];
   }

@@ -31,10 +31,12 @@ export interface Dialect {
   honoursDataOptions: boolean;
   /** Whether sequencing is also asked for by L2TPv2's AVP 39, which implies the sublayer. */
   version2Sequencing: boolean;
-  /** Whether it is sent the fault bits of RFC 5641. */
+  /** Whether it is sent the fault bits of RFC 5641, and WEN. */
   extendedStatus: boolean;
   /** Whether it learns the circuit's status only from an SLI after the handshake. */
   statusAfterConnect: boolean;
+  /** Whether the Pseudowire Type is repeated in the ICRP. */
+  repeatsType: boolean;
   /** Whether each message must be acknowledged before the next is sent. */
   lockStep: boolean;
 }
@@ -56,6 +58,7 @@ const ietf: Dialect = {
   version2Sequencing: false,
   extendedStatus: true,
   statusAfterConnect: false,
+  repeatsType: false,
   lockStep: false,
 };
 
@@ -78,6 +81,7 @@ const cisco: Dialect = {
   version2Sequencing: true,
   extendedStatus: false,
   statusAfterConnect: true,
+  repeatsType: true,
 };
 
 const ciscoIetf: Dialect = {

@@ -1,0 +1,159 @@
+/**
+ * An L2TP Control Connection Endpoint, without I/O.
+ *
+ * Add peers and tell each where it is; add sessions to `peer.sessions`. Then advance the timers and pass in every
+ * control packet. Packets to send, and changes of state, come out through the events of peers and sessions.
+ */
+import type { Timers } from '../time/timers.js';
+import { inPrefix } from '../wire/address.js';
+import { type Random, unusedId } from '../wire/random.js';
+import { Admission } from './admission.js';
+import type { Avps } from './avps.js';
+import { type Connection, type Environment, isExpectedPeer } from './connection.js';
+import { messageType, readMessage } from './message.js';
+import { decodePacket, type Packet } from './packet.js';
+import { Peer, type PeerEvents } from './peer.js';
+import type { Result } from './results.js';
+import { SessionIds } from './session-ids.js';
+import type { Ends, LcceSettings, PeerSettings } from './settings.js';
+
+/** A caller that is no configured peer. */
+export interface Stranger {
+  ends: Ends;
+  hostName: string | undefined;
+  routerId: number | undefined;
+}
+
+const rememberedStrangers = 8;
+/** Far beyond any real SCCRQ. It bounds the work done for a caller that has proved nothing. */
+const longestRequest = 8192;
+
+export class Lcce implements Environment {
+  readonly sessionIds: SessionIds;
+  readonly admission: Admission;
+  /** Control packets dropped before they reached a peer. */
+  readonly dropped = {
+    malformed: 0,
+    'unknown-peer': 0,
+    'unknown-connection': 0,
+    'rate-limited': 0,
+    'half-open-limit': 0,
+  };
+  /** The latest few, by address. */
+  readonly strangers = new Map<string, Stranger>();
+
+  private readonly connections = new Map<number, Connection>();
+  private readonly peersByAddress = new Map<string, Peer[]>();
+  /** Longest prefix first. */
+  private peersByPrefix: Peer[] = [];
+
+  constructor(
+    public settings: LcceSettings,
+    readonly timers: Timers,
+    readonly random: Random,
+  ) {
+    this.sessionIds = new SessionIds(random);
+    this.admission = new Admission(this, () => this.dropped['half-open-limit']++);
+  }
+
+  /** Whether every message, such as the StopCCNs of a shutdown, has been acknowledged or is not worth waiting for. */
+  get settled(): boolean {
+    return [...this.connections.values()].every((connection) => connection.acknowledged || connection.remoteId === 0);
+  }
+
+  addPeer(settings: PeerSettings, events: PeerEvents): Peer {
+    const peer = new Peer(this, settings, events);
+    const length = ({ settings: { prefix } }: Peer) => prefix?.length ?? 0;
+    if (settings.prefix) this.peersByPrefix = [...this.peersByPrefix, peer].sort((a, b) => length(b) - length(a));
+    this.strangers.clear();
+    return peer;
+  }
+
+  /** Tells the peer why. Its StopCCN is still delivered reliably, through the same events. */
+  removePeer(peer: Peer, result: Result): void {
+    peer.reset(false, result);
+    peer.locate(undefined, false);
+    this.peersByPrefix = this.peersByPrefix.filter((other) => other !== peer);
+  }
+
+  /** `message` starts at the T bit. */
+  receive(message: Buffer, from: Ends): void {
+    const packet = decodePacket(message);
+    if ('error' in packet) return void this.dropped.malformed++;
+    const connection = packet.connectionId === 0 ? undefined : this.connections.get(packet.connectionId);
+    if (connection?.owner instanceof Peer) return connection.owner.receive(connection, packet, from);
+    if (packet.connectionId === 0) return this.receiveUnaddressed(packet, from);
+    this.dropped['unknown-connection']++;
+  }
+
+  register(make: (localId: number) => Connection): Connection {
+    const connection = make(unusedId(this.random, this.connections));
+    this.connections.set(connection.localId, connection);
+    return connection;
+  }
+
+  holds(connection: Connection): boolean {
+    return this.connections.get(connection.localId) === connection;
+  }
+
+  unregister(connection: Connection): void {
+    if (this.holds(connection)) this.connections.delete(connection.localId);
+    this.admission.delete(connection);
+  }
+
+  /** Files a peer under its new address. */
+  index(peer: Peer, from: string | undefined, to: string | undefined): void {
+    if (from !== undefined) {
+      const others = this.peersByAddress.get(from)?.filter((other) => other !== peer) ?? [];
+      if (others.length > 0) this.peersByAddress.set(from, others);
+      else this.peersByAddress.delete(from);
+    }
+    if (to !== undefined) this.peersByAddress.set(to, [...(this.peersByAddress.get(to) ?? []), peer]);
+  }
+
+  private receiveUnaddressed(packet: Packet, from: Ends): void {
+    const type = messageType(packet);
+    const request = type === 'SCCRQ';
+    if (packet.bytes.length > longestRequest || (request ? packet.ns !== 0 : packet.version !== 3)) {
+      return void this.dropped.malformed++;
+    }
+    if (!request && type !== 'StopCCN') return void this.dropped['unknown-connection']++;
+
+    // This reading only chooses the peer, and so the secret with which the message is then checked.
+    const { avps } = readMessage(packet);
+    const candidates = this.peersAt(from);
+    if (!request) {
+      for (const peer of candidates) {
+        const connection = peer.answeredAs(avps.assignedConnectionId, from);
+        if (connection) return peer.receive(connection, packet, from);
+      }
+      return void this.dropped['unknown-connection']++;
+    }
+    const named = ({ settings }: Peer) => settings.routerId !== undefined || settings.hostName !== undefined;
+    const expected = candidates.filter((peer) => isExpectedPeer(peer.settings, avps));
+    const peer = expected.find(named) ?? expected[0];
+    if (!peer) return this.rememberStranger(from, avps);
+    peer.takeRequest(packet, from, () => {
+      const allowed = this.admission.allowRequest(from.remote.address);
+      if (!allowed) this.dropped['rate-limited']++;
+      return allowed;
+    });
+  }
+
+  private peersAt({ transport, local, remote }: Ends): Peer[] {
+    const byPrefix = this.peersByPrefix.filter(
+      ({ settings: { prefix } }) => prefix && inPrefix(remote.address, prefix),
+    );
+    return [...(this.peersByAddress.get(remote.address) ?? []), ...byPrefix].filter(
+      ({ settings }) => settings.transport === transport && (settings.localAddress ?? local.address) === local.address,
+    );
+  }
+
+  private rememberStranger(ends: Ends, { hostName, routerId }: Avps): void {
+    this.dropped['unknown-peer']++;
+    this.strangers.delete(ends.remote.address);
+    this.strangers.set(ends.remote.address, { ends, hostName, routerId });
+    for (const oldest of this.strangers.keys())
+      if (this.strangers.size > rememberedStrangers) this.strangers.delete(oldest);
+  }
+}
