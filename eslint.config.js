@@ -11,10 +11,11 @@ const layers = {
   dataplane: base,
   l2tp: base,
   'frame-relay': base,
-  config: [...base, ...protocols],
+  config: [...base, ...protocols, 'dataplane'],
   gateway: [...base, ...protocols, 'dataplane', 'config'],
   interop: [...base, ...protocols, 'dataplane', 'config'],
-  management: [...base, 'dataplane', 'config', 'gateway'],
+  decode: [...base, ...protocols],
+  management: [...base, ...protocols, 'dataplane', 'config', 'gateway'],
 };
 const folders = [...Object.keys(layers), 'cli'];
 
@@ -22,6 +23,7 @@ export default tseslint.config(
   { ignores: ['dist', 'build'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ['web/**'], languageOptions: { globals: globals.browser } },
   { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
   {
     files: ['src/**/*.ts'],

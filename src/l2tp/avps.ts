@@ -1,4 +1,5 @@
 /** Every AVP that framewire recognises. */
+import { spaced } from '../wire/text.js';
 import * as values from './avp-values.js';
 import { octets, text, uint16, uint32, type ValueCodec } from './avp-values.js';
 
@@ -111,6 +112,6 @@ export const circuitStatusBits = {
 export function describeCircuitStatus(status: number): string {
   const others = Object.entries(circuitStatusBits)
     .filter(([name, bit]) => name !== 'active' && status & bit)
-    .map(([name]) => name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`));
+    .map(([name]) => spaced(name));
   return [status & circuitStatusBits.active ? 'active' : 'inactive', ...others].join(', ');
 }

@@ -53,7 +53,7 @@ export class Lcce implements Environment {
     readonly random: Random,
   ) {
     this.sessionIds = new SessionIds(random);
-    this.admission = new Admission(this, () => this.dropped['half-open-limit']++);
+    this.admission = new Admission(this, () => this.drop('half-open-limit'));
   }
 
   /** Whether every message, such as the StopCCNs of a shutdown, has been acknowledged or is not worth waiting for. */
@@ -79,11 +79,11 @@ export class Lcce implements Environment {
   /** `message` starts at the T bit. */
   receive(message: Buffer, from: Ends): void {
     const packet = decodePacket(message);
-    if ('error' in packet) return void this.dropped.malformed++;
+    if ('error' in packet) return this.drop('malformed');
     const connection = packet.connectionId === 0 ? undefined : this.connections.get(packet.connectionId);
     if (connection?.owner instanceof Peer) return connection.owner.receive(connection, packet, from);
     if (packet.connectionId === 0) return this.receiveUnaddressed(packet, from);
-    this.dropped['unknown-connection']++;
+    this.drop('unknown-connection');
   }
 
   register(make: (localId: number) => Connection): Connection {
@@ -111,13 +111,17 @@ export class Lcce implements Environment {
     if (to !== undefined) this.peersByAddress.set(to, [...(this.peersByAddress.get(to) ?? []), peer]);
   }
 
+  private drop(reason: keyof Lcce['dropped']): void {
+    this.dropped[reason]++;
+  }
+
   private receiveUnaddressed(packet: Packet, from: Ends): void {
     const type = messageType(packet);
     const request = type === 'SCCRQ';
     if (packet.bytes.length > longestRequest || (request ? packet.ns !== 0 : packet.version !== 3)) {
-      return void this.dropped.malformed++;
+      return this.drop('malformed');
     }
-    if (!request && type !== 'StopCCN') return void this.dropped['unknown-connection']++;
+    if (!request && type !== 'StopCCN') return this.drop('unknown-connection');
 
     // This reading only chooses the peer, and so the secret with which the message is then checked.
     const { avps } = readMessage(packet);
@@ -127,7 +131,7 @@ export class Lcce implements Environment {
         const connection = peer.answeredAs(avps.assignedConnectionId, from);
         if (connection) return peer.receive(connection, packet, from);
       }
-      return void this.dropped['unknown-connection']++;
+      return this.drop('unknown-connection');
     }
     const named = ({ settings }: Peer) => settings.routerId !== undefined || settings.hostName !== undefined;
     const expected = candidates.filter((peer) => isExpectedPeer(peer.settings, avps));
@@ -135,7 +139,7 @@ export class Lcce implements Environment {
     if (!peer) return this.rememberStranger(from, avps);
     peer.takeRequest(packet, from, () => {
       const allowed = this.admission.allowRequest(from.remote.address);
-      if (!allowed) this.dropped['rate-limited']++;
+      if (!allowed) this.drop('rate-limited');
       return allowed;
     });
   }
@@ -150,7 +154,7 @@ export class Lcce implements Environment {
   }
 
   private rememberStranger(ends: Ends, { hostName, routerId }: Avps): void {
-    this.dropped['unknown-peer']++;
+    this.drop('unknown-peer');
     this.strangers.delete(ends.remote.address);
     this.strangers.set(ends.remote.address, { ends, hostName, routerId });
     for (const oldest of this.strangers.keys())

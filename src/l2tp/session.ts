@@ -183,7 +183,9 @@ export class Session {
     const { type, avps } = message;
     if (type === 'CDN') {
       this.lastResult = avps.result ?? { result: 0 };
-      return this.fail(disconnected('peer', this.lastResult));
+      // A peer that resets or changes a working session is ready for the next at once.
+      const soon = call.state === 'established' && this.lastResult.result === disconnectResults.administrative;
+      return this.fail(disconnected('peer', this.lastResult), soon ? 1000 : Infinity);
     }
     const { dialect } = call.connection;
     const replied = type === 'ICRP' && call.state === 'wait-reply';
@@ -331,13 +333,13 @@ export class Session {
   }
 
   /** RFC 4591 3.1: try again after a while, up to a limit. */
-  private fail(fault: SessionFault): void {
+  private fail(fault: SessionFault, longestWait = Infinity): void {
     this.clear();
     const { retryMax, retryPeriod } = this.policy;
     if (this.table.initiates && ++this.failures > retryMax) {
       return this.settle({ reason: 'gave-up', detail: `${fault.detail} No retry is left: reset the pseudowire.` });
     }
-    this.startTimer(jittered(this.table.environment.random, retryPeriod));
+    this.startTimer(jittered(this.table.environment.random, Math.min(retryPeriod, longestWait)));
     this.settle(fault);
   }
 

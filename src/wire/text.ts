@@ -8,3 +8,7 @@ export function printable(text: string): string {
 
 /** The message of whatever was thrown. */
 export const errorText = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** `receivedFrames` as `received frames`. */
+export const spaced = (key: string): string =>
+  /^[A-Z]/.test(key) ? key : key.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
