@@ -1,0 +1,145 @@
+/** The network side (DCE): answers polls and reports PVCs. */
+import type { Timer } from '../time/timers.js';
+import { type LmiMessage, type LmiType, pvcsThatFit } from './lmi-codec.js';
+import { LinkMonitor, nextSequence, type SideOwner } from './lmi-side.js';
+
+export interface Pvc {
+  readonly dlci: number;
+  active: boolean;
+  new: boolean;
+}
+
+/** The PVCs that we report. They outlast the link. */
+export class PvcTable {
+  /** Counts changes, so that a side can tell whether the user has heard the latest. */
+  revision = 0;
+  private readonly pvcs = new Map<number, Pvc>();
+  private ordered: Pvc[] | undefined;
+
+  get ascending(): readonly Pvc[] {
+    return (this.ordered ??= [...this.pvcs.values()].sort((one, other) => one.dlci - other.dlci));
+  }
+
+  /** Returns the PVC if that changed it. */
+  set(dlci: number, active: boolean): Pvc | undefined {
+    const known = this.pvcs.get(dlci);
+    if (known?.active === active) return undefined;
+    const pvc = known ?? { dlci, active, new: true };
+    if (!known) this.ordered = undefined;
+    pvc.active = active;
+    this.pvcs.set(dlci, pvc);
+    this.revision++;
+    return pvc;
+  }
+
+  remove(dlci: number): Pvc | undefined {
+    const pvc = this.pvcs.get(dlci);
+    this.pvcs.delete(dlci);
+    this.ordered = undefined;
+    this.revision++;
+    return pvc;
+  }
+}
+
+/** Cisco's PVC element has 16 bits for the DLCI. */
+const largestCiscoDlci = 0xffff;
+
+export class NetworkSide {
+  readonly link = new LinkMonitor();
+  /** The type of the last enquiry, in which we answer. */
+  type: LmiType | undefined;
+  /** PVCs from this DLCI on did not fit into the last full status, which cannot be continued in this type. */
+  unlistedFrom = Infinity;
+
+  private readonly t392: Timer;
+  private sent = 0;
+  /** The revision of the table that the user is known to have. */
+  private delivered = -1;
+  /** What the user will have learnt once it acknowledges our last status. */
+  private unconfirmed: { listed: readonly Pvc[]; revision: number | undefined } | undefined;
+  /** A full status that is being sent in segments. */
+  private continuing: { all: readonly Pvc[]; next: number; revision: number } | undefined;
+
+  constructor(
+    private readonly owner: SideOwner,
+    private readonly table: PvcTable,
+  ) {
+    this.t392 = owner.timers.create(() => {
+      owner.counters.timeouts++;
+      this.record(true);
+      this.t392.start(owner.settings.t392);
+      owner.review();
+    });
+  }
+
+  stop(): void {
+    this.t392.stop();
+  }
+
+  receive(enquiry: LmiMessage): void {
+    const { type } = enquiry;
+    // A first enquiry has nothing of ours to acknowledge. Nor has one in another type, as in a router's autosense burst.
+    const first = !this.type;
+    const switched = type !== this.type;
+    const acknowledged = !switched && enquiry.receive === this.sent;
+    if (first || !switched) this.record(!first && !acknowledged);
+    if (!switched && !acknowledged) this.owner.counters.sequenceErrors++;
+    if (acknowledged && this.unconfirmed) {
+      for (const pvc of this.unconfirmed.listed) pvc.new = false;
+      this.delivered = this.unconfirmed.revision ?? this.delivered;
+    }
+    if (!acknowledged) this.delivered = -1;
+    if (!acknowledged || enquiry.report !== 'continued') this.continuing = undefined;
+    this.type = type;
+    this.t392.start(this.owner.settings.t392);
+
+    const unlistedBefore = this.unlistedFrom;
+    const { report, listed, revision } = this.answer(enquiry);
+    this.unconfirmed = { listed, revision };
+    this.sent = nextSequence(this.sent);
+    const pvcs = listed.map((pvc) => ({ ...pvc, active: pvc.active && this.link.up, deleted: false }));
+    this.owner.transmit({ ...this.form(type), kind: 'status', report, send: this.sent, receive: enquiry.send, pvcs });
+    this.owner.review(this.unlistedFrom !== unlistedBefore);
+  }
+
+  /** Reports one change without waiting for a poll. A PVC that the user has not been told of waits for a full status. */
+  announce(pvc: Pvc, deleted: boolean): void {
+    if (!this.type || !this.link.up || pvc.new) return;
+    const pvcs = [{ ...pvc, active: pvc.active && !deleted, deleted }];
+    this.owner.transmit({ ...this.form(this.type), kind: 'status', report: 'asynchronous', send: 0, receive: 0, pvcs });
+  }
+
+  private form(type: LmiType): Pick<LmiMessage, 'type' | 'headerLength'> {
+    return { type, headerLength: this.owner.settings.headerLength };
+  }
+
+  private record(error: boolean): void {
+    const before = this.link.up;
+    this.link.record(error, this.owner.settings);
+    if (this.link.up !== before) this.table.revision++;
+  }
+
+  private answer({ type, report }: LmiMessage): {
+    report: LmiMessage['report'];
+    listed: readonly Pvc[];
+    revision?: number;
+  } {
+    const { headerLength, segment, maxFrame } = this.owner.settings;
+    const segmented = type === 'q933a';
+    const room = pvcsThatFit(type, headerLength, segmented ? Math.min(segment, maxFrame) : maxFrame);
+    const { all, next, revision } = this.continuing ?? {
+      all: this.table.ascending,
+      next: 0,
+      revision: this.table.revision,
+    };
+    // News goes out with the next answer, unless it would take a segmented report that the user did not ask for.
+    const news = this.delivered !== this.table.revision && (!segmented || all.length <= room);
+    if (report === 'link' && !news) return { report, listed: [] };
+
+    const listed = all.slice(next, next + room).filter(({ dlci }) => type !== 'cisco' || dlci <= largestCiscoDlci);
+    const left = all[next + listed.length];
+    this.unlistedFrom = segmented ? Infinity : (left?.dlci ?? Infinity);
+    this.continuing = segmented && left ? { all, next: next + listed.length, revision } : undefined;
+    return this.continuing ? { report: 'continued', listed } : { report: 'full', listed, revision };
+  }
+}

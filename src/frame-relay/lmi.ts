@@ -1,0 +1,193 @@
+/**
+ * Link management on one port, without I/O.
+ *
+ * Call `start` while the line is up and pass in each LMI frame. Tell it with `setPvc` what to report, and read
+ * `fault` and `pvcFault` when the events say that they have changed.
+ */
+import type { Timer, Timers } from '../time/timers.js';
+import { decodeLmi, encodeLmi, type LmiMessage, type LmiType } from './lmi-codec.js';
+import { NetworkSide, PvcTable } from './lmi-network.js';
+import type { LmiSettings, SideOwner } from './lmi-side.js';
+import { UserSide } from './lmi-user.js';
+
+export interface LmiFault {
+  reason: 'lmi-down' | 'lmi-type-mismatch' | 'lmi-role-mismatch';
+  detail: string;
+}
+
+export interface PvcFault {
+  reason: 'pvc-unknown' | 'pvc-inactive';
+  detail: string;
+}
+
+export interface LmiEvents {
+  send(frame: Buffer): void;
+  /** `fault` changed, or the state of any number of PVCs. */
+  linkChanged(): void;
+  pvcChanged(dlci: number): void;
+}
+
+/** A mismatch explains silence for this many T392 after it was last heard. */
+const mismatchLifetime = 5;
+
+const down = (detail: string): LmiFault => ({ reason: 'lmi-down', detail });
+const wrongRole = (detail: string): LmiFault => ({ reason: 'lmi-role-mismatch', detail });
+
+export class Lmi implements SideOwner {
+  readonly counters = {
+    enquiriesReceived: 0,
+    enquiriesSent: 0,
+    statusesReceived: 0,
+    statusesSent: 0,
+    timeouts: 0,
+    sequenceErrors: 0,
+    malformed: 0,
+  };
+
+  private readonly table = new PvcTable();
+  private network: NetworkSide | undefined;
+  private user: UserSide | undefined;
+  private mismatch: LmiFault | undefined;
+  private readonly mismatchTimer: Timer;
+  private announced: string | undefined;
+
+  constructor(
+    public settings: LmiSettings,
+    readonly timers: Timers,
+    private readonly events: LmiEvents,
+  ) {
+    this.mismatchTimer = timers.create(() => {
+      this.mismatch = undefined;
+      this.review();
+    });
+  }
+
+  /** The type that is set or has been sensed. */
+  get type(): LmiType | undefined {
+    return this.settings.type === 'auto' ? (this.user?.type ?? this.network?.type) : this.settings.type;
+  }
+
+  /** Nothing while the link is up. */
+  get fault(): LmiFault | undefined {
+    const [polled, answered] = [this.network?.link, this.user?.link];
+    if (!polled && !answered) return down('The line is down.');
+    if (polled?.up !== false && answered?.up !== false) return undefined;
+    if (this.mismatch) return this.mismatch;
+    if (polled?.up && !answered?.everUp)
+      return wrongRole('The equipment polls but does not answer. If it is a DTE, set role: dce.');
+    if (answered?.up && !polled?.everUp)
+      return wrongRole('The equipment answers but does not poll. If it is a DCE, set role: dte.');
+    if (answered?.up === false) {
+      return down(
+        answered.everUp
+          ? 'The network has stopped answering our polls.'
+          : 'No poll has been answered. Check the line and the LMI type.',
+      );
+    }
+    if (polled?.everUp) return down('The router has stopped polling, or does not hear our answers.');
+    return down(
+      'No poll has come. Check the line, and that the router is a DTE with keepalives on; or set lmi type to none.',
+    );
+  }
+
+  /** Whether each PVC that the network lists is active. */
+  get reportedPvcs(): ReadonlyMap<number, boolean> | undefined {
+    return this.user?.pvcs;
+  }
+
+  pvcFault(dlci: number): PvcFault | undefined {
+    if (dlci >= (this.network?.unlistedFrom ?? Infinity)) {
+      return {
+        reason: 'pvc-unknown',
+        detail: `DLCI ${dlci} does not fit into a full status. Raise max-frame, or use q933a.`,
+      };
+    }
+    const active = this.user ? this.user.pvcs.get(dlci) : true;
+    if (active === undefined)
+      return { reason: 'pvc-unknown', detail: `The attached network does not list DLCI ${dlci}.` };
+    return active
+      ? undefined
+      : { reason: 'pvc-inactive', detail: `The attached network reports DLCI ${dlci} as inactive.` };
+  }
+
+  /** Fires no event, and does nothing if it has been started. */
+  start(): void {
+    if (this.settings.role !== 'dte') this.network ??= new NetworkSide(this, this.table);
+    if (this.settings.role !== 'dce') this.user ??= new UserSide(this);
+    this.announced = this.fault?.detail;
+  }
+
+  /** Forgets the link and keeps the PVCs. Fires no event. */
+  stop(): void {
+    this.network?.stop();
+    this.user?.stop();
+    this.mismatchTimer.stop();
+    this.network = this.user = this.mismatch = undefined;
+  }
+
+  /** Keeps the link up unless the role or the type in use changes; then it is stopped. Fires no event. */
+  configure(settings: LmiSettings): void {
+    const sameType = settings.type === 'auto' || settings.type === this.type;
+    if (!sameType || settings.role !== this.settings.role || this.mismatch) this.stop();
+    this.settings = settings;
+  }
+
+  setPvc(dlci: number, active: boolean): void {
+    const changed = this.table.set(dlci, active);
+    if (changed && this.settings.asynchronous) this.network?.announce(changed, false);
+  }
+
+  removePvc(dlci: number): void {
+    const removed = this.table.remove(dlci);
+    if (removed && this.settings.asynchronous) this.network?.announce(removed, true);
+  }
+
+  receive(frame: Buffer): void {
+    const message = decodeLmi(frame);
+    if ('error' in message) {
+      this.counters.malformed++;
+      return;
+    }
+    const { type } = this.settings;
+    const enquiry = message.kind === 'enquiry';
+    this.counters[enquiry ? 'enquiriesReceived' : 'statusesReceived']++;
+    const side = enquiry ? this.network : this.user;
+    if (!side) {
+      const remedy = enquiry
+        ? 'polls as we do, or the line is looped. Set role: dce.'
+        : 'answers as we do. Set role: dte.';
+      this.suspect(wrongRole(`The equipment ${remedy}`));
+    } else if (type !== 'auto' && type !== message.type) {
+      const detail = `The equipment speaks ${message.type} LMI, and ${type} is set here. Set type to ${message.type} or auto.`;
+      this.suspect({ reason: 'lmi-type-mismatch', detail });
+    } else {
+      this.mismatch = undefined;
+      side.receive(message);
+    }
+  }
+
+  transmit(message: LmiMessage): void {
+    this.counters[message.kind === 'enquiry' ? 'enquiriesSent' : 'statusesSent']++;
+    this.events.send(encodeLmi(message));
+  }
+
+  review(everything = false): void {
+    const detail = this.fault?.detail;
+    if (detail === this.announced && !everything) return;
+    this.announced = detail;
+    this.events.linkChanged();
+  }
+
+  pvcChanged(dlci: number): void {
+    // While the link is down or just coming up, `linkChanged` speaks for every PVC.
+    if (this.announced === undefined) this.events.pvcChanged(dlci);
+  }
+
+  private suspect(mismatch: LmiFault): void {
+    // While the link works, the other types of an autosense burst mean nothing.
+    if (!this.fault) return;
+    this.mismatch = mismatch;
+    this.mismatchTimer.start(mismatchLifetime * this.settings.t392);
+    this.review();
+  }
+}
