@@ -8,12 +8,8 @@
  * Calls take effect in order: a table change is in force before any packet that is sent after it leaves.
  * Addresses are IP literals in canonical form, as inet_ntop writes them.
  */
+import type { Endpoint } from '../wire/address.js';
 import type { Counters, CounterTable } from './counters.js';
-
-export interface Endpoint {
-  address: string;
-  port: number;
-}
 
 export interface StreamFraming {
   /** `octet`: RFC 1662 section 4. `bit`: HDLC bit stuffing, least significant bit first. */
@@ -171,7 +167,7 @@ export interface Dataplane {
    */
   setListeners(listeners: Listener[]): { listener: Listener; fault: Fault }[];
 
-  /** Returns the link's fault, if it has one now. The engine retries a faulty link every second until it is removed. */
+  /** Returns the link's fault, if it has one now. The engine retries a faulty link twice a second until it is removed. */
   addPort(port: number, link: Link, settings: PortSettings): Fault | undefined;
   /** Changes the settings without closing the link. */
   updatePort(port: number, settings: PortSettings): void;
@@ -193,9 +189,9 @@ export interface Dataplane {
 
   /**
    * Sends a control message, given from the T bit on. It is fragmented if need be, whatever `dontFragment` says.
-   * Returns the error's code, such as `ENETUNREACH`, if the kernel refused it.
+   * It goes by `path`, which need not be in the table. If the kernel refuses it, path `row` counts a `send-error`.
    */
-  sendControl(path: Path, message: Buffer): string | undefined;
+  sendControl(row: number, path: Path, message: Buffer): void;
   /** Sends an LMI frame, ahead of any queued data. */
   sendToPort(port: number, frame: Buffer): void;
   /** Forwards a frame as if the circuit's port had received it. */

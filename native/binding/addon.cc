@@ -1,0 +1,186 @@
+// The addon's exports. src/dataplane/addon.ts gives their types. Node-API appears in this folder alone.
+#include "base/host.h"
+#include "binding/convert.h"
+
+namespace framewire::binding {
+namespace {
+
+using Call = const Napi::CallbackInfo&;
+
+// Makes a JavaScript function of `body`, which throws whatever `body` does.
+template <typename Body>
+void define(Napi::Object& on, const char* name, Body body) {
+  const auto guarded = [body](Call call) -> Napi::Value {
+    try {
+      if constexpr (std::is_void_v<decltype(body(call))>) return body(call), call.Env().Undefined();
+      else return valueOf(call.Env(), body(call));
+    } catch (const Fault& fault) {
+      throw Napi::Error::New(call.Env(), fault.detail);
+    } catch (const Napi::Error&) {
+      throw;
+    } catch (const std::exception& error) {
+      throw Napi::Error::New(call.Env(), error.what());
+    }
+  };
+  on.Set(name, Napi::Function::New(on.Env(), guarded, name));
+}
+
+struct Handle {
+  std::unique_ptr<Engine> engine;
+  Napi::ThreadSafeFunction wake;
+};
+
+// Events are gathered first and handled by JavaScript afterwards, so that no handler runs inside the engine.
+class EventList {
+ public:
+  explicit EventList(Napi::Env env) : env_(env), list_(Napi::Array::New(env)) {}
+
+  void add(Fields fields) { list_.Set(count_++, objectOf(env_, fields)); }
+
+  void addUpcall(const Upcall& upcall, Bytes bytes) {
+    if (upcall.kind == Upcall::Kind::control) {
+      return add({{"kind", of("control")},
+                  {"transport", of(upcall.udp ? "udp" : "ip")},
+                  {"source", of(upcall.source)},
+                  {"destination", of(upcall.destination)},
+                  {"message", of(bytes)}});
+    }
+    const bool ofPort = upcall.kind == Upcall::Kind::portFrame;
+    add({{"kind", of(ofPort ? "portFrame" : "circuitFrame")},
+         {"row", of(ofPort ? upcall.port : upcall.circuit)},
+         {"frame", of(bytes)}});
+  }
+
+  Engine::PortNews portNews() {
+    return [this](uint32_t row, const std::optional<Fault>& fault) {
+      add({{"kind", of("portState")}, {"row", of(row)}, {"fault", of(fault)}});
+    };
+  }
+
+  template <typename Value>
+  Napi::Value of(const Value& value) const {
+    return valueOf(env_, value);
+  }
+
+  Napi::Value list() const { return list_; }
+
+ private:
+  Napi::Env env_;
+  Napi::Array list_;
+  uint32_t count_ = 0;
+};
+
+Napi::Value readTap(Napi::Env env, Tap& tap) {
+  // The rest waits for the next call, so that one call is short however fast packets come.
+  constexpr size_t mostPerRing = 8192;
+  EventList packets(env);
+  for (auto& ring : tap.rings) {
+    for (size_t taken = 0; const auto record = taken++ < mostPerRing ? ring.front() : std::nullopt; ring.pop()) {
+      packets.add({{"time", packets.of(static_cast<double>(record->head.microseconds))},
+                   {"direction", packets.of(record->head.sent ? "sent" : "received")},
+                   {"bytes", packets.of(Bytes(record->bytes))}});
+    }
+  }
+  return objectOf(env,
+                  {{"packets", packets.list()}, {"missed", packets.of(static_cast<double>(tap.missed.exchange(0)))}});
+}
+
+Napi::Value setListeners(Engine& engine, Call call) {
+  std::vector<ListenerSpec> wanted;
+  for (const Reader& each : Reader(call[0]).list())
+    wanted.push_back({each["transport"].text() == "udp", each.endpoint()});
+  Napi::Array faults = Napi::Array::New(call.Env());
+  for (const Fault& fault : engine.setListeners(wanted))
+    faults.Set(faults.Length(), valueOf(call.Env(), std::optional(fault)));
+  return faults;
+}
+
+Napi::Value openEngine(Call opening) {
+  const auto handle = std::make_shared<Handle>();
+  // Node ends the wake-up function when it shuts down, and the workers that call it must end with it.
+  const auto finalize = [handle](Napi::Env) { handle->engine.reset(); };
+  handle->wake =
+      Napi::ThreadSafeFunction::New(opening.Env(), opening[1].As<Napi::Function>(), "framewire", 0, 1, finalize);
+  handle->engine = std::make_unique<Engine>(std::max(1U, Reader(opening[0]).integer()),
+                                            [wake = handle->wake] { wake.NonBlockingCall(); });
+
+  Napi::Object object = Napi::Object::New(opening.Env());
+  const auto method = [&](const char* name, auto body) {
+    define(object, name, [handle, body](Call call) {
+      if (!handle->engine) throw std::logic_error("the data plane is closed");
+      return body(*handle->engine, call);
+    });
+  };
+  const auto row = [](Call call) { return Reader(call[0]).integer(); };
+  const auto second = [](Call call) { return Reader(call[1]); };
+  method("setListeners", setListeners);
+  method("addPort", [=](Engine& engine, Call call) {
+    return engine.addPort(row(call), readLink(second(call)), readSettings(Reader(call[2])));
+  });
+  method("updatePort", [=](Engine& engine, Call call) { engine.updatePort(row(call), readSettings(second(call))); });
+  method("removePort", [=](Engine& engine, Call call) { engine.removePort(row(call)); });
+  method("setPortCarrier", [=](Engine& engine, Call call) { engine.setPortCarrier(row(call), second(call).flag()); });
+  method("setPath", [=](Engine& engine, Call call) { engine.setPath(row(call), readPath(second(call))); });
+  method("removePath", [=](Engine& engine, Call call) { engine.removePath(row(call)); });
+  method("setCircuit", [=](Engine& engine, Call call) {
+    engine.setCircuit(row(call), readCircuit(second(call)), readContract(second(call)["contract"]));
+  });
+  method("removeCircuit", [=](Engine& engine, Call call) { engine.removeCircuit(row(call)); });
+  method("sendControl", [=](Engine& engine, Call call) {
+    engine.sendControl(row(call), readPath(second(call)), Reader(call[2]).bytes());
+  });
+  method("sendToPort", [=](Engine& engine, Call call) { engine.sendToPort(row(call), second(call).bytes()); });
+  method("sendToCarrier", [=](Engine& engine, Call call) { engine.sendToCarrier(row(call), second(call).bytes()); });
+  method("readCounters", [=](Engine& engine, Call call) {
+    auto values = call[2].As<Napi::Float64Array>();
+    engine.readCounters(static_cast<Engine::TableName>(second(call).integer()), row(call),
+                        {values.Data(), values.ElementLength()});
+  });
+  method("openTap", [=](Engine& engine, Call call) {
+    return engine.openTap(static_cast<Engine::TapPoint>(second(call).integer()), row(call));
+  });
+  method("readTap", [=](Engine& engine, Call call) { return readTap(call.Env(), engine.tap(row(call))); });
+  method("closeTap", [=](Engine& engine, Call call) { engine.closeTap(row(call)); });
+  method("healthy", [](Engine& engine, Call) { return engine.healthy(); });
+  method("drain", [](Engine& engine, Call call) {
+    EventList events(call.Env());
+    engine.drain([&](const Upcall& upcall, Bytes bytes) { events.addUpcall(upcall, bytes); }, events.portNews());
+    return events.list();
+  });
+  method("reviewPorts", [](Engine& engine, Call call) {
+    EventList events(call.Env());
+    engine.reviewPorts(true, events.portNews());
+    return events.list();
+  });
+  define(object, "close", [handle](Call) {
+    if (!handle->engine) return;
+    handle->engine.reset();
+    handle->wake.Release();
+  });
+  return object;
+}
+
+Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
+  exports.Set("counterColumns", Counters::columns);
+  exports.Set("wantedBuffer", wantedBuffer);
+  define(exports, "openEngine", openEngine);
+  define(exports, "routeTo", [](Call call) -> Napi::Value {
+    const Reader local(call[1]);
+    const auto [error, source, mtu] =
+        routeTo(Reader(call[0]).address(), local ? std::optional(local.address()) : std::nullopt);
+    const Napi::Env env = call.Env();
+    return objectOf(
+        env, {{"error", valueOf(env, error)}, {"source", valueOf(env, source.text())}, {"mtu", valueOf(env, mtu)}});
+  });
+  define(exports, "bringUp", [](Call call) { bringUp(Reader(call[0]).text()); });
+  define(exports, "notifySocket", [](Call call) { notifySocket(Reader(call[0]).text(), Reader(call[1]).text()); });
+  define(exports, "grantedBuffer",
+         [](Call) { return enlargeBuffers(*openSocket(AF_INET, SOCK_DGRAM, 0, "Cannot open a socket")); });
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(framewire, initialize)
+
+}  // namespace framewire::binding

@@ -1,0 +1,198 @@
+#include "engine/engine.h"
+
+namespace framewire {
+namespace {
+
+const size_t queueFullColumn = Counters::columnOf(Drop::queueFull);
+
+}  // namespace
+
+std::vector<Fault> Engine::setListeners(const std::vector<ListenerSpec>& wanted) {
+  std::vector<Fault> faults;
+  Network next = network_.changedTo(wanted, workers_.count(), faults);
+  workers_.call([&](Forwarder&) {
+    workers_.watchListeners(EPOLL_CTL_DEL);
+    tables_.setNetwork(next);
+    workers_.watchListeners(EPOLL_CTL_ADD);
+  });
+  for (const auto& old : std::exchange(network_, std::move(next)).listeners) {
+    if (old.use_count() == 1) tables_.networkCounters.add(queueFullColumn, old->overflows());
+  }
+  return faults;
+}
+
+std::optional<Fault> Engine::addPort(uint32_t row, const LinkSpec& link, const PortSettings& settings) {
+  Port& port = tables_.ports.reserve(row);
+  if (keepers_.contains(row)) throw std::invalid_argument("the port exists already");
+  Keeper& keeper = keepers_[row] = {link, nullptr, std::nullopt, ++generation_};
+  workers_.post([&port, row, generation = keeper.generation](Forwarder&) {
+    port.row = row;
+    port.generation = generation;
+  });
+  updatePort(row, settings);
+  return keeper.fault = open(row, keeper);
+}
+
+void Engine::updatePort(uint32_t row, const PortSettings& settings) {
+  if (settings.maxFrame > longestFrame) throw std::invalid_argument("maxFrame is too large");
+  workers_.post([&port = tables_.ports.reserve(row), settings](Forwarder&) {
+    port.settings = settings;
+    PortOutput::renewBacklog(port);
+  });
+}
+
+void Engine::removePort(uint32_t row) {
+  close(row, keepers_.at(row));
+  keepers_.erase(row);
+  workers_.call([&port = tables_.ports[row]](Forwarder&) {
+    port.backlog.reset();
+    port.taps = 0;
+    port.counters.clear();
+  });
+}
+
+void Engine::setPortCarrier(uint32_t row, bool up) {
+  Keeper& keeper = keepers_.at(row);
+  if (std::exchange(keeper.carrier, up) != up && keeper.link) keeper.link->setCarrier(up);
+}
+
+std::optional<Fault> Engine::open(uint32_t row, Keeper& keeper) {
+  try {
+    keeper.link = std::visit([](const auto& spec) { return openLink(spec); }, keeper.spec);
+  } catch (const Fault& fault) {
+    return fault;
+  }
+  keeper.link->setCarrier(keeper.carrier);
+  workers_.post([this, &port = tables_.ports[row], link = keeper.link.get()](Forwarder&) {
+    port.link = link;
+    port.segmentLimit = longestFrame;
+    workers_.attach(port);
+  });
+  return keeper.link->fault();
+}
+
+void Engine::close(uint32_t row, Keeper& keeper) {
+  if (!keeper.link) return;
+  Port& port = tables_.ports[row];
+  workers_.call([&](Forwarder&) {
+    std::exchange(port.link, nullptr)->detach();
+    PortOutput::renewBacklog(port);
+  });
+  port.counters.add(queueFullColumn, keeper.link->overflows());
+  keeper.link.reset();
+}
+
+void Engine::reviewPorts(bool retry, const PortNews& news) {
+  for (auto& [row, keeper] : keepers_) {
+    if (!keeper.link && !retry) continue;
+    // If the link breaks between these two, it is closed next time, with the right fault.
+    const bool broken = keeper.link && keeper.link->broken();
+    const std::optional<Fault> fault = keeper.link ? keeper.link->fault() : open(row, keeper);
+    if (broken) close(row, keeper);
+    // While a connection is tried again, why the last try failed says more than that this one has not finished.
+    const bool stillTrying = fault && keeper.fault && keeper.link && fault->reason == "not-connected" &&
+                             keeper.fault->reason == fault->reason;
+    if (fault != keeper.fault && !stillTrying) news(row, keeper.fault = fault);
+  }
+}
+
+void Engine::setPath(uint32_t row, const PathSpec& spec) {
+  workers_.post([this, &path = tables_.paths.reserve(row), spec](Forwarder&) { tables_.setPath(path, spec); });
+}
+
+// A row's counters are cleared here too, so that its next holder does not read the old ones before the command has run.
+void Engine::removePath(uint32_t row) {
+  Path& path = tables_.paths.reserve(row);
+  workers_.post([this, &path](Forwarder&) { tables_.removePath(path); });
+  path.counters.clear();
+}
+
+void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
+  if (!keepers_.contains(spec.port)) throw std::invalid_argument("the circuit's port does not exist");
+  tables_.circuits.reserve(row);
+  if (spec.carrier == CircuitSpec::Carrier::l2tp) tables_.paths.reserve(spec.far);
+  if (spec.carrier == CircuitSpec::Carrier::local) tables_.circuits.reserve(spec.far);
+  workers_.post([this, row, spec, contract](Forwarder&) { tables_.setCircuit(row, spec, contract); });
+}
+
+void Engine::removeCircuit(uint32_t row) {
+  Circuit& circuit = tables_.circuits.reserve(row);
+  workers_.post([this, &circuit](Forwarder&) { tables_.removeCircuit(circuit); });
+  circuit.counters.clear();
+}
+
+void Engine::sendControl(uint32_t pathRow, PathSpec spec, Bytes message) {
+  // RFC 3931 4.1.1.2: over IP a session ID of zero comes first.
+  std::vector<uint8_t> packet((spec.from.udp ? 0 : 4) + message.size());
+  std::copy_backward(message.begin(), message.end(), packet.end());
+  workers_.post(
+      [this, &path = tables_.paths.reserve(pathRow), spec, packet = std::move(packet)](Forwarder& forwarder) mutable {
+        if (forwarder.networkOutput.sendControl(Route(spec, tables_.network), packet) != Drop::none)
+          path.counters.drop(Drop::sendError);
+      });
+}
+
+void Engine::sendToPort(uint32_t row, Bytes frame) {
+  if (frame.size() > longestFrame) throw std::invalid_argument("the frame is too long");
+  workers_.post([&port = tables_.ports.reserve(row), copy = std::vector(frame.begin(), frame.end())](
+                    Forwarder& forwarder) { forwarder.portOutput.sendUrgent(port, copy); });
+}
+
+void Engine::sendToCarrier(uint32_t row, Bytes frame) {
+  workers_.post([&circuit = tables_.circuits.reserve(row), copy = std::vector(frame.begin(), frame.end())](
+                    Forwarder& forwarder) { forwarder.inject(circuit, copy); });
+}
+
+void Engine::drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortNews& news) {
+  tables_.upcalls.drain([&](const Upcall& upcall, Bytes bytes) {
+    const auto keeper = keepers_.find(upcall.port);
+    const bool current = keeper != keepers_.end() && keeper->second.generation == upcall.generation;
+    if (current || upcall.kind == Upcall::Kind::control) deliver(upcall, bytes);
+  });
+  if (tables_.linkNews.exchange(false)) reviewPorts(false, news);
+}
+
+void Engine::readCounters(TableName table, uint32_t first, std::span<double> values) {
+  const auto countersOf = [](const auto* row) { return row ? &row->counters : nullptr; };
+  for (uint32_t row = first; values.size() >= Counters::columns; row++, values = values.subspan(Counters::columns)) {
+    const Counters* counters = &tables_.networkCounters;
+    if (table == TableName::port) counters = countersOf(tables_.ports.find(row));
+    if (table == TableName::path) counters = countersOf(tables_.paths.find(row));
+    if (table == TableName::circuit) counters = countersOf(tables_.circuits.find(row));
+    for (size_t column = 0; column < Counters::columns; column++)
+      values[column] = counters ? static_cast<double>((*counters)[column]) : 0;
+
+    // What the kernel dropped for want of room in a socket's buffer.
+    const auto keeper = table == TableName::port ? keepers_.find(row) : keepers_.end();
+    uint64_t overflows = keeper != keepers_.end() && keeper->second.link ? keeper->second.link->overflows() : 0;
+    for (const auto& listener : network_.listeners)
+      overflows += table == TableName::network ? listener->overflows() : 0;
+    values[queueFullColumn] += static_cast<double>(overflows);
+  }
+}
+
+size_t Engine::openTap(TapPoint point, uint32_t row) {
+  const auto index =
+      static_cast<size_t>(std::ranges::find_if(taps_, [](const auto& each) { return !each; }) - taps_.begin());
+  if (index == taps_.size()) throw std::length_error("At most 8 captures can run at once.");
+  TapMask* mask = point == TapPoint::port          ? &tables_.ports.reserve(row).taps
+                  : point == TapPoint::path        ? &tables_.paths.reserve(row).taps
+                  : point == TapPoint::circuitPort ? &tables_.circuits.reserve(row).portTaps
+                                                   : &tables_.circuits.reserve(row).carrierTaps;
+  Tap* opened = taps_[index].emplace(OpenTap{std::make_unique<Tap>(workers_.count()), mask}).tap.get();
+  workers_.call([&](Forwarder&) {
+    tables_.taps.open[index] = opened;
+    *mask |= static_cast<TapMask>(1U << index);
+  });
+  return index;
+}
+
+void Engine::closeTap(size_t index) {
+  workers_.call([&, mask = taps_.at(index).value().mask](Forwarder&) {
+    tables_.taps.open[index] = nullptr;
+    *mask &= static_cast<TapMask>(~(1U << index));
+  });
+  taps_[index].reset();
+}
+
+}  // namespace framewire

@@ -1,0 +1,175 @@
+#include "engine/forwarder.h"
+
+#include "frames/q922.h"
+
+namespace framewire {
+namespace {
+
+void count(Circuit& circuit, Drop drop) {
+  if (drop != Drop::none) [[unlikely]]
+    circuit.counters.drop(drop);
+}
+
+}  // namespace
+
+bool Forwarder::serve(Port& port, Link::Channel channel, uint32_t events) {
+  serving_ = &port;
+  const bool more = port.link->serve(channel, events, *this);
+  flush();
+  return more;
+}
+
+bool Forwarder::serve(const Listener& listener) {
+  const auto& [udp, local] = listener.spec;
+  // An IPv4 raw socket gives the IP header, which has both addresses. The kernel has checked it.
+  const bool withHeader = !udp && !local.address.v6;
+  const auto want = withHeader ? Inbox::Want::nothing : Inbox::Want::sourceAndDestination;
+  const size_t received = inbox_.receive(*listener.sockets[worker_].descriptor, want);
+  for (size_t index = 0; index < received; index++) {
+    const MutableBytes datagram = inbox_.datagram(index);
+    const Endpoint source = withHeader ? Endpoint{IpAddress::of(&datagram[12], false)} : inbox_.source(index);
+    const Endpoint destination{withHeader ? IpAddress::of(&datagram[16], false) : inbox_.destination(index),
+                               local.port};
+    if (!udp && !tables_.network.wantsRaw(destination.address)) continue;
+    fromNetwork(datagram.subspan(withHeader ? size_t{4} * (datagram[0] & 0xfU) : 0), udp, source, destination);
+  }
+  flush();
+  return received == batchSize;
+}
+
+void Forwarder::flush() {
+  networkOutput.flush();
+  portOutput.flush();
+  buffersUsed_ = 0;
+}
+
+MutableBytes Forwarder::freshBuffer() {
+  if (buffersUsed_ == batchSize) flush();
+  return inbox_.buffer(buffersUsed_++);
+}
+
+void Forwarder::stateChanged() {
+  tables_.linkNews = true;
+  tables_.upcalls.signal();
+}
+
+void Forwarder::routedPacket(MutableBytes payload) {
+  const Circuit* circuit = serving_->latest;
+  if (!circuit || !circuit->spec.dlci) return serving_->counters.drop(Drop::unknownDlci);
+  const size_t length = serving_->settings.headerLength;
+  const MutableBytes frame = prepend(payload, length);
+  frame[0] = frame[1] = 0;
+  q922::setDlci(frame, length, *circuit->spec.dlci);
+  fromPort(*serving_, frame);
+}
+
+void Forwarder::inject(Circuit& circuit, Bytes frame) {
+  if (!circuit.port || frame.size() > longestFrame) return;
+  const MutableBytes copy = freshBuffer().first(frame.size());
+  std::copy(frame.begin(), frame.end(), copy.begin());
+  fromPort(*circuit.port, copy);
+  flush();
+}
+
+void Forwarder::fromPort(Port& port, MutableBytes frame) {
+  port.counters.received(frame.size(), tables_.shared);
+  tables_.taps.record(port.taps, worker_, false, frame);
+  if (port.whole)
+    return frame.empty() ? port.counters.drop(Drop::malformed) : count(*port.whole, toCarrier(*port.whole, frame));
+
+  const size_t length = q922::addressLength(frame);
+  if (length == 0) return port.counters.drop(Drop::malformed);
+  const uint32_t dlci = q922::dlciOf(frame, length);
+  if (q922::isLmi(dlci, length) && port.settings.lmi) {
+    if (frame.size() > port.settings.maxFrame) port.counters.drop(Drop::tooLarge);
+    else if (!tables_.upcalls.pushFrame(worker_, port, nullptr, frame)) port.counters.drop(Drop::queueFull);
+    return;
+  }
+  if (length != port.settings.headerLength) return port.counters.drop(Drop::malformed);
+  Circuit* circuit = port.circuits.find(dlci);
+  if (circuit) count(*circuit, toCarrier(*circuit, frame));
+  else port.counters.drop(Drop::unknownDlci);
+}
+
+Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
+  const CircuitSpec& spec = circuit.spec;
+  const Port& port = *circuit.port;
+  tables_.taps.record(circuit.portTaps, worker_, false, frame);
+  if (frame.size() > port.settings.maxFrame) return Drop::tooLarge;
+  if (!spec.toCarrier || (!circuit.other && spec.transmit.sessionId == 0)) return Drop::circuitDown;
+  if (spec.dlci) {
+    if (circuit.policer && police(circuit, frame) != Drop::none) return Drop::policed;
+    // The far equipment is told to slow down, since it is its frames that wait for this line.
+    if (port.congested.load(std::memory_order_relaxed)) [[unlikely]] {
+      frame[1] |= q922::becn;
+      circuit.counters.add(Counters::markedCongestion);
+    }
+    if (spec.wireDlci) q922::setDlci(frame, port.settings.headerLength, *spec.wireDlci);
+  }
+  if (circuit.other) {
+    circuit.counters.sent(frame.size(), tables_.shared);
+    count(*circuit.other, toPort(*circuit.other, frame));
+  } else {
+    const bool udp = circuit.path->route.spec.from.udp;
+    networkOutput.add(circuit, l2tp::encapsulate(frame, spec.transmit, udp, circuit.nextSequence), frame.size());
+  }
+  return Drop::none;
+}
+
+Drop Forwarder::police(Circuit& circuit, MutableBytes frame) {
+  const auto bits = static_cast<double>(8 * (frame.size() - circuit.port->settings.headerLength));
+  const auto verdict = circuit.policer->judge(bits, (frame[1] & q922::discardEligible) != 0, monotonicTime());
+  if (verdict == Policer::Verdict::mark) {
+    frame[1] |= q922::discardEligible;
+    circuit.counters.add(Counters::markedDiscardEligible);
+  }
+  return verdict == Policer::Verdict::drop ? Drop::policed : Drop::none;
+}
+
+void Forwarder::fromNetwork(MutableBytes payload, bool udp, const Endpoint& source, const Endpoint& destination) {
+  const l2tp::Packet packet = l2tp::classify(payload, udp);
+  if (packet.kind == l2tp::Packet::Kind::data) [[likely]] {
+    Circuit* circuit = tables_.sessions.find(packet.sessionId);
+    if (circuit && circuit->path->route.spec.from.udp == udp)
+      count(*circuit, fromSession(*circuit, packet.rest, payload, source.address));
+    else tables_.networkCounters.drop(Drop::unknownSession);
+  } else if (packet.kind == l2tp::Packet::Kind::malformed) {
+    tables_.networkCounters.drop(Drop::malformed);
+  } else {
+    const Upcall upcall{Upcall::Kind::control, udp, source, destination};
+    const bool queued = tables_.upcalls.pushControl(worker_, upcall, packet.rest, tables_.isPeer(source.address));
+    if (!queued) tables_.networkCounters.drop(Drop::queueFull);
+  }
+}
+
+Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source) {
+  const l2tp::Half& half = circuit.spec.receive;
+  Path& path = *circuit.path;
+  tables_.taps.record(circuit.carrierTaps | path.taps, worker_, false, payload);
+  if (rest.size() < half.cookieLength || !half.cookieMatches(rest.data())) return Drop::badCookie;
+  if (half.cookieLength == 0 && source != path.route.spec.remote.address) return Drop::wrongSource;
+  if (rest.size() <= half.optionsLength()) return Drop::malformed;
+  const MutableBytes frame = rest.subspan(half.optionsLength());
+  path.counters.received(frame.size(), tables_.shared);
+  if (half.sequencing && half.sublayer) {
+    const uint32_t sublayer = load32(frame.data() - 4);
+    const bool numbered = (sublayer & l2tp::sequencedBit) != 0;
+    if (numbered && !circuit.sequence.accept(sublayer & l2tp::sequenceMask, circuit.spec.sequenceReset))
+      return Drop::outOfSequence;
+  }
+  return toPort(circuit, frame);
+}
+
+Drop Forwarder::toPort(Circuit& circuit, MutableBytes frame) {
+  if (!circuit.spec.toPort) return Drop::circuitDown;
+  const PortSettings& settings = circuit.port->settings;
+  if (frame.size() > settings.maxFrame) return Drop::tooLarge;
+  if (circuit.spec.dlci) {
+    if (q922::addressLength(frame) != settings.headerLength) return Drop::malformed;
+    q922::setDlci(frame, settings.headerLength, *circuit.spec.dlci);
+  }
+  portOutput.add(circuit, frame);
+  return Drop::none;
+}
+
+}  // namespace framewire

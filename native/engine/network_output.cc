@@ -1,0 +1,105 @@
+#include "engine/network_output.h"
+
+namespace framewire {
+namespace {
+
+msghdr headerFor(const Route& route, std::span<iovec> vectors) {
+  // The kernel only reads these.
+  auto* destination = const_cast<SocketAddress*>(&route.destination);
+  auto* control = route.controlLength > 0 ? const_cast<uint8_t*>(route.control.data()) : nullptr;
+  return {destination, route.destination.length(), vectors.data(), vectors.size(), control, route.controlLength, 0};
+}
+
+// No error is fatal, and none costs any packet but its own.
+Drop dropOf(ssize_t result) {
+  const Written written = Written::of(result);
+  return written.blocked ? Drop::queueFull : written.drop;
+}
+
+}  // namespace
+
+void NetworkOutput::flush() {
+  const auto sameSocket = [](const Item& one, const Item& other) {
+    const Route& first = one.circuit->path->route;
+    const Route& second = other.circuit->path->route;
+    return first.listener == second.listener && first.spec.dontFragment == second.spec.dontFragment;
+  };
+  batch_.flush(sameSocket, [this](std::span<const Item> items) { send(items); });
+}
+
+void NetworkOutput::send(std::span<const Item> items) {
+  const Route& first = items[0].circuit->path->route;
+  first.listener->setFragmentation(worker_, {first.spec.dontFragment});
+  const int socket = *first.listener->sockets[worker_].descriptor;
+  for (size_t index = 0; index < items.size(); index++) {
+    vectors_[index] = {items[index].packet.data(), items[index].packet.size()};
+    headers_[index].msg_hdr = headerFor(items[index].circuit->path->route, {&vectors_[index], 1});
+  }
+  for (size_t done = 0; done < items.size();) {
+    const int sent = sendmmsg(socket, &headers_[done], static_cast<unsigned>(items.size() - done), 0);
+    if (sent < 0) account(items[done++], dropOf(sent));
+    for (int count = 0; count < sent; count++) account(items[done++], Drop::none);
+  }
+}
+
+void NetworkOutput::account(const Item& item, Drop drop) {
+  Circuit& circuit = *item.circuit;
+  if (drop != Drop::none) return circuit.counters.drop(drop);
+  circuit.counters.sent(item.frameLength, tables_.shared);
+  circuit.path->counters.sent(item.frameLength, tables_.shared);
+  tables_.taps.record(circuit.carrierTaps | circuit.path->taps, worker_, true, item.packet);
+}
+
+Drop NetworkOutput::sendControl(const Route& route, MutableBytes packet) {
+  if (!route.listener) return Drop::sendError;
+  // A fragment of our making has no UDP checksum, which a control message must have (RFC 3931 4.1.2.3).
+  const bool split = exceedsOverride(route, packet) && (!route.spec.from.udp || route.spec.remote.address.v6);
+  return split ? sendInFragments(route, packet) : sendOne(route, packet, {});
+}
+
+Drop NetworkOutput::sendOne(const Route& route, MutableBytes packet, const Fragmentation& fragmentation) {
+  route.listener->setFragmentation(worker_, fragmentation);
+  iovec vector{packet.data(), packet.size()};
+  const msghdr header = headerFor(route, {&vector, 1});
+  return dropOf(sendmsg(*route.listener->sockets[worker_].descriptor, &header, 0));
+}
+
+// Keeps to an MTU that is less than the kernel's. For IPv4 the kernel cannot be told one, so the fragments are made
+// here.
+Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
+  const PathSpec& spec = route.spec;
+  if (spec.remote.address.v6) return sendOne(route, packet, {false, static_cast<int>(spec.mtu)});
+  if (!fragmentSocket_) fragmentSocket_.emplace(socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
+  if (!*fragmentSocket_) return sendOne(route, packet, {});
+
+  MutableBytes payload = packet;
+  if (spec.from.udp) {
+    payload = prepend(packet, 8);
+    store16(payload.data(), spec.from.local.port);
+    store16(&payload[2], spec.remote.port);
+    store32(&payload[4], static_cast<uint32_t>(payload.size()) << 16);
+  }
+  // RFC 791. The kernel fills in the length, the checksum, a source of zero, and an identification of zero.
+  std::array<uint8_t, 20> header{0x45, static_cast<uint8_t>(spec.tos)};
+  if (++fragmentId_ == 0) fragmentId_ = 1;
+  store16(&header[4], fragmentId_);
+  header[8] = static_cast<uint8_t>(spec.ttl);
+  header[9] = spec.from.udp ? int{IPPROTO_UDP} : l2tp::ipProtocol;
+  std::memcpy(&header[12], spec.from.local.address.octets.data(), 4);
+  std::memcpy(&header[16], spec.remote.address.octets.data(), 4);
+  const size_t step = (spec.mtu - header.size()) & ~size_t{7};
+  for (size_t offset = 0; offset < payload.size(); offset += step) {
+    const size_t length = std::min(step, payload.size() - offset);
+    constexpr size_t moreFragments = 0x2000;
+    store16(&header[6], static_cast<uint32_t>(offset / 8 | (offset + length < payload.size() ? moreFragments : 0)));
+    std::array<iovec, 2> vectors{{{header.data(), header.size()}, {&payload[offset], length}}};
+    const msghdr message = headerFor(route, vectors);
+    const Drop drop = dropOf(sendmsg(**fragmentSocket_, &message, 0));
+    // The kernel's own figure is lower still.
+    if (drop == Drop::tooLarge && offset == 0) return sendOne(route, packet, {});
+    if (drop != Drop::none) return drop;
+  }
+  return Drop::none;
+}
+
+}  // namespace framewire

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "engine/batch.h"
+#include "engine/tables.h"
+
+namespace framewire {
+
+// One worker's packets toward the IP network.
+class NetworkOutput {
+ public:
+  NetworkOutput(Tables& tables, size_t worker) : tables_(tables), worker_(worker) {}
+
+  // `packet` must stay where it is until `flush`.
+  void add(Circuit& circuit, MutableBytes packet, size_t frameLength) {
+    const Route& route = circuit.path->route;
+    if (!route.listener) return circuit.counters.drop(Drop::sendError);
+    if (batch_.full()) flush();
+    const Item item{&circuit, packet, frameLength};
+    if (exceedsOverride(route, packet)) [[unlikely]] {
+      flush();
+      return account(item, route.spec.dontFragment ? Drop::tooLarge : sendInFragments(route, packet));
+    }
+    batch_.add(item);
+  }
+
+  void flush();
+
+  // Sends one packet at once, in fragments if need be.
+  Drop sendControl(const Route& route, MutableBytes packet);
+
+ private:
+  struct Item {
+    Circuit* circuit;
+    MutableBytes packet;
+    size_t frameLength;
+  };
+
+  static bool exceedsOverride(const Route& route, Bytes packet) {
+    return route.spec.mtu != 0 && packet.size() + route.overhead() > route.spec.mtu;
+  }
+
+  void send(std::span<const Item> items);
+  Drop sendOne(const Route& route, MutableBytes packet, const Fragmentation& fragmentation);
+  Drop sendInFragments(const Route& route, MutableBytes packet);
+  void account(const Item& item, Drop drop);
+
+  Tables& tables_;
+  size_t worker_;
+  Batch<Item> batch_;
+  std::array<mmsghdr, batchSize> headers_{};
+  std::array<iovec, batchSize> vectors_{};
+  // For IPv4 fragments of our own making. Opened at the first need.
+  std::optional<Descriptor> fragmentSocket_;
+  uint16_t fragmentId_ = static_cast<uint16_t>(monotonicTime());
+};
+
+}  // namespace framewire

@@ -1,0 +1,148 @@
+// The rows of the engine's three tables. src/dataplane/dataplane.ts says what the settings mean.
+#pragma once
+
+#include <optional>
+
+#include "base/byte_ring.h"
+#include "base/id_map.h"
+#include "engine/counters.h"
+#include "engine/network.h"
+#include "frames/l2tp.h"
+#include "frames/policer.h"
+#include "links/link.h"
+
+namespace framewire {
+
+// A bit for each open tap that watches a row.
+using TapMask = uint8_t;
+
+struct PortSettings {
+  size_t headerLength = 2;
+  size_t maxFrame = longestFrame;
+  size_t queue = 65536;
+  bool lmi = false;
+};
+
+// What waits for a slow line. It is used under the link's write lock.
+struct Backlog {
+  struct Nothing {};
+  using Ring = ByteRing<Nothing>;
+
+  // A frame of two octets takes eight in a ring.
+  explicit Backlog(const PortSettings& settings) : data(4 * settings.queue + 2 * Ring::footprint(settings.maxFrame)) {}
+
+  Ring urgent{2 * Ring::footprint(longestFrame)};
+  Ring data;
+  size_t octets = 0;
+};
+
+struct Circuit;
+
+struct Port {
+  Link* link = nullptr;
+  PortSettings settings;
+  IdMap<Circuit> circuits;
+  // The circuit that has the whole port, and the last one added, which on a tun port is the only one.
+  Circuit* whole = nullptr;
+  Circuit* latest = nullptr;
+  std::unique_ptr<Backlog> backlog;
+  std::atomic<bool> backlogged{false};
+  std::atomic<bool> congested{false};
+  // Longer frames are not joined by UDP_SEGMENT, because the kernel has refused that.
+  std::atomic<size_t> segmentLimit{longestFrame};
+  // The octets of its frames that wait for the control thread.
+  std::atomic<size_t> upcallOctets{0};
+  uint32_t row = 0;
+  // Tells this port from an earlier one in the same row.
+  uint32_t generation = 0;
+  TapMask taps = 0;
+  Counters counters;
+};
+
+struct PathSpec {
+  ListenerSpec from;
+  Endpoint remote;
+  int tos = 0;
+  int ttl = 64;
+  bool dontFragment = false;
+  size_t mtu = 0;
+};
+
+// A path as the kernel is told it with each packet.
+struct Route {
+  Route() = default;
+  Route(const PathSpec& spec, const Network& network);
+
+  // The IP and UDP headers.
+  size_t overhead() const { return (spec.remote.address.v6 ? 40U : 20U) + (spec.from.udp ? 8U : 0U); }
+
+  PathSpec spec;
+  Listener* listener = nullptr;
+  SocketAddress destination;
+  size_t controlLength = 0;
+  alignas(cmsghdr) std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + 2 * CMSG_SPACE(sizeof(int))> control{};
+};
+
+struct Path {
+  Route route;
+  TapMask taps = 0;
+  Counters counters;
+};
+
+struct CircuitSpec {
+  enum class Carrier : uint8_t { none, l2tp, local };
+
+  uint32_t port = 0;
+  std::optional<uint32_t> dlci;
+  Carrier carrier = Carrier::none;
+  // The row of the path, or of the other circuit.
+  uint32_t far = 0;
+  l2tp::Half receive;
+  // Its session ID is 0 until the peer has told one.
+  l2tp::Half transmit;
+  uint32_t sequenceReset = 1;
+  std::optional<uint32_t> wireDlci;
+  bool toCarrier = false;
+  bool toPort = false;
+};
+
+// Each direction's state is used by one worker alone: the port's toward the carrier, the session's toward the port.
+struct alignas(64) Circuit {
+  Port* port = nullptr;
+  Path* path = nullptr;
+  Circuit* other = nullptr;
+  std::unique_ptr<Policer> policer;
+  CircuitSpec spec;
+  TapMask portTaps = 0;
+  TapMask carrierTaps = 0;
+  uint32_t nextSequence = 0;
+  uint32_t row = 0;
+  l2tp::SequenceCheck sequence;
+  Counters counters;
+};
+
+// Rows never move and are never freed, so that the control thread can read counters while workers count.
+template <typename Row>
+class Table {
+ public:
+  static constexpr size_t maxRows = size_t{1} << 20;
+
+  // For the control thread, before it names the row to a worker.
+  Row& reserve(size_t row) {
+    if (row >= maxRows) throw std::out_of_range("the table has no such row");
+    auto& chunk = chunks_[row / chunkSize];
+    if (!chunk) chunk = std::make_unique<Row[]>(chunkSize);
+    return chunk[row % chunkSize];
+  }
+
+  Row* find(size_t row) const { return row < maxRows && chunks_[row / chunkSize] ? &(*this)[row] : nullptr; }
+
+  Row& operator[](size_t row) const { return chunks_[row / chunkSize][row % chunkSize]; }
+
+ private:
+  static constexpr size_t chunkSize = 256;
+
+  std::array<std::unique_ptr<Row[]>, maxRows / chunkSize> chunks_;
+};
+
+}  // namespace framewire

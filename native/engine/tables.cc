@@ -1,0 +1,90 @@
+#include "engine/tables.h"
+
+namespace framewire {
+
+Route::Route(const PathSpec& spec, const Network& network)
+    : spec(spec), listener(network.senderFor(spec.from)), destination(SocketAddress::of(spec.remote)) {
+  const IpAddress& source = spec.from.local.address;
+  const auto add = [&](int v4Type, int v6Type, const auto& value) {
+    const cmsghdr header{CMSG_LEN(sizeof value), source.v6 ? IPPROTO_IPV6 : IPPROTO_IP, source.v6 ? v6Type : v4Type};
+    std::memcpy(&control[controlLength], &header, sizeof header);
+    std::memcpy(&control[controlLength + CMSG_LEN(0)], &value, sizeof value);
+    controlLength += CMSG_SPACE(sizeof value);
+  };
+  // Only what differs from the socket's own settings is said with each packet.
+  if (spec.tos != 0) add(IP_TOS, IPV6_TCLASS, spec.tos);
+  if (spec.ttl != PathSpec{}.ttl) add(IP_TTL, IPV6_HOPLIMIT, spec.ttl);
+  if (!listener || listener->spec.local.address == source) return;
+  const SocketAddress from = SocketAddress::of(spec.from.local);
+  if (source.v6) add(0, IPV6_PKTINFO, in6_pktinfo{from.v6.sin6_addr, 0});
+  else add(IP_PKTINFO, 0, in_pktinfo{0, from.v4.sin_addr, {}});
+}
+
+void Tables::setNetwork(Network next) {
+  network = std::move(next);
+  for (const auto& [address, path] : peers_) path->route = Route(path->route.spec, network);
+}
+
+void Tables::setPath(Path& path, const PathSpec& spec) {
+  unindex(path);
+  path.route = Route(spec, network);
+  peers_.emplace(spec.remote.address, &path);
+}
+
+void Tables::removePath(Path& path) {
+  unindex(path);
+  path.route = {};
+  path.taps = 0;
+  path.counters.clear();
+}
+
+void Tables::unindex(Path& path) {
+  for (auto [entry, end] = peers_.equal_range(path.route.spec.remote.address); entry != end; ++entry) {
+    if (entry->second != &path) continue;
+    peers_.erase(entry);
+    return;
+  }
+}
+
+void Tables::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
+  Circuit& circuit = circuits[row];
+  unindex(circuit);
+  if (spec.receive.sessionId != circuit.spec.receive.sessionId) circuit.sequence = {};
+  if (spec.transmit.sessionId != circuit.spec.transmit.sessionId) circuit.nextSequence = 0;
+  if (!contract) circuit.policer.reset();
+  else if (!circuit.policer || circuit.policer->contract() != *contract)
+    circuit.policer = std::make_unique<Policer>(*contract);
+
+  Port& port = ports[spec.port];
+  circuit.row = row;
+  circuit.spec = spec;
+  circuit.port = &port;
+  circuit.path = spec.carrier == CircuitSpec::Carrier::l2tp ? &paths[spec.far] : nullptr;
+  circuit.other = spec.carrier == CircuitSpec::Carrier::local ? &circuits[spec.far] : nullptr;
+  port.latest = &circuit;
+  if (spec.dlci) port.circuits.set(*spec.dlci, &circuit);
+  else port.whole = &circuit;
+  if (circuit.path) sessions.set(spec.receive.sessionId, &circuit);
+}
+
+void Tables::removeCircuit(Circuit& circuit) {
+  unindex(circuit);
+  circuit.port = nullptr;
+  circuit.path = nullptr;
+  circuit.other = nullptr;
+  circuit.policer.reset();
+  circuit.spec = {};
+  circuit.portTaps = circuit.carrierTaps = 0;
+  circuit.counters.clear();
+}
+
+void Tables::unindex(Circuit& circuit) {
+  if (!circuit.port) return;
+  Port& port = *circuit.port;
+  if (port.latest == &circuit) port.latest = nullptr;
+  if (port.whole == &circuit) port.whole = nullptr;
+  if (circuit.spec.dlci) port.circuits.erase(*circuit.spec.dlci, &circuit);
+  if (circuit.path) sessions.erase(circuit.spec.receive.sessionId, &circuit);
+}
+
+}  // namespace framewire

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "engine/taps.h"
+#include "engine/upcalls.h"
+
+namespace framewire {
+
+// All that the workers share. The methods change it, so they run on the first worker while the others stand still.
+struct Tables {
+  Tables(size_t workers, std::function<void()> wake) : shared(workers > 1), upcalls(workers, std::move(wake)) {}
+
+  void setNetwork(Network next);
+  void setPath(Path& path, const PathSpec& spec);
+  void removePath(Path& path);
+  void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
+  void removeCircuit(Circuit& circuit);
+
+  bool isPeer(const IpAddress& address) const { return peers_.contains(address); }
+
+  // Whether there is more than one worker.
+  const bool shared;
+  Table<Port> ports;
+  Table<Path> paths;
+  Table<Circuit> circuits;
+  IdMap<Circuit> sessions;
+  Network network;
+  Counters networkCounters;
+  Taps taps;
+  Upcalls upcalls;
+  // Whether a link has something new to say to the control thread.
+  std::atomic<bool> linkNews{false};
+
+ private:
+  struct AddressHash {
+    size_t operator()(const IpAddress& address) const { return address.hash(); }
+  };
+
+  void unindex(Circuit& circuit);
+  void unindex(Path& path);
+
+  std::unordered_multimap<IpAddress, Path*, AddressHash> peers_;
+};
+
+}  // namespace framewire

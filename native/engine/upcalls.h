@@ -1,0 +1,87 @@
+// The bounded queues from the workers to the control thread.
+#pragma once
+
+#include <deque>
+#include <functional>
+
+#include "engine/rows.h"
+
+namespace framewire {
+
+struct Upcall {
+  enum class Kind : uint8_t { control, portFrame, circuitFrame } kind = Kind::control;
+  bool udp = false;
+  Endpoint source;
+  Endpoint destination;
+  // Of a frame: its port, and its circuit if it has one.
+  uint32_t port = 0;
+  uint32_t generation = 0;
+  uint32_t circuit = 0;
+  // The sender's share of its queue.
+  std::atomic<size_t>* charged = nullptr;
+};
+
+// Known peers, strangers and ports each have a queue, and each sender a share of it, so that a flood crowds out only
+// itself.
+class Upcalls {
+ public:
+  Upcalls(size_t workers, std::function<void()> wake) : wake_(std::move(wake)) {
+    for (size_t index = 0; index < workers * queues; index++) rings_.emplace_back(size_t{2} << 20);
+  }
+
+  bool pushControl(size_t worker, Upcall upcall, Bytes message, bool knownPeer) {
+    // A message for an existing connection may be one of a whole receive window.
+    const bool addressed = knownPeer && load32(&message[4]) != 0;
+    const size_t share = addressed ? 2 : knownPeer ? 1 : 0;
+    upcall.charged = &bySource_[share][upcall.source.address.hash() % bySource_[share].size()];
+    return push(worker, knownPeer ? peers : strangers, upcall, message, addressed ? 384 << 10 : 4 << 10);
+  }
+
+  bool pushFrame(size_t worker, Port& port, const Circuit* circuit, Bytes frame) {
+    const auto kind = circuit ? Upcall::Kind::circuitFrame : Upcall::Kind::portFrame;
+    const Upcall upcall{kind, false, {}, {}, port.row, port.generation, circuit ? circuit->row : 0, &port.upcallOctets};
+    // Room for an asynchronous status of each PVC on a port with two-octet addresses.
+    return push(worker, ports, upcall, frame, 96 << 10);
+  }
+
+  // Asks the control thread to call `drain`, unless it has been asked already.
+  void signal() {
+    if (!signalled_.exchange(true)) wake_();
+  }
+
+  // For the control thread. Takes a turn at each queue, and signals again if any has more.
+  void drain(const std::function<void(const Upcall&, Bytes)>& deliver) {
+    constexpr size_t turn = 256;
+    signalled_.exchange(false);
+    for (auto& ring : rings_) {
+      for (size_t taken = 0; const auto record = ring.front(); ring.pop()) {
+        if (taken++ == turn) {
+          signal();
+          break;
+        }
+        *record->head.charged -= ByteRing<Upcall>::footprint(record->bytes.size());
+        deliver(record->head, record->bytes);
+      }
+    }
+  }
+
+ private:
+  enum Queue : uint8_t { peers, ports, strangers, queues };
+
+  bool push(size_t worker, Queue queue, const Upcall& upcall, Bytes bytes, size_t share) {
+    const size_t cost = ByteRing<Upcall>::footprint(bytes.size());
+    if (upcall.charged->fetch_add(cost) >= share || !rings_[worker * queues + queue].push(upcall, bytes)) {
+      *upcall.charged -= cost;
+      return false;
+    }
+    signal();
+    return true;
+  }
+
+  std::function<void()> wake_;
+  std::atomic<bool> signalled_{false};
+  std::deque<ByteRing<Upcall>> rings_;
+  std::array<std::array<std::atomic<size_t>, 4096>, 3> bySource_{};
+};
+
+}  // namespace framewire

@@ -1,0 +1,144 @@
+#include "engine/workers.h"
+
+#include <sys/eventfd.h>
+
+#include <csignal>
+
+namespace framewire {
+namespace {
+
+// What an event is about: the kind, and for a port twice its row plus the channel, or a listener's index.
+// An event may outlive its subject, so it holds no pointer.
+constexpr uint64_t wakeUpToken = 0;
+constexpr uint64_t portToken = uint64_t{1} << 32;
+constexpr uint64_t listenerToken = uint64_t{2} << 32;
+
+constexpr size_t commandsPerRound = 256;
+constexpr size_t commandsUnconfirmed = 16384;
+// A source that has more waiting is read again without asking the poller, but not so often that it starves the others.
+constexpr int batchesPerTurn = 4;
+constexpr int64_t longestRound = 5'000'000'000;
+
+}  // namespace
+
+Workers::Worker::Worker(Tables& tables, size_t index)
+    : forwarder(tables, index),
+      poller(check(epoll_create1(EPOLL_CLOEXEC), "Cannot create a poller")),
+      wakeUp(check(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC), "Cannot create an event")) {
+  epoll_event event{EPOLLIN, {.u64 = wakeUpToken}};
+  epoll_ctl(*poller, EPOLL_CTL_ADD, *wakeUp, &event);
+}
+
+Workers::Workers(Tables& tables, size_t count) : tables_(tables) {
+  for (size_t index = 0; index < count; index++) workers_.emplace_back(tables, index);
+  for (size_t index = 0; index < count; index++) workers_[index].thread = std::thread([this, index] { run(index); });
+}
+
+Workers::~Workers() {
+  call([](Forwarder&) {});
+  stopping_ = true;
+  for (Worker& worker : workers_) eventfd_write(*worker.wakeUp, 1);
+  for (Worker& worker : workers_) worker.thread.join();
+}
+
+void Workers::post(Command command) {
+  // The queue is bounded by waiting for it now and then.
+  if (++unconfirmed_ > commandsUnconfirmed) return call(command);
+  std::unique_lock lock(queueLock_);
+  queue_.push_back(std::move(command));
+  const bool first = queue_.size() == 1;
+  lock.unlock();
+  if (first) eventfd_write(*workers_[0].wakeUp, 1);
+}
+
+void Workers::call(const Command& command) {
+  bool done = false;
+  unconfirmed_ = 0;
+  post([&](Forwarder& forwarder) {
+    command(forwarder);
+    const std::lock_guard lock(queueLock_);
+    done = true;
+    finished_.notify_one();
+  });
+  std::unique_lock lock(queueLock_);
+  finished_.wait(lock, [&] { return done; });
+}
+
+bool Workers::healthy() const {
+  return std::ranges::all_of(workers_, [](const Worker& worker) {
+    const int64_t since = worker.busySince;
+    return since == 0 || monotonicTime() - since < longestRound;
+  });
+}
+
+void Workers::attach(Port& port) {
+  port.link->attach(*workers_[port.row % count()].poller, portToken + 2 * uint64_t{port.row});
+}
+
+void Workers::watchListeners(int operation) {
+  const auto& listeners = tables_.network.listeners;
+  for (size_t index = 0; index < listeners.size(); index++) {
+    for (size_t worker = 0; worker < count(); worker++) {
+      epoll_event event{EPOLLIN, {.u64 = listenerToken + index}};
+      epoll_ctl(*workers_[worker].poller, operation, *listeners[index]->sockets[worker].descriptor, &event);
+    }
+  }
+}
+
+void Workers::run(size_t index) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, nullptr);
+  pthread_setname_np(pthread_self(), "framewire-fwd");
+  Worker& worker = workers_[index];
+  std::array<epoll_event, 64> events{};
+  while (!stopping_) {
+    worker.busySince.store(0, std::memory_order_relaxed);
+    const int count = epoll_wait(*worker.poller, events.data(), events.size(), -1);
+    const std::span ready(events.data(), count > 0 ? static_cast<size_t>(count) : 0);
+    worker.busySince.store(monotonicTime(), std::memory_order_relaxed);
+    std::unique_lock<std::mutex> busy;
+    if (index > 0) {
+      pausing_.wait(true);
+      busy = std::unique_lock(worker.busy);
+    }
+    for (const epoll_event& event : ready) {
+      if (event.data.u64 != wakeUpToken) serve(worker, event);
+      else if (index == 0) runCommands(worker.forwarder);
+    }
+  }
+}
+
+void Workers::serve(Worker& worker, const epoll_event& event) {
+  const auto index = static_cast<uint32_t>(event.data.u64);
+  if (event.data.u64 >= listenerToken) {
+    const auto& listeners = tables_.network.listeners;
+    for (int turn = 0; turn < batchesPerTurn && index < listeners.size() && worker.forwarder.serve(*listeners[index]);)
+      turn++;
+    return;
+  }
+  Port& port = tables_.ports[index / 2];
+  if (!port.link || port.link->broken()) return;
+  for (int turn = 0; turn < batchesPerTurn && worker.forwarder.serve(port, index % 2, event.events);) turn++;
+}
+
+void Workers::runCommands(Forwarder& forwarder) {
+  const int wakeUp = *workers_[0].wakeUp;
+  if (taken_.empty()) {
+    // The control thread may have been preempted while it holds the lock. The event stays set, so we come back.
+    const std::unique_lock lock(queueLock_, std::try_to_lock);
+    if (!lock) return std::this_thread::yield();
+    eventfd_t count = 0;
+    eventfd_read(wakeUp, &count);
+    taken_.swap(queue_);
+  }
+  pausing_ = tables_.shared;
+  for (size_t index = 1; index < count(); index++) workers_[index].busy.lock();
+  for (size_t done = 0; done < commandsPerRound && !taken_.empty(); done++, taken_.pop_front())
+    taken_.front()(forwarder);
+  for (size_t index = 1; index < count(); index++) workers_[index].busy.unlock();
+  if (pausing_.exchange(false)) pausing_.notify_all();
+  if (!taken_.empty()) eventfd_write(wakeUp, 1);
+}
+
+}  // namespace framewire

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <thread>
+
+#include "engine/forwarder.h"
+
+namespace framewire {
+
+// The forwarding threads, and the queue of commands by which the control thread changes what they share.
+//
+// The first worker runs the commands between batches, while the others stand still. So a frame never waits for the
+// control thread, and with one worker nothing waits at all.
+class Workers {
+ public:
+  using Command = std::function<void(Forwarder&)>;
+
+  Workers(Tables& tables, size_t count);
+  ~Workers();
+
+  size_t count() const { return workers_.size(); }
+
+  // For the control thread. Commands run in order; `call` waits for its own.
+  void post(Command command);
+  void call(const Command& command);
+  bool healthy() const;
+
+  // For commands.
+  void attach(Port& port);
+  void watchListeners(int operation);
+
+ private:
+  struct Worker {
+    Worker(Tables& tables, size_t index);
+
+    Forwarder forwarder;
+    Descriptor poller;
+    Descriptor wakeUp;
+    // Held for a round of batches, if there are several workers.
+    std::mutex busy;
+    // When the present round began, or 0 while it waits.
+    std::atomic<int64_t> busySince{0};
+    std::thread thread;
+  };
+
+  void run(size_t index);
+  void serve(Worker& worker, const epoll_event& event);
+  void runCommands(Forwarder& forwarder);
+
+  Tables& tables_;
+  std::deque<Worker> workers_;
+  std::atomic<bool> stopping_{false};
+  std::atomic<bool> pausing_{false};
+
+  std::mutex queueLock_;
+  std::condition_variable finished_;
+  std::deque<Command> queue_;
+  // Commands that the first worker has taken from the queue and not run yet.
+  std::deque<Command> taken_;
+  // Posted since the control thread last waited.
+  size_t unconfirmed_ = 0;
+};
+
+}  // namespace framewire

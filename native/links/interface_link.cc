@@ -1,0 +1,74 @@
+// A Linux device in raw HDLC mode, by AF_PACKET. The device adds and checks flags and FCS.
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <net/if_arp.h>
+#include <sys/ioctl.h>
+
+#include "links/link.h"
+
+namespace framewire {
+namespace {
+
+class InterfaceLink final : public Link {
+ public:
+  explicit InterfaceLink(const InterfaceSpec& spec) : name_(spec.name) {
+    const std::string what = "Cannot open interface " + name_;
+    // Protocol 0 receives nothing until the socket is bound to its device.
+    descriptors_[0] = openSocket(AF_PACKET, SOCK_RAW, 0, what + ", which needs CAP_NET_RAW");
+    ifreq details{};
+    check(askInterface(name_, SIOCGIFHWADDR, details), what);
+    const auto hardware = details.ifr_hwaddr.sa_family;
+    if (hardware == ARPHRD_ETHER || hardware == ARPHRD_LOOPBACK || hardware == ARPHRD_FRAD) {
+      throw Fault{"device-error", name_ + " is not in raw HDLC mode. On a WAN card, run: sethdlc " + name_ + " hdlc"};
+    }
+    check(askInterface(name_, SIOCGIFINDEX, details), what);
+    address_.sll_family = AF_PACKET;
+    address_.sll_ifindex = details.ifr_ifindex;
+    address_.sll_protocol = htons(ETH_P_ALL);
+    check(setOption(descriptor(), SOL_PACKET, PACKET_IGNORE_OUTGOING, 1), what);
+    enlargeBuffers(descriptor());
+    // Little may wait in the kernel, so that the backlog forms where LMI can pass it and frames can be marked.
+    setOption(descriptor(), SOL_SOCKET, SO_SNDBUF, 4096);
+    check(bind(descriptor(), reinterpret_cast<const sockaddr*>(&address_), sizeof address_), what);
+    address_.sll_protocol = htons(ETH_P_HDLC);
+  }
+
+  std::optional<Fault> fault() override {
+    ifreq details{};
+    if (askInterface(name_, SIOCGIFINDEX, details) < 0 || details.ifr_ifindex != address_.sll_ifindex) {
+      broken_ = true;
+      return Fault::of(ENODEV, "Cannot open interface " + name_);
+    }
+    askInterface(name_, SIOCGIFFLAGS, details);
+    if ((details.ifr_flags & IFF_UP) == 0)
+      return Fault{"no-carrier", name_ + " is down. Run: ip link set " + name_ + " up"};
+    if ((details.ifr_flags & IFF_RUNNING) == 0) return Fault{"no-carrier", name_ + " has no carrier."};
+    return std::nullopt;
+  }
+
+  uint64_t overflows() const override { return overflowsOf(descriptor()); }
+
+  bool serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
+    if ((events & EPOLLOUT) != 0) receiver.writable();
+    if ((events & EPOLLERR) != 0) receiver.stateChanged();
+    Inbox& inbox = receiver.inbox();
+    const size_t count = inbox.receive(descriptor(), Inbox::Want::nothing);
+    for (size_t index = 0; index < count; index++) receiver.frame(inbox.datagram(index));
+    return count == batchSize;
+  }
+
+  Written write(Bytes frame) override {
+    const auto* to = reinterpret_cast<const sockaddr*>(&address_);
+    return Written::of(sendto(descriptor(), frame.data(), frame.size(), 0, to, sizeof address_));
+  }
+
+ private:
+  std::string name_;
+  sockaddr_ll address_{};
+};
+
+}  // namespace
+
+std::unique_ptr<Link> openLink(const InterfaceSpec& spec) { return std::make_unique<InterfaceLink>(spec); }
+
+}  // namespace framewire

@@ -1,0 +1,163 @@
+// A link moves whole frames to and from equipment. It knows nothing of circuits.
+#pragma once
+
+#include <sys/epoll.h>
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <variant>
+#include <vector>
+
+#include "base/drop.h"
+#include "base/inbox.h"
+#include "base/system.h"
+#include "frames/hdlc.h"
+
+namespace framewire {
+
+constexpr size_t longestFrame = 65000;
+
+struct UdpSpec {
+  Endpoint listen;
+  Endpoint remote;
+};
+
+struct InterfaceSpec {
+  std::string name;
+};
+
+struct SerialSpec {
+  std::string device;
+  uint32_t speed = 0;
+  bool flowControl = false;
+  bool carrierDetect = false;
+  hdlc::Framing framing;
+};
+
+struct TcpSpec {
+  bool listens = false;
+  Endpoint endpoint;
+  std::optional<IpAddress> allowed;
+  hdlc::Framing framing;
+};
+
+struct TunSpec {
+  std::string name;
+  bool cisco = false;
+  int mtu = 0;
+  std::vector<std::pair<IpAddress, uint8_t>> addresses;
+};
+
+using LinkSpec = std::variant<UdpSpec, InterfaceSpec, SerialSpec, TcpSpec, TunSpec>;
+
+// The worker that is serving a link, as the link sees it.
+class Receiver {
+ public:
+  virtual Inbox& inbox() = 0;
+  // A buffer of the inbox for one frame. It may flush the outputs to have one.
+  virtual MutableBytes freshBuffer() = 0;
+  // Each takes a frame that is in a buffer of the inbox. An IP packet is given its circuit's address here.
+  virtual void frame(MutableBytes frame) = 0;
+  virtual void routedPacket(MutableBytes payload) = 0;
+  virtual void dropped(Drop reason) = 0;
+  // The link can take frames again.
+  virtual void writable() = 0;
+  // What `Link::fault` says has changed.
+  virtual void stateChanged() = 0;
+
+ protected:
+  ~Receiver() = default;
+};
+
+struct Written {
+  // Try the same frame again when the link is writable.
+  bool blocked = false;
+  Drop drop = Drop::none;
+
+  // The outcome of a system call that sends one whole frame.
+  static Written of(ssize_t result) {
+    if (result >= 0) return {};
+    if (errno == EAGAIN) return {true};
+    return {false, errno == EMSGSIZE ? Drop::tooLarge : errno == ENOBUFS ? Drop::queueFull : Drop::sendError};
+  }
+};
+
+class Link {
+ public:
+  // A link has a main descriptor, 0, and may have one more.
+  using Channel = unsigned;
+
+  virtual ~Link() = default;
+
+  // These run on the control thread.
+
+  // Why the link carries no frames now.
+  virtual std::optional<Fault> fault() = 0;
+  // Whether it is beyond repair, and must be closed and opened anew.
+  bool broken() const { return broken_; }
+  virtual uint64_t overflows() const { return 0; }
+  virtual void setCarrier(bool /*up*/) {}
+
+  // These run on a worker. `write`, `flush` and `watchWritable` run on any, under `writeLock` if there are several.
+
+  // Has `poller` report the link's descriptors, each as `token` plus its channel.
+  void attach(int poller, uint64_t token) {
+    poller_ = poller;
+    token_ = token;
+    for (Channel channel = 0; channel < descriptors_.size(); channel++) watch(EPOLL_CTL_ADD, channel, firstEvents());
+  }
+
+  void detach() {
+    for (Channel channel = 0; channel < descriptors_.size(); channel++) watch(EPOLL_CTL_DEL, channel, 0);
+  }
+
+  // Deals with what the poller reported. Returns whether more is certainly waiting.
+  virtual bool serve(Channel channel, uint32_t events, Receiver& receiver) = 0;
+  virtual Written write(Bytes frame) = 0;
+  // Writes what is left of the last frame. Returns whether nothing is.
+  virtual bool flush() { return true; }
+  void watchWritable(bool on) { watch(EPOLL_CTL_MOD, 0, on ? EPOLLIN | EPOLLOUT : EPOLLIN); }
+
+  int descriptor() const { return *descriptors_[0]; }
+
+  // Set if frames are datagrams to this address, which may be sent in batches.
+  std::optional<SocketAddress> remote;
+  // Set if the link is written IP packets rather than frames.
+  bool routed = false;
+  std::mutex writeLock;
+
+ protected:
+  virtual uint32_t firstEvents() const { return EPOLLIN; }
+
+  void watch(int operation, Channel channel, uint32_t events) {
+    epoll_event event{events, {.u64 = token_ + channel}};
+    if (descriptors_[channel]) epoll_ctl(poller_, operation, *descriptors_[channel], &event);
+  }
+
+  // For a worker: gives the link up, for the reason in `error`.
+  void breakDown(int error, Receiver& receiver) {
+    detach();
+    error_ = error;
+    broken_ = true;
+    receiver.stateChanged();
+  }
+
+  std::array<Descriptor, 2> descriptors_;
+  std::atomic<bool> broken_{false};
+  std::atomic<int> error_{0};
+
+ private:
+  int poller_ = -1;
+  uint64_t token_ = 0;
+};
+
+// Each throws a Fault. They may block for a moment, so they are for the control thread.
+std::unique_ptr<Link> openLink(const UdpSpec& spec);
+std::unique_ptr<Link> openLink(const InterfaceSpec& spec);
+std::unique_ptr<Link> openLink(const SerialSpec& spec);
+std::unique_ptr<Link> openLink(const TcpSpec& spec);
+std::unique_ptr<Link> openLink(const TunSpec& spec);
+
+}  // namespace framewire

@@ -1,0 +1,117 @@
+// A TCP connection, as to or from a terminal server.
+#include <netinet/tcp.h>
+
+#include "links/stream_link.h"
+
+namespace framewire {
+namespace {
+
+constexpr Link::Channel connection = 0;
+constexpr Link::Channel listener = 1;
+
+// An accepted socket inherits all this from its listener.
+Descriptor openStream(const TcpSpec& spec) {
+  Descriptor stream = openSocket(spec.endpoint.address.family(), SOCK_STREAM, 0, "Cannot open a TCP socket");
+  setOption(*stream, IPPROTO_TCP, TCP_NODELAY, 1);
+  // Little may wait in the kernel, so that the backlog forms where LMI can pass it and frames can be marked.
+  setOption(*stream, IPPROTO_TCP, TCP_NOTSENT_LOWAT, 2048);
+  // A far end that has vanished is noticed within 30 s, and a call that gets no answer is made again after 7 s.
+  setOption(*stream, SOL_SOCKET, SO_KEEPALIVE, 1);
+  setOption(*stream, IPPROTO_TCP, TCP_KEEPIDLE, 10);
+  setOption(*stream, IPPROTO_TCP, TCP_KEEPINTVL, 5);
+  setOption(*stream, IPPROTO_TCP, TCP_KEEPCNT, 4);
+  setOption(*stream, IPPROTO_TCP, TCP_SYNCNT, 2);
+  return stream;
+}
+
+class TcpClient final : public StreamLink {
+ public:
+  explicit TcpClient(const TcpSpec& spec) : StreamLink(spec.framing), remote_(spec.endpoint) {
+    descriptors_[connection] = openStream(spec);
+    const SocketAddress to = SocketAddress::of(remote_);
+    if (connect(descriptor(), &to.any, to.length()) < 0 && errno != EINPROGRESS) throw notConnected(errno);
+  }
+
+  std::optional<Fault> fault() override {
+    if (broken()) return notConnected(error_ != 0 ? error_.load() : ECONNRESET);
+    return connected_ ? std::nullopt : std::optional(notConnected(EINPROGRESS));
+  }
+
+  bool serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
+    if (!connected_ && (events & (EPOLLERR | EPOLLHUP)) == 0) {
+      connected_ = true;
+      receiver.stateChanged();
+    }
+    if (const auto error = transfer(events, receiver)) breakDown(*error, receiver);
+    return false;
+  }
+
+ private:
+  Fault notConnected(int error) const {
+    return {"not-connected", Fault::of(error, "No connection to " + remote_.text()).detail};
+  }
+
+  uint32_t firstEvents() const override { return EPOLLIN | EPOLLOUT; }
+
+  ssize_t put(Bytes octets) override { return send(descriptor(), octets.data(), octets.size(), MSG_NOSIGNAL); }
+
+  Endpoint remote_;
+};
+
+class TcpServer final : public StreamLink {
+ public:
+  explicit TcpServer(const TcpSpec& spec) : StreamLink(spec.framing), spec_(spec) {
+    const int socket = *(descriptors_[listener] = openStream(spec));
+    setOption(socket, SOL_SOCKET, SO_REUSEADDR, 1);
+    bindTo(socket, spec.endpoint);
+    check(listen(socket, 4), "Cannot listen on " + spec.endpoint.text());
+  }
+
+  std::optional<Fault> fault() override {
+    if (broken()) return Fault::of(error_, "Cannot accept on " + spec_.endpoint.text());
+    if (connected_) return std::nullopt;
+    return Fault{"not-connected", "Nothing has connected to " + spec_.endpoint.text() + "."};
+  }
+
+  bool serve(Channel channel, uint32_t events, Receiver& receiver) override {
+    if (channel == connection) {
+      if (connected_ && transfer(events, receiver)) replace(Descriptor(), receiver);
+      return false;
+    }
+    SocketAddress from;
+    socklen_t length = sizeof from;
+    Descriptor accepted(accept4(*descriptors_[listener], &from.any, &length, SOCK_NONBLOCK | SOCK_CLOEXEC));
+    if (!accepted && (errno == EMFILE || errno == ENFILE)) breakDown(errno, receiver);
+    if (!accepted) return false;
+    if (spec_.allowed && from.endpoint().address != *spec_.allowed) receiver.dropped(Drop::wrongSource);
+    else replace(std::move(accepted), receiver);
+    return false;
+  }
+
+ private:
+  ssize_t put(Bytes octets) override { return send(descriptor(), octets.data(), octets.size(), MSG_NOSIGNAL); }
+
+  void replace(Descriptor next, Receiver& receiver) {
+    {
+      const std::lock_guard lock(writeLock);
+      watch(EPOLL_CTL_DEL, connection, 0);
+      descriptors_[connection] = std::move(next);
+      connected_ = static_cast<bool>(descriptors_[connection]);
+      restart();
+      watch(EPOLL_CTL_ADD, connection, EPOLLIN | EPOLLOUT);
+    }
+    receiver.writable();
+    receiver.stateChanged();
+  }
+
+  TcpSpec spec_;
+};
+
+}  // namespace
+
+std::unique_ptr<Link> openLink(const TcpSpec& spec) {
+  if (spec.listens) return std::make_unique<TcpServer>(spec);
+  return std::make_unique<TcpClient>(spec);
+}
+
+}  // namespace framewire
