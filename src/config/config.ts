@@ -1,0 +1,64 @@
+/** A checked configuration. It is plain data, so it can cross from a worker thread. Times are milliseconds. */
+import type { Contract, Link } from '../dataplane/dataplane.js';
+import type { SessionPolicy, SessionTerms } from '../l2tp/settings.js';
+import type { Section, Written } from './schema.js';
+
+export const defaultSocket = '/run/framewire/framewire.sock';
+export const logLevels = ['trace', 'debug', 'info', 'warn', 'error'] as const;
+export const maxPseudowires = 500_000;
+
+export interface PortConfig {
+  link: Link;
+  headerLength: 2 | 4;
+  maxFrame: number;
+  queue: number;
+  lmi: Written<'ports'>['lmi'];
+}
+
+export interface PeerConfig extends Omit<Written<'peers'>, 'secretFile' | 'secondSecretFile' | 'dscp' | 'tos'> {
+  /** In hexadecimal. They are never shown. */
+  secrets: string[];
+  tos: number;
+  /** False when every pseudowire of the peer is static and no control connection was asked for. */
+  signalled: boolean;
+}
+
+export interface CircuitConfig {
+  port: string;
+  dlci: number | undefined;
+}
+
+export interface StaticSession {
+  localSession: number;
+  remoteSession: number;
+  /** In hexadecimal, or empty. */
+  localCookie: string;
+  remoteCookie: string;
+  sublayer: boolean;
+  sequencing: boolean;
+}
+
+/** A change of any of this interrupts the pseudowire. */
+export type CarrierConfig =
+  | { kind: 'l2tp'; peer: string; terms: SessionTerms }
+  | { kind: 'static'; peer: string; session: StaticSession }
+  | { kind: 'local'; to: CircuitConfig };
+
+export interface PseudowireConfig extends CircuitConfig {
+  carrier: CarrierConfig;
+  policy: SessionPolicy;
+  sequenceReset: number;
+  wireDlci: number | undefined;
+  contract: Contract | undefined;
+}
+
+export interface Config {
+  node: Section<'node'>;
+  log: Section<'log'>;
+  management: Section<'management'>;
+  limits: Section<'limits'>;
+  ports: Map<string, PortConfig>;
+  peers: Map<string, PeerConfig>;
+  /** With ranges written out. */
+  pseudowires: Map<string, PseudowireConfig>;
+}

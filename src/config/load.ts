@@ -1,0 +1,95 @@
+/** Reads a configuration file into a {@link Config}, or into all that is wrong with it. */
+import { dirname, resolve } from 'node:path';
+import { z } from 'zod';
+import { wildcardLike } from '../wire/address.js';
+import type { Config, PeerConfig } from './config.js';
+import { YamlFile } from './document.js';
+import { Claims, socketClaim } from './links.js';
+import { resolvePeer } from './peers.js';
+import { resolvePort } from './ports.js';
+import type { Problem, Report } from './problems.js';
+import { PseudowireResolver } from './pseudowires.js';
+import { configSchema, entrySchemas, sectionSchemas } from './schema.js';
+
+export type Loaded = { config: Config } | { problems: Problem[] };
+
+const maxProblems = 1000;
+/** sockaddr_un holds no more. */
+const longestSocketPath = 107;
+const anyMap = z.record(z.string(), z.unknown());
+const validName = /^[\p{L}\p{N}][\p{L}\p{M}\p{N}_.:/@+-]{0,63}$/u;
+
+export function loadConfig(path: string): Loaded {
+  const file = new YamlFile(path);
+  const content = file.read(configSchema);
+  const root = content === undefined ? undefined : file.validate(anyMap, content);
+  if (root && file.problems.length === 0 && Object.keys(root).length === 0) {
+    // A file that is caught half written must not take every circuit down.
+    file.report([], 'the file has no settings', 'Add ports, peers and pseudowires.');
+  }
+  const config = root && resolveConfig(file, root, dirname(resolve(path)));
+  const problems = file.problems.sort((one, other) => (one.line ?? 0) - (other.line ?? 0)).slice(0, maxProblems);
+  return config && problems.length === 0 ? { config } : { problems };
+}
+
+function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: string): Config | undefined {
+  /** Checks each entry of a named map. One with errors stays as a name, so that references to it raise no more. */
+  function each<In, Out>(key: string, schema: z.ZodType<In>, make: (name: string, entry: In, report: Report) => Out) {
+    const results = new Map<string, Out | undefined>();
+    const entries = root[key] ?? {};
+    if (!file.validate(anyMap, entries, [key])) return results;
+    for (const [name, value] of Object.entries(entries)) {
+      if (file.problems.length > maxProblems) break;
+      const report: Report = (path, message, remedy) => file.report([key, name, ...path], message, remedy);
+      if (!validName.test(name)) {
+        report([], 'this is not a valid name', 'Use at most 64 letters, digits and _.:/@+-, first a letter or digit.');
+      }
+      const entry = file.validate(schema, value, [key, name]);
+      results.set(name, entry === undefined ? undefined : make(name, entry, report));
+    }
+    return results;
+  }
+
+  const node = file.validate(sectionSchemas.node, root.node, ['node']);
+  const log = file.validate(sectionSchemas.log, root.log, ['log']);
+  const limits = file.validate(sectionSchemas.limits, root.limits, ['limits']);
+  const management = file.validate(sectionSchemas.management, root.management, ['management']);
+  const context = { folder, claims: new Claims(), identities: new Map<string, string>() };
+  if (management) {
+    management.socket = resolve(folder, management.socket);
+    if (Buffer.byteLength(management.socket) > longestSocketPath) {
+      file.report(['management', 'socket'], `the full path is over ${longestSocketPath} octets`, 'Use a shorter one.');
+    }
+    if (management.metrics) context.claims.add(socketClaim('tcp', management.metrics), 'management.metrics');
+  }
+
+  const peers = each('peers', entrySchemas.peers, (name, entry, report) => resolvePeer(name, entry, context, report));
+  for (const [name, peer] of defined(peers)) {
+    const address = peer.localAddress ?? wildcardLike(peer.address.text);
+    if (peer.transport === 'udp')
+      context.claims.add(socketClaim('udp', { address, port: peer.localPort }), `peer ${name}`);
+  }
+  const ports = each('ports', entrySchemas.ports, (name, entry, report) => resolvePort(name, entry, context, report));
+  const resolver = new PseudowireResolver(ports, peers);
+  each('pseudowires', entrySchemas.pseudowires, (name, entry, report) => resolver.add(name, entry, report));
+  if (!node || !log || !limits || !management) return undefined;
+
+  const { pseudowires, circuits } = resolver;
+  const config = { node, log, limits, management, ports: defined(ports), peers: defined(peers), pseudowires };
+  for (const [name, port] of config.ports)
+    if (circuits.get(name)?.has(undefined)) port.lmi = { ...port.lmi, type: 'none' };
+  markStaticPeers(config.peers, pseudowires);
+  return config;
+}
+
+function defined<T>(map: Map<string, T | undefined>): Map<string, T> {
+  return new Map([...map].filter((entry): entry is [string, T] => entry[1] !== undefined));
+}
+
+function markStaticPeers(peers: Map<string, PeerConfig>, pseudowires: Config['pseudowires']): void {
+  const using = { l2tp: new Set<string>(), static: new Set<string>() };
+  for (const { carrier } of pseudowires.values()) if (carrier.kind !== 'local') using[carrier.kind].add(carrier.peer);
+  for (const [name, peer] of peers) {
+    peer.signalled = peer.controlConnection || using.l2tp.has(name) || !using.static.has(name);
+  }
+}

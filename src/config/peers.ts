@@ -1,0 +1,68 @@
+/** The rules that join a peer's settings to each other, and its secrets. */
+import { resolve } from 'node:path';
+import { isIpv6, wildcardLike } from '../wire/address.js';
+import { errorText } from '../wire/text.js';
+import type { PeerConfig } from './config.js';
+import type { Report } from './problems.js';
+import type { Written } from './schema.js';
+import { decodeText, markedEncoding, readBounded } from './text-file.js';
+
+const longestSecret = 4096;
+
+/** The file's octets, less a final line end. A file with a byte-order mark is text, and gives its UTF-8. */
+export function readSecret(path: string): Buffer {
+  const bytes = readBounded(path, longestSecret);
+  const octets = markedEncoding(bytes) ? Buffer.from(decodeText(bytes)) : bytes;
+  const secret = Buffer.from(octets.toString('latin1').replace(/\r?\n$/, ''), 'latin1');
+  if (secret.length === 0) throw new Error('it is empty');
+  return secret;
+}
+
+export function resolvePeer(
+  name: string,
+  written: Written<'peers'>,
+  context: { folder: string; identities: Map<string, string> },
+  report: Report,
+): PeerConfig {
+  const { secretFile, secondSecretFile, dscp, tos, ...peer } = written;
+  const { address, match, dialect, retransmit } = peer;
+  const secrets = Object.entries({ secretFile, secondSecretFile }).flatMap(([key, path]) => {
+    try {
+      return path === undefined ? [] : [readSecret(resolve(context.folder, path)).toString('hex')];
+    } catch (error) {
+      // The path is left out, in case the secret itself was written here.
+      const cause = (error as NodeJS.ErrnoException).code ?? errorText(error);
+      report([key], `the secret file cannot be used: ${cause}`, 'Name a file that holds the secret and can be read.');
+      return [];
+    }
+  });
+
+  if (secondSecretFile && !secretFile) report(['secondSecretFile'], 'there is no first secret', 'Use secret-file.');
+  if (peer.hide && !secretFile) report(['hide'], 'hiding needs a secret', 'Add secret-file.');
+  if (dialect === 'freertr' && (peer.hide || peer.digest)) {
+    report([peer.hide ? 'hide' : 'digest'], 'freeRtr has neither digests nor hiding', 'Remove this key.');
+  }
+  if (dscp !== undefined && tos !== undefined) report(['tos'], 'dscp sets the same octet', 'Keep one of the two.');
+  if (retransmit.cap < retransmit.initial) report(['retransmit', 'cap'], 'it is less than initial', 'Raise it.');
+  if (address.kind !== 'name' && peer.localAddress && isIpv6(address.text) !== isIpv6(peer.localAddress)) {
+    report(['localAddress'], 'it is not of the same family as address', 'Use IPv4 or IPv6 for both.');
+  }
+  if (address.kind !== 'name' && isIpv6(address.text) && (peer.pathMtu ?? 1280) < 1280) {
+    report(['pathMtu'], 'IPv6 needs more', 'Use at least 1280.');
+  }
+  if (address.kind === 'prefix' && match.routerId === undefined && match.hostname === undefined) {
+    report(['address'], 'a prefix does not say which caller is this peer', 'Add match: with router-id or hostname.');
+  }
+
+  const localAddress = peer.localAddress === wildcardLike(peer.localAddress ?? '') ? undefined : peer.localAddress;
+  const port = peer.transport === 'udp' ? peer.localPort : 0;
+  const identity = JSON.stringify([address.text, port, localAddress, match.routerId, match.hostname?.toLowerCase()]);
+  const twin = context.identities.get(identity);
+  if (twin) {
+    const remedy = 'Merge the two, or tell them apart by match or local-address.';
+    report(['address'], `calls from ${address.text} could not be told from those of peer ${twin}`, remedy);
+  } else context.identities.set(identity, name);
+
+  const initiate = peer.initiate && address.kind !== 'prefix';
+  return { ...peer, localAddress, initiate, secrets, tos: tos ?? (dscp ?? 0) << 2, signalled: true };
+}

@@ -1,0 +1,90 @@
+import { z } from 'zod';
+import {
+  duration,
+  endpoint,
+  filePath,
+  integer,
+  interfaceAddress,
+  interfaceName,
+  ipAddress,
+  section,
+} from './values.js';
+
+const framing = {
+  framing: z
+    .enum(['octet', 'bit'])
+    .default('octet')
+    .describe('`octet` is the stuffing of RFC 1662, for asynchronous lines. `bit` is HDLC bit stuffing.'),
+  fcs: z.literal([16, 32]).default(16).describe('Bits in the frame check sequence.'),
+};
+
+/** A port has exactly one of these. */
+export const linkSchemas = {
+  udp: z
+    .strictObject({
+      listen: endpoint.describe('Our address and port.'),
+      remote: endpoint.describe("The router's address and port. Frames from elsewhere are dropped."),
+    })
+    .optional()
+    .describe('One frame a datagram, from the address on, without FCS, as GNS3, Dynamips and freeRtr send them.'),
+  interface: interfaceName.optional().describe('A Linux device in raw HDLC mode, such as a WAN card or a DAHDI span.'),
+  serial: z
+    .strictObject({
+      device: filePath.describe('Such as `/dev/ttyUSB0`.'),
+      speed: integer(50, 16_000_000).default(115200).describe('Bits a second.'),
+      flowControl: z.boolean().default(false).describe('Use RTS and CTS.'),
+      carrierDetect: z.boolean().default(false).describe('The port is down while DCD is off.'),
+      ...framing,
+    })
+    .optional()
+    .describe('A tty.'),
+  tcp: z
+    .strictObject({
+      listen: endpoint.optional().describe('Wait for a connection here. A new connection replaces the old.'),
+      allow: ipAddress.optional().describe('With `listen`: the only address that may connect.'),
+      connect: endpoint.optional().describe('Connect to this address and port, and again when the connection is lost.'),
+      ...framing,
+    })
+    .optional()
+    .describe('A stream of framed octets, as from a terminal server. Give `listen` or `connect`.'),
+  tun: z
+    .strictObject({
+      interface: interfaceName.describe('The interface to create.'),
+      addresses: z.array(interfaceAddress).max(64).default([]).describe('Its addresses, such as `[10.0.0.1/30]`.'),
+      encapsulation: z
+        .enum(['ietf', 'cisco'])
+        .default('ietf')
+        .describe('How packets are sent; `ietf` is RFC 2427. Both are always received.'),
+      mtu: integer(68, 64000).default(1500).describe("The interface's MTU."),
+    })
+    .optional()
+    .describe('Ends one PVC on this host, as an IP interface.'),
+};
+
+export const portSchema = z.strictObject({
+  ...linkSchemas,
+  headerLength: z.literal([2, 4]).default(2).describe('Octets in the Q.922 address.'),
+  maxFrame: integer(64, 65000).default(16384).describe('The longest frame in octets, address included.'),
+  queue: integer(1024, 2 ** 26)
+    .optional()
+    .describe("Octets that may wait for a slow line. Default: a second's worth on `serial`, otherwise 65536."),
+  lmi: section('Link management toward the equipment. It is off on a `tun` port and on a port carried whole.', {
+    type: z
+      .enum(['auto', 'q933a', 'ansi', 'cisco', 'none'])
+      .default('auto')
+      .describe('`auto` senses the type. With `none` every PVC is active while the port is up.'),
+    role: z
+      .enum(['dce', 'dte', 'nni'])
+      .default('dce')
+      .describe('`dce` faces a router, `dte` faces a Frame Relay network, and `nni` does both.'),
+    t391: duration().prefault(10).describe('User side: the time between polls.'),
+    t392: duration().prefault(15).describe('Network side: the longest wait for a poll.'),
+    n391: integer(1, 255).default(6).describe('User side: one poll in this many asks for full status.'),
+    n392: integer(1, 10).default(3).describe('The link is down after this many errors among the last `n393` events.'),
+    n393: integer(1, 10).default(4).describe('Events that are watched for errors.'),
+    asynchronous: z.boolean().default(false).describe('Report a change of a PVC at once, without waiting for a poll.'),
+    segment: integer(64, 65000)
+      .default(1500)
+      .describe('With `q933a`: a full status of more octets is continued in another.'),
+  }),
+});

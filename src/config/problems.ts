@@ -1,0 +1,44 @@
+import { distance } from 'fastest-levenshtein';
+import { printable } from '../wire/text.js';
+
+/** Keys from the top of a document, as the schema names them (camelCase), with the names and indexes between. */
+export type KeyPath = readonly (string | number)[];
+
+export interface Problem {
+  file: string;
+  /** Absent when the file as a whole is at fault. */
+  line?: number | undefined;
+  /** As written in the file, such as `ports.serial0.header-length`. */
+  key: string;
+  message: string;
+  remedy: string;
+}
+
+/** Notes a problem at a key of the document that is being read. */
+export type Report = (path: KeyPath, message: string, remedy: string) => void;
+
+export function formatProblem({ file, line, key, message, remedy }: Problem): string {
+  const place = line === undefined ? file : `${file}:${line}`;
+  return printable(`${place}: ${key ? `${key}: ` : ''}${message}. ${remedy}`);
+}
+
+export const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+
+/** A value as it is quoted in a message. */
+export function quoted(value: unknown): string {
+  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'a list' : 'a map';
+  const text = String(value);
+  return `"${text.length > 60 ? `${text.slice(0, 60)}...` : text}"`;
+}
+
+/** Points to the choice that `word` resembles, or else lists the choices. */
+export function suggest(word: string, choices: readonly string[]): string {
+  const short = word.slice(0, 80).toLowerCase();
+  let [best, least] = ['', Math.max(2, short.length / 3) + 0.1];
+  for (const choice of choices) {
+    const apart = distance(short, choice.toLowerCase());
+    if (apart < least && apart < choice.length) [best, least] = [choice, apart];
+  }
+  if (best) return `Did you mean "${best}"?`;
+  return choices.length > 24 ? 'Check its spelling.' : `Use one of: ${choices.join(', ')}.`;
+}

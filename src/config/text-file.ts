@@ -1,0 +1,42 @@
+/** Reads text files as people save them. */
+import { isUtf8 } from 'node:buffer';
+import { closeSync, openSync, readSync } from 'node:fs';
+
+/** Throws if the file is longer than `limit`. Reading in steps also bounds a device or a pipe. */
+export function readBounded(path: string, limit: number): Buffer {
+  const descriptor = openSync(path, 'r');
+  try {
+    const chunks: Buffer[] = [];
+    for (let total = 0; total <= limit;) {
+      const chunk = Buffer.allocUnsafe(65536);
+      const length = readSync(descriptor, chunk);
+      if (length === 0) return Buffer.concat(chunks);
+      chunks.push(chunk.subarray(0, length));
+      total += length;
+    }
+    throw new Error(`it is longer than the limit of ${limit} bytes`);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** The encoding that a byte-order mark declares. */
+export function markedEncoding(bytes: Buffer): string | undefined {
+  const marks = { 'utf-8': 'efbbbf', 'utf-16le': 'fffe', 'utf-16be': 'feff' };
+  return Object.entries(marks).find(([, mark]) => bytes.toString('hex', 0, 3).startsWith(mark))?.[0];
+}
+
+/** Node before 24 decodes this range of Windows-1252 as Latin-1. */
+const windows1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+/** UTF-8 or UTF-16, with or without a mark, or else Windows-1252. Every line ends in LF. */
+export function decodeText(bytes: Buffer): string {
+  const unmarked = bytes[0] === 0 ? 'utf-16be' : bytes[1] === 0 ? 'utf-16le' : isUtf8(bytes) ? 'utf-8' : undefined;
+  const encoding = markedEncoding(bytes) ?? unmarked;
+  const text = encoding
+    ? new TextDecoder(encoding).decode(bytes)
+    : bytes
+        .toString('latin1')
+        .replace(/[\x80-\x9f]/g, (character) => windows1252.charAt(character.charCodeAt(0) - 0x80));
+  return text.replace(/\r\n?/g, '\n');
+}
