@@ -1,0 +1,218 @@
+import type { Config, PortConfig } from '../config/config.js';
+import { claimOf, Claims, socketClaim } from '../config/links.js';
+import { type Change, planChanges } from '../config/plan.js';
+import type { Dataplane, Fault } from '../dataplane/dataplane.js';
+import { Lcce } from '../l2tp/lcce.js';
+import { stopResults } from '../l2tp/results.js';
+import type { Timer } from '../time/timers.js';
+import { printable } from '../wire/text.js';
+import { L2tpPeer } from './l2tp-peer.js';
+import { lcceSettings, listenerFor } from './l2tp-settings.js';
+import { Listeners } from './listeners.js';
+import type { Platform } from './platform.js';
+import { type OpenLink, Port } from './port.js';
+import { type Directory, Pseudowire } from './pseudowire.js';
+import { Rows } from './rows.js';
+import type { Context, GatewayEvent } from './watched.js';
+
+/** A valid configuration that this host cannot take. Nothing has changed. */
+export class CannotApply extends Error {
+  constructor(readonly obstacles: string[]) {
+    super(obstacles.join('\n'));
+  }
+}
+
+/** RFC 3931 6.13. */
+const errorReportInterval = 60_000;
+const shutdownPatience = 2000;
+
+/** A fault that will not mend by itself. What is merely missing is waited for. */
+const blocks = (fault: Fault | undefined): fault is Fault =>
+  fault?.reason === 'in-use' || fault?.reason === 'permission-denied';
+
+function named<T>(map: ReadonlyMap<string, T>, name: string): T {
+  const found = map.get(name);
+  if (found === undefined) throw new Error(`nothing is named ${name}`);
+  return found;
+}
+
+/** Makes what runs match the configuration. Call it, and what it holds, from inside `platform.run`. */
+export class Gateway implements Context, Directory {
+  readonly dataplane: Dataplane;
+  readonly rows = new Rows();
+  readonly lcce: Lcce;
+  readonly ports = new Map<string, Port>();
+  readonly peers = new Map<string, L2tpPeer>();
+  readonly pseudowires = new Map<string, Pseudowire>();
+  readonly subscribers = new Set<(event: GatewayEvent) => void>();
+  /** The configuration in force, once one has been applied. */
+  config: Config | undefined;
+
+  private readonly listeners: Listeners;
+  private readonly host: ReturnType<Platform['identity']>;
+  private readonly workers: number;
+  private readonly errorTimer: Timer;
+
+  /** Nothing is opened before {@link apply}. */
+  constructor(
+    readonly platform: Platform,
+    initial: Config,
+  ) {
+    this.host = platform.identity();
+    this.workers = initial.node.workers;
+    this.lcce = new Lcce(lcceSettings(initial, this.host), platform.timers, platform.random);
+    this.dataplane = platform.openDataplane(
+      { workers: this.workers },
+      {
+        control: ({ transport, source, destination, message }) =>
+          this.lcce.receive(message, { transport, local: destination, remote: source }),
+        portFrame: (row, frame) => this.rows.port.get(row)?.receive(frame),
+        portState: (row, fault) => this.rows.port.get(row)?.linkChanged(fault),
+        circuitFrame: (row, frame) => this.rows.circuit.get(row)?.receive(frame),
+      },
+    );
+    this.listeners = new Listeners(this.dataplane);
+    this.errorTimer = platform.timers.create(() => {
+      for (const port of this.ports.values()) port.reportErrors();
+      this.errorTimer.start(errorReportInterval);
+    });
+    this.errorTimer.start(errorReportInterval);
+  }
+
+  emit(event: GatewayEvent): void {
+    for (const subscriber of this.subscribers) subscriber(event);
+  }
+
+  port(name: string): Port {
+    return named(this.ports, name);
+  }
+
+  peer(name: string): L2tpPeer {
+    return named(this.peers, name);
+  }
+
+  /** What {@link apply} would do. */
+  plan(config: Config): Change[] {
+    if (config.node.workers !== this.workers) {
+      throw new CannotApply([`node.workers: it is ${this.workers}, and a change needs a restart of the daemon.`]);
+    }
+    return planChanges(this.config, config);
+  }
+
+  /** Applies the difference, or throws {@link CannotApply} and changes nothing. */
+  apply(config: Config): Change[] {
+    const changes = this.plan(config);
+    this.commit(config, changes, this.prepare(config, changes));
+    return changes;
+  }
+
+  /** Closes the port and opens it again. Its pseudowires start afresh. */
+  resetPort(name: string): void {
+    if (this.config) this.commit(this.config, planChanges(this.config, this.config, [name]), new Map());
+  }
+
+  /** Tells the peers, waits a little for their acknowledgements, and closes everything. */
+  shutDown(done: () => void): void {
+    const { timers } = this.platform;
+    this.subscribers.clear();
+    this.errorTimer.stop();
+    for (const peer of this.peers.values()) peer.close({ result: stopResults.shuttingDown });
+    const deadline = timers.now + shutdownPatience;
+    const timer = timers.create(() => {
+      if (!this.lcce.settled && timers.now < deadline) return timer.start(10);
+      for (const port of this.ports.values()) port.lmi?.stop();
+      this.dataplane.close();
+      done();
+    });
+    timer.start(0);
+  }
+
+  /** Opens the sockets and devices that the change needs, beside those in use, so that a failure can be undone. */
+  private prepare(config: Config, changes: Change[]): Map<string, { port: Port; link: OpenLink }> {
+    const held = new Claims();
+    for (const port of this.ports.values()) held.add(claimOf(port.config.link), port.name);
+    const listening = this.listeners.all;
+    for (const each of listening) if (each.transport === 'udp') held.add(socketClaim('udp', each), 'a peer');
+
+    const obstacles = new Set<string>();
+    // What we hold ourselves is about to be given up, since a valid configuration claims nothing twice.
+    const wanted = [...config.peers.values()]
+      .map((peer) => listenerFor(peer))
+      .filter((each) => each.transport === 'ip' || !held.holder(socketClaim('udp', each)));
+    this.listeners.set([...listening, ...wanted]);
+    for (const fault of wanted.map((each) => this.listeners.faultOf(each)))
+      if (blocks(fault)) obstacles.add(fault.detail);
+
+    const opened = new Map<string, { port: Port; link: OpenLink }>();
+    for (const { kind, name, action } of changes) {
+      if (kind !== 'port' || (action !== 'add' && action !== 'restart')) continue;
+      const portConfig = named(config.ports, name);
+      if (held.holder(claimOf(portConfig.link))) continue;
+      const port = this.portFor(name, portConfig);
+      const link = port.openLink(portConfig);
+      opened.set(name, { port, link });
+      if (blocks(link.fault)) obstacles.add(`ports.${name}: ${printable(link.fault.detail)}`);
+    }
+    if (obstacles.size === 0) return opened;
+    for (const { port, link } of opened.values()) port.closeLink(link.row);
+    this.listeners.set(listening);
+    throw new CannotApply([...obstacles]);
+  }
+
+  private portFor(name: string, config: PortConfig): Port {
+    return this.ports.get(name) ?? new Port(this, name, config);
+  }
+
+  private commit(config: Config, changes: Change[], opened: ReturnType<Gateway['prepare']>): void {
+    const each = (kind: Change['kind'], actions: Change['action'][], step: (name: string, change: Change) => void) => {
+      for (const change of changes)
+        if (change.kind === kind && actions.includes(change.action)) step(change.name, change);
+    };
+    this.config = config;
+    this.lcce.settings = lcceSettings(config, this.host);
+
+    // All that goes, goes first, so that its DLCIs, IDs and addresses are free for what comes.
+    each('pseudowire', ['remove', 'restart'], (name, { action }) => {
+      named(this.pseudowires, name).detach(action === 'remove');
+      if (action === 'remove') this.pseudowires.delete(name);
+    });
+    each('peer', ['remove', 'restart'], (name, { action }) => {
+      this.peer(name).close({
+        result: stopResults.clear,
+        message: `peer ${action === 'remove' ? 'removed' : 'changed'}`,
+      });
+      if (action === 'restart') return;
+      this.peer(name).dispose();
+      this.peers.delete(name);
+    });
+    each('port', ['remove', 'restart'], (name, { action }) => {
+      this.port(name).close();
+      if (action === 'remove') this.ports.delete(name);
+    });
+
+    this.listeners.set(
+      [...config.peers].map(([name, peer]) => listenerFor(peer, this.peers.get(name)?.locator?.address)),
+    );
+    each('port', ['update'], (name) => this.port(name).update(named(config.ports, name)));
+    each('port', ['add', 'restart'], (name) => {
+      const portConfig = named(config.ports, name);
+      const port = opened.get(name)?.port ?? this.portFor(name, portConfig);
+      this.ports.set(name, port);
+      port.open(portConfig, opened.get(name)?.link);
+    });
+    each('peer', ['update'], (name) => this.peer(name).update(named(config.peers, name)));
+    each('peer', ['add', 'restart'], (name) => {
+      const peerConfig = named(config.peers, name);
+      const peer = this.peers.get(name) ?? new L2tpPeer(this, name, peerConfig, this.lcce, this.listeners);
+      this.peers.set(name, peer);
+      peer.open(peerConfig);
+    });
+    each('pseudowire', ['update'], (name) => named(this.pseudowires, name).update(named(config.pseudowires, name)));
+    each('pseudowire', ['add', 'restart'], (name) => {
+      const pseudowireConfig = named(config.pseudowires, name);
+      const pseudowire = this.pseudowires.get(name) ?? new Pseudowire(this, name, pseudowireConfig);
+      this.pseudowires.set(name, pseudowire);
+      pseudowire.attach(pseudowireConfig, this);
+    });
+  }
+}

@@ -1,0 +1,35 @@
+import type { Attachment } from './attachment.js';
+import type { L2tpPeer } from './l2tp-peer.js';
+import type { Port } from './port.js';
+
+/** Hands out the row numbers of one table of the data plane, and remembers who holds each. */
+export class RowTable<T> {
+  private readonly holders: (T | undefined)[] = [];
+  private readonly free: number[] = [];
+
+  /** One more than the highest row ever taken. */
+  get extent(): number {
+    return this.holders.length;
+  }
+
+  take(holder: T): number {
+    const row = this.free.pop() ?? this.holders.length;
+    this.holders[row] = holder;
+    return row;
+  }
+
+  release(row: number): void {
+    this.holders[row] = undefined;
+    this.free.push(row);
+  }
+
+  get(row: number): T | undefined {
+    return this.holders[row];
+  }
+}
+
+export class Rows {
+  readonly port = new RowTable<Port>();
+  readonly path = new RowTable<L2tpPeer>();
+  readonly circuit = new RowTable<Attachment>();
+}
