@@ -1,0 +1,48 @@
+import { Argument, type Command } from 'commander';
+import { logLevels } from '../config/config.js';
+import { call, type ClientOptions, jsonOption, pathOf, socketOption, target, targetArgument } from './client.js';
+import { printJson } from './terminal.js';
+
+const actions = {
+  disable: ['take a port, peer or pseudowire down until it is enabled or the daemon restarts', 'is disabled'],
+  enable: ['let a disabled port, peer or pseudowire come up again', 'is enabled'],
+  reset: ['take a port, peer or pseudowire down and bring it up afresh', 'was reset'],
+} as const;
+
+export function register(program: Command): void {
+  for (const [action, [description, done]] of Object.entries(actions)) {
+    program
+      .command(action)
+      .description(description)
+      .addArgument(targetArgument())
+      .addOption(socketOption())
+      .action(async (names: string[], { socket }: ClientOptions) => {
+        const { kind, name, path } = await target(socket, names);
+        await call(socket, 'POST', `${path}/${action}`);
+        console.log(`The ${kind} ${name} ${done}.`);
+      });
+  }
+
+  program
+    .command('log-level')
+    .description('show or change the level of the log')
+    .addArgument(new Argument('[level]', 'the new level').choices(logLevels))
+    .addOption(jsonOption())
+    .addOption(socketOption())
+    .action(async (level: string | undefined, { json, socket }: ClientOptions) => {
+      const now = await call<{ level: string }>(socket, level ? 'POST' : 'GET', `/v1/log?level=${level ?? ''}`);
+      if (json) printJson(now);
+      else console.log(now.level);
+    });
+
+  program
+    .command('trace')
+    .description("write a peer's control messages to the log and to monitor")
+    .argument('<peer>', "the peer's name")
+    .addArgument(new Argument('[switch]', 'whether to trace').choices(['on', 'off']).default('on'))
+    .addOption(socketOption())
+    .action(async (peer: string, state: string, { socket }: ClientOptions) => {
+      await call(socket, 'POST', `${pathOf('peer', peer)}/trace?on=${String(state === 'on')}`);
+      console.log(`Tracing of peer ${peer} is ${state}.`);
+    });
+}

@@ -1,0 +1,62 @@
+import type { Command } from 'commander';
+import type { Config } from '../config/config.js';
+import { formatProblem } from '../config/problems.js';
+import type { Finding } from '../management/finding.js';
+import { call, type ClientOptions, configOption, jsonOption, socketOption, Unreachable } from './client.js';
+import { paint, printJson, wrap } from './terminal.js';
+
+const styles = { failed: 'red', warning: 'yellow', 'not-checked': 'dim', ok: 'green' } as const;
+const maxPassedShown = 20;
+
+async function readConfig(file: string | undefined): Promise<{ config?: Config; findings: Finding[] }> {
+  if (file === undefined) return { findings: [] };
+  const { loadConfig } = await import('../config/load.js');
+  const loaded = loadConfig(file);
+  const check = 'configuration';
+  if ('config' in loaded) return { ...loaded, findings: [{ check, result: 'ok', detail: `${file} is valid.` }] };
+  return { findings: loaded.problems.map((problem) => ({ check, result: 'failed', detail: formatProblem(problem) })) };
+}
+
+/** The daemon checks the host itself where it can, since its privileges and its namespace are the ones that count. */
+async function examine(socket: string, config: Config | undefined): Promise<Finding[]> {
+  try {
+    return (await call<{ findings: Finding[] }>(socket, 'GET', '/v1/diagnosis')).findings;
+  } catch (error) {
+    if (!(error instanceof Unreachable)) throw error;
+    const daemon: Finding = { check: 'daemon', result: config ? 'not-checked' : 'failed', detail: error.message };
+    if (!config)
+      return [daemon, { check: 'host', result: 'not-checked', detail: 'Give a valid --config to check the host.' }];
+    const { checkHost } = await import('../management/host-checks.js');
+    return [daemon, ...checkHost(config, () => undefined)];
+  }
+}
+
+function print(findings: Finding[]): void {
+  for (const [result, style] of Object.entries(styles)) {
+    const matching = findings.filter((finding) => finding.result === result);
+    const shown = result === 'ok' ? matching.slice(0, maxPassedShown) : matching;
+    for (const { check, subject, detail } of shown) {
+      console.log(`${paint(style, result.padEnd(12))}${paint('bold', check)}${subject ? `, ${subject}` : ''}`);
+      console.log(wrap(detail, 12).join('\n'));
+    }
+    if (shown.length < matching.length) console.log(`${matching.length - shown.length} more checks passed.`);
+  }
+}
+
+export function register(program: Command): void {
+  program
+    .command('doctor')
+    .description('check the host, and name the likely cause of each fault that the daemon has seen')
+    .addOption(configOption())
+    .addOption(jsonOption())
+    .addOption(socketOption())
+    .action(async (options: ClientOptions & { config?: string }, command: Command) => {
+      const { config, findings } = await readConfig(options.config);
+      const socket =
+        config && command.getOptionValueSource('socket') === 'default' ? config.management.socket : options.socket;
+      findings.push(...(await examine(socket, config)));
+      if (findings.some(({ result }) => result === 'failed')) process.exitCode = 1;
+      if (options.json) printJson({ findings });
+      else print(findings);
+    });
+}

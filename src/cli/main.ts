@@ -1,0 +1,38 @@
+import { Command } from 'commander';
+import { version } from '../management/version.js';
+import { errorText } from '../wire/text.js';
+import * as actions from './actions.js';
+import * as capture from './capture.js';
+import * as check from './check.js';
+import * as decode from './decode.js';
+import * as demo from './demo.js';
+import * as doctor from './doctor.js';
+import * as monitor from './monitor.js';
+import * as reload from './reload.js';
+import * as run from './run.js';
+import * as show from './show.js';
+import * as status from './status.js';
+
+// Each command imports what is heavy only when it runs.
+const commands = [demo, check, run, reload, status, show, monitor, doctor, capture, decode, actions];
+
+export function createProgram(): Command {
+  const program = new Command('framewire')
+    .description('carry Frame Relay circuits across an IP network')
+    .version(version);
+  for (const { register } of commands) register(program);
+  return program;
+}
+
+export async function main(argv: string[]): Promise<void> {
+  const program = createProgram().hook('preAction', (_, command) => {
+    // A reader that has had enough, such as `head`, ends a command quietly. The daemon outlives its log's reader.
+    if (command.name() !== 'run') process.stdout.on('error', () => process.exit());
+  });
+  try {
+    await program.parseAsync(argv);
+  } catch (error) {
+    console.error(errorText(error));
+    process.exitCode = 1;
+  }
+}

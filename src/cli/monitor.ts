@@ -1,0 +1,48 @@
+import { createInterface } from 'node:readline';
+import type { Command } from 'commander';
+import type { MonitorEvent } from '../management/events.js';
+import { printable, spaced } from '../wire/text.js';
+import { type ClientOptions, jsonOption, open, socketOption } from './client.js';
+import { paint } from './terminal.js';
+
+function describe(event: MonitorEvent): string {
+  switch (event.event) {
+    case 'up':
+      return `${event.kind} ${event.name} ${paint('green', 'up')}`;
+    case 'down':
+      return `${event.kind} ${event.name} ${paint('red', `down: ${event.reason}`)}  ${printable(event.detail)}`;
+    case 'notice':
+      return `${event.kind} ${event.name}  ${printable(event.detail)}`;
+    case 'message': {
+      const { message } = event;
+      const avps = 'error' in message ? [] : message.avps.map(({ name, value }) => `${spaced(name)} ${value}`);
+      const head = 'error' in message ? message.error : `${message.type} Ns ${message.ns} Nr ${message.nr}`;
+      return `peer ${event.name} ${event.direction} ${printable([head, ...avps].join('; '))}`;
+    }
+    case 'reload':
+      return `reloaded, with ${event.changes} changes`;
+    case 'reload-refused':
+      return `reload refused: ${printable(event.errors.join(' '))}`;
+    case 'missed':
+      return `${event.events} events were missed, because this monitor was too slow`;
+  }
+}
+
+export function register(program: Command): void {
+  program
+    .command('monitor')
+    .description('print events as they happen')
+    .addOption(jsonOption())
+    .addOption(socketOption())
+    .action(async ({ json, socket }: ClientOptions) => {
+      const input = await open(socket, 'GET', '/v1/events');
+      console.error('Watching. Ctrl-C stops.');
+      const lines = createInterface({ input }).on('error', () => undefined);
+      lines.on('line', (line) => {
+        const event = JSON.parse(line) as MonitorEvent;
+        console.log(json ? line : `${paint('dim', event.time)} ${describe(event)}`);
+      });
+      await new Promise((resolve) => input.on('close', resolve));
+      throw new Error('The daemon has stopped.');
+    });
+}

@@ -1,0 +1,95 @@
+/** Lays out `status` within a number of lines, problems first. */
+import type { Status } from '../management/status.js';
+import { printable } from '../wire/text.js';
+import { age, paint, wrap } from './terminal.js';
+
+interface Row {
+  kind: string;
+  name: string;
+  state: string;
+  since: string;
+  what: string;
+  /** Shown under the row. */
+  detail: string | undefined;
+}
+
+const circuit = ({ port, dlci }: { port: string; dlci: number | undefined }) =>
+  dlci === undefined ? port : `${port} DLCI ${dlci}`;
+
+function rowsOf({ ports, peers, pseudowires }: Status): Row[] {
+  type Entry = Pick<Status['ports'][number], 'name' | 'state' | 'reason' | 'detail' | 'since'> & {
+    warning?: string | undefined;
+  };
+  const row = (kind: string, { name, state, reason, detail, since, warning }: Entry, ...what: unknown[]): Row => ({
+    kind,
+    name,
+    state: reason ? `${state}: ${reason}` : state,
+    since,
+    what: printable(what.filter(Boolean).join(', ')),
+    detail: detail ?? warning,
+  });
+  return [
+    ...ports.map((port) =>
+      row('port', port, port.link, port.lmi.type !== 'none' && `LMI ${port.lmi.type} ${port.lmi.role}`),
+    ),
+    ...peers.map((peer) => row('peer', peer, `${peer.address} over ${peer.transport}`, peer.dialect, peer.hostname)),
+    ...pseudowires.map((each) =>
+      row(
+        'pseudowire',
+        each,
+        `${circuit(each)} to ${each.to ? circuit(each.to) : (each.peer ?? '')}`,
+        each.id !== undefined && `ID ${each.id}`,
+      ),
+    ),
+  ];
+}
+
+/** One row for each kind and reason, so that every sort of fault is on the screen before any is repeated. */
+function grouped(rows: Row[]): Row[] {
+  const groups = new Map<string, { first: Row; count: number }>();
+  for (const row of rows) {
+    const key = `${row.kind} ${row.state}`;
+    const group = groups.get(key) ?? { first: row, count: 0 };
+    groups.set(key, group);
+    group.count++;
+  }
+  return [...groups.values()].map(({ first, count }) =>
+    count > 1 ? { ...first, what: `and ${count - 1} more like it` } : first,
+  );
+}
+
+function layOut(rows: Row[], columns: number): string[][] {
+  const width = (key: 'kind' | 'name' | 'state') =>
+    rows.reduce((widest, row) => Math.max(widest, row[key].length), 0) + 2;
+  const [kind, name, state] = [width('kind'), width('name'), width('state')];
+  return rows.map((row) => {
+    const painted = paint(row.state === 'up' ? 'green' : 'red', row.state.padEnd(state));
+    const rest = `${age(row.since).padStart(4)}  ${row.what}`.slice(0, Math.max(0, columns - kind - name - state - 1));
+    const first = `${row.kind.padEnd(kind)}${paint('bold', row.name.padEnd(name))}${painted}${rest}`;
+    return [first, ...wrap(row.detail ?? '', 4, Math.min(columns, 1000)).map((line) => paint('dim', line))];
+  });
+}
+
+export function statusScreen(status: Status, { rows: height, columns }: { rows: number; columns: number }): string[] {
+  const tally = (['ports', 'peers', 'pseudowires'] as const).map(
+    (kind) => `${kind} ${status[kind].filter(({ state }) => state === 'up').length}/${status[kind].length}`,
+  );
+  const head = [`${printable(status.node.hostname)} (${status.node.routerId})  up: ${tally.join(', ')}`, ''];
+  const all = rowsOf(status);
+  const [problems, fine] = [all.filter((row) => row.detail), all.filter((row) => !row.detail)];
+  // One line is left for the footer and one for the prompt.
+  const room = height - head.length - 2;
+  const fitting = (rows: Row[]) => {
+    let used = 0;
+    return layOut(rows.slice(0, room), columns).filter((lines) => (used += lines.length) <= room);
+  };
+
+  const whole = fitting([...problems, ...fine]);
+  if (whole.length === all.length) return [...head, ...whole.flat()];
+  const shown = whole.length >= problems.length ? whole : fitting([...grouped(problems), ...fine]);
+  return [
+    ...head,
+    ...shown.flat(),
+    `${all.length - shown.length} more are not shown. "framewire status --all" lists them.`,
+  ];
+}

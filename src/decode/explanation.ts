@@ -1,0 +1,11 @@
+/** What `decode` says of one packet. The JSON's names are promised. */
+export interface Explanation {
+  protocol: 'l2tp-control' | 'l2tp-data' | 'lmi' | 'frame-relay' | 'other';
+  /** For a packet that came in IP. */
+  source?: string;
+  destination?: string;
+  summary: string;
+  details: string[];
+}
+
+export const other = (summary: string): Explanation => ({ protocol: 'other', summary, details: [] });

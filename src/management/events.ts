@@ -1,0 +1,102 @@
+/** What happens, as the log and `monitor` tell it. The JSON's names are promised. */
+import type { ServerResponse } from 'node:http';
+import type { Gateway } from '../gateway/gateway.js';
+import type { ControlObserver, L2tpPeer } from '../gateway/l2tp-peer.js';
+import type { Kind } from '../gateway/reasons.js';
+import type { GatewayEvent } from '../gateway/watched.js';
+import { explainControl } from '../l2tp/explain.js';
+import type { Log } from './log.js';
+
+type Body =
+  | { event: 'up'; kind: Kind; name: string }
+  | { event: 'down'; kind: Kind; name: string; reason: string; detail: string }
+  | { event: 'notice'; kind: Kind; name: string; detail: string }
+  | {
+      event: 'message';
+      kind: 'peer';
+      name: string;
+      direction: 'sent' | 'received';
+      message: ReturnType<typeof explainControl>;
+    }
+  | { event: 'reload'; changes: number }
+  | { event: 'reload-refused'; errors: string[] }
+  | { event: 'missed'; events: number };
+
+export type MonitorEvent = { time: string } & Body;
+
+/** Octets that may wait for a slow monitor. */
+const backlogLimit = 1 << 20;
+
+export class Events {
+  /** Each monitor, with the number of events that it has missed and not been told of. */
+  private readonly monitors = new Map<ServerResponse, number>();
+  private readonly traces = new WeakMap<L2tpPeer, ControlObserver>();
+
+  constructor(
+    gateway: Gateway,
+    private readonly log: Log,
+  ) {
+    gateway.subscribers.add((event) => this.gatewayEvent(event));
+  }
+
+  /** Sends events as lines of JSON until the client goes. */
+  monitor(response: ServerResponse): void {
+    response.writeHead(200, { 'content-type': 'application/x-ndjson' }).flushHeaders();
+    this.monitors.set(response, 0);
+    response.on('close', () => this.monitors.delete(response));
+    response.on('drain', () => {
+      const missed = this.monitors.get(response);
+      if (!missed) return;
+      this.monitors.set(response, 0);
+      response.write(line({ event: 'missed', events: missed }));
+    });
+  }
+
+  publish(body: Body): void {
+    if (this.monitors.size === 0) return;
+    const text = line(body);
+    for (const [response, missed] of this.monitors) {
+      if (missed === 0 && response.writableLength < backlogLimit) response.write(text);
+      else this.monitors.set(response, missed + 1);
+    }
+  }
+
+  isTraced(peer: L2tpPeer): boolean {
+    return this.traces.has(peer);
+  }
+
+  setTrace(peer: L2tpPeer, on: boolean): void {
+    const old = this.traces.get(peer);
+    if (old) peer.observers.delete(old);
+    this.traces.delete(peer);
+    if (!on) return;
+    const observer: ControlObserver = (direction, _, bytes) => {
+      const message = explainControl(bytes, false);
+      this.log.write('info', 'control message', { peer: peer.name, direction, message });
+      this.publish({ event: 'message', kind: 'peer', name: peer.name, direction, message });
+    };
+    this.traces.set(peer, observer);
+    peer.observers.add(observer);
+  }
+
+  private gatewayEvent(event: GatewayEvent): void {
+    const { kind, name } = event;
+    if (event.type === 'notice') {
+      this.log.write('warn', `${kind} notice`, { [kind]: name, detail: event.detail });
+      this.publish({ event: 'notice', kind, name, detail: event.detail });
+    } else if (event.down) {
+      // The steps on the way up are of interest only when looking closely.
+      const passing = event.down.reason === 'connecting' || event.down.reason === 'signalling';
+      this.log.write(event.wasUp ? 'warn' : passing ? 'debug' : 'info', `${kind} down`, {
+        [kind]: name,
+        ...event.down,
+      });
+      this.publish({ event: 'down', kind, name, ...event.down });
+    } else {
+      this.log.write('info', `${kind} up`, { [kind]: name });
+      this.publish({ event: 'up', kind, name });
+    }
+  }
+}
+
+const line = (body: Body) => `${JSON.stringify({ time: new Date().toISOString(), ...body })}\n`;

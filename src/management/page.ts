@@ -1,0 +1,56 @@
+/** The status page: three files of our own, and the data that they draw. */
+import { readFileSync } from 'node:fs';
+import type { Gateway } from '../gateway/gateway.js';
+import { LocalCarrier } from '../gateway/local-carrier.js';
+import type { Pseudowire } from '../gateway/pseudowire.js';
+import { countersOf } from './details.js';
+import { type Handler, type Routes, sendJson } from './http.js';
+import { peerStatus, portStatus, pseudowireStatus } from './status.js';
+
+const maxCircuits = 100;
+
+function asset(name: string, type: string): Handler {
+  const content = readFileSync(new URL(`../../web/${name}`, import.meta.url));
+  const headers = {
+    'content-type': `${type}; charset=utf-8`,
+    'content-security-policy': "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    'x-content-type-options': 'nosniff',
+  };
+  return (response) => void response.writeHead(200, headers).end(content);
+}
+
+function circuit(gateway: Gateway, pseudowire: Pseudowire) {
+  const { attachment, carrier, peer } = pseudowire.halves ?? {};
+  return {
+    pseudowire: pseudowireStatus(pseudowire),
+    port: attachment && portStatus(attachment.port),
+    far: peer ? peerStatus(peer) : carrier instanceof LocalCarrier ? portStatus(carrier.far.port) : undefined,
+    counters: countersOf(gateway, 'circuit', pseudowire.rows),
+  };
+}
+
+/** The first circuits whose name, port or peer holds `filter`, those that are down first. */
+function circuits(gateway: Gateway, filter: string) {
+  const all = [...gateway.pseudowires.values()];
+  const matching = all.filter(({ name, config, halves }) =>
+    [name, config.port, halves?.peer?.name].some((text) => text?.includes(filter)),
+  );
+  const shown = [...matching.filter(({ down }) => down), ...matching.filter(({ down }) => !down)].slice(0, maxCircuits);
+  return {
+    hostname: gateway.lcce.settings.hostName,
+    time: performance.now(),
+    total: all.length,
+    up: all.filter(({ down }) => !down).length,
+    matching: matching.length,
+    circuits: shown.map((each) => circuit(gateway, each)),
+  };
+}
+
+export function pageRoutes(gateway: Gateway): Routes {
+  return {
+    'GET /': asset('index.html', 'text/html'),
+    'GET /page.css': asset('page.css', 'text/css'),
+    'GET /page.js': asset('page.js', 'text/javascript'),
+    'GET /page.json': (response, { query }) => sendJson(response, 200, circuits(gateway, query.get('filter') ?? '')),
+  };
+}
