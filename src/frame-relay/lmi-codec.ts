@@ -52,6 +52,7 @@ function decodePvc(type: LmiType, element: Buffer): PvcStatus | undefined {
   });
   if (type === 'cisco') return element.length >= 3 ? read((a << 8) | b, c) : undefined;
   if (element.length === 3) return read(short, c);
+  if (element.length === 4) return read((short << 6) | ((c >> 1) & 0x3f), d);
   return element.length === 5 ? read((short << 13) | ((c & 0x7f) << 6) | ((d >> 1) & 0x3f), e) : undefined;
 }
 

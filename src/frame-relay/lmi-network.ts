@@ -34,6 +34,7 @@ export class PvcTable {
 
   remove(dlci: number): Pvc | undefined {
     const pvc = this.pvcs.get(dlci);
+    if (pvc) pvc.active = false;
     this.pvcs.delete(dlci);
     this.ordered = undefined;
     this.revision++;
@@ -91,7 +92,8 @@ export class NetworkSide {
     if (!acknowledged) this.delivered = -1;
     if (!acknowledged || enquiry.report !== 'continued') this.continuing = undefined;
     this.type = type;
-    this.t392.start(this.owner.settings.t392);
+    // A router that is deaf to us goes on trying each type, which must not count as polling.
+    if (first || !switched) this.t392.start(this.owner.settings.t392);
 
     const unlistedBefore = this.unlistedFrom;
     const { report, listed, revision } = this.answer(enquiry);
@@ -105,7 +107,7 @@ export class NetworkSide {
   /** Reports one change without waiting for a poll. A PVC that the user has not been told of waits for a full status. */
   announce(pvc: Pvc, deleted: boolean): void {
     if (!this.type || !this.link.up || pvc.new) return;
-    const pvcs = [{ ...pvc, active: pvc.active && !deleted, deleted }];
+    const pvcs = [{ ...pvc, deleted }];
     this.owner.transmit({ ...this.form(this.type), kind: 'status', report: 'asynchronous', send: 0, receive: 0, pvcs });
   }
 

@@ -95,9 +95,12 @@ export class UserSide {
   private update({ type, pvcs }: { type: LmiType; pvcs: PvcStatus[] }): void {
     if (type !== this.type) return;
     for (const { dlci, active, deleted } of pvcs) {
-      if (deleted) this.pvcs.delete(dlci);
-      else if (this.pvcs.has(dlci)) this.pvcs.set(dlci, active);
-      else this.pollsUntilFull = 0;
+      if (!deleted && !this.pvcs.has(dlci)) this.pollsUntilFull = 0;
+      // A segment that has come already is older than this.
+      for (const table of [this.pvcs, this.gathered]) {
+        if (deleted) table.delete(dlci);
+        else if (table.has(dlci)) table.set(dlci, active);
+      }
       this.owner.pvcChanged(dlci);
     }
   }

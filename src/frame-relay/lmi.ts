@@ -29,6 +29,8 @@ export interface LmiEvents {
 
 /** A mismatch explains silence for this many T392 after it was last heard. */
 const mismatchLifetime = 5;
+/** A mismatch is announced this much later, since the rest of an autosense burst may bring the right type. */
+const burstLength = 250;
 
 const down = (detail: string): LmiFault => ({ reason: 'lmi-down', detail });
 const wrongRole = (detail: string): LmiFault => ({ reason: 'lmi-role-mismatch', detail });
@@ -49,6 +51,7 @@ export class Lmi implements SideOwner {
   private user: UserSide | undefined;
   private mismatch: LmiFault | undefined;
   private readonly mismatchTimer: Timer;
+  private readonly burstTimer: Timer;
   private announced: string | undefined;
 
   constructor(
@@ -56,6 +59,7 @@ export class Lmi implements SideOwner {
     readonly timers: Timers,
     private readonly events: LmiEvents,
   ) {
+    this.burstTimer = timers.create(() => this.review());
     this.mismatchTimer = timers.create(() => {
       this.mismatch = undefined;
       this.review();
@@ -122,6 +126,7 @@ export class Lmi implements SideOwner {
     this.network?.stop();
     this.user?.stop();
     this.mismatchTimer.stop();
+    this.burstTimer.stop();
     this.network = this.user = this.mismatch = undefined;
   }
 
@@ -188,6 +193,6 @@ export class Lmi implements SideOwner {
     if (!this.fault) return;
     this.mismatch = mismatch;
     this.mismatchTimer.start(mismatchLifetime * this.settings.t392);
-    this.review();
+    if (!this.burstTimer.running) this.burstTimer.start(burstLength);
   }
 }

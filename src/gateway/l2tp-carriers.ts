@@ -71,6 +71,7 @@ export class StaticCarrier implements Carrier {
     });
     this.halves = { receive: half(localSession, localCookie), transmit: half(remoteSession, remoteCookie) };
     ids.reserve(localSession);
+    peer.staticSessions++;
   }
 
   get down(): Down<'pseudowire'> | undefined {
@@ -95,5 +96,6 @@ export class StaticCarrier implements Carrier {
 
   remove(): void {
     this.ids.release(this.halves.receive.sessionId, 'static');
+    this.peer.staticSessions--;
   }
 }

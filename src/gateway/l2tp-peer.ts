@@ -29,6 +29,7 @@ export class L2tpPeer extends Watched<'peer'> {
   /** Where its data goes, once that is known. */
   ends: Ends | undefined;
   readonly pseudowires = new Set<Pseudowire>();
+  staticSessions = 0;
   /** What its signalled and its static pseudowires say while the peer fails them. */
   sessionsDown: Down<'pseudowire'> | undefined;
   staticDown: Down<'pseudowire'> | undefined;
@@ -127,7 +128,9 @@ export class L2tpPeer extends Watched<'peer'> {
         dataplane.sendControl(this.row, pathFor(this.config, ends, 'control'), message);
       },
       heard: (ends, message) => observe('received', ends, message),
-      dataReceived: () => dataplane.readCounters('path', this.row, 1).get(this.row, 'receivedFrames'),
+      // Static sessions go on through a restart of the peer, so their data says nothing of its control connection.
+      dataReceived: () =>
+        this.staticSessions > 0 ? 0 : dataplane.readCounters('path', this.row, 1).get(this.row, 'receivedFrames'),
       changed: () => this.locator?.check(),
     });
     if (!this.enabled) this.control.reset(false);

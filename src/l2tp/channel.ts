@@ -38,6 +38,7 @@ export class Channel<Out, In> {
   /** How many of `outstanding` are believed to be on their way. A timeout writes off all but the first. */
   private inFlight = 0;
   private attempts = 0;
+  private nudged = -Infinity;
   /** 5.4.3: until the peer says otherwise. */
   private peerWindow = 4;
   private congestionWindow = 1;
@@ -50,7 +51,7 @@ export class Channel<Out, In> {
   private readonly acknowledgeTimer: Timer;
 
   constructor(
-    timers: Timers,
+    private readonly timers: Timers,
     private readonly receiveWindow: number,
     private readonly owner: ChannelOwner<Out, In>,
   ) {
@@ -97,14 +98,16 @@ export class Channel<Out, In> {
   /** Repeats the oldest message now, because the peer has shown that it is there and has not had it. */
   nudge(): void {
     const [first] = this.outstanding;
-    if (first !== undefined) this.transmit(0, first, true);
+    if (first === undefined || this.timers.now < this.nudged + this.owner.retransmit().initial) return;
+    this.nudged = this.timers.now;
+    this.transmit(0, first, true);
   }
 
-  /** Takes a received Nr. False if it acknowledges what was never sent, which makes its message invalid. */
-  acknowledge(nr: number): boolean {
+  /** Takes a received Nr. Gives how many messages that acknowledges, or nothing if one was never sent. */
+  acknowledge(nr: number): number | undefined {
     const count = distance(this.firstNs, nr);
-    if (count > this.outstanding.length) return count >= 0x8000;
-    if (count === 0) return true;
+    if (count > this.outstanding.length) return count >= 0x8000 ? 0 : undefined;
+    if (count === 0) return 0;
     this.outstanding.splice(0, count);
     this.firstNs = nr;
     this.inFlight = Math.max(0, this.inFlight - count);
@@ -113,12 +116,12 @@ export class Channel<Out, In> {
     this.congestionWindow = Math.min(this.congestionWindow + growth, this.peerWindow);
     this.retransmitTimer.stop();
     this.fillWindow();
-    return true;
+    return count;
   }
 
-  /** Whether a message with this Ns would be delivered at once. */
-  expects(ns: number): boolean {
-    return ns === this.nr;
+  /** How far an Ns is beyond the one expected. It is negative for a duplicate. */
+  ahead(ns: number): number {
+    return (distance(this.nr, ns) << 16) >> 16;
   }
 
   /** Takes a message that uses a sequence number. One that is early is held if `mayHold`, else left to be sent again. */

@@ -13,7 +13,7 @@ import type { Ends, LcceSettings, PeerSettings } from './settings.js';
 
 export type ConnectionState = 'idle' | 'wait-ctl-reply' | 'wait-ctl-conn' | 'established' | 'closed';
 
-export type ControlDrop = AuthenticationFailure['failure'] | 'wrong-source' | 'invalid-nr' | 'overloaded';
+export type ControlDrop = AuthenticationFailure['failure'] | 'wrong-source' | 'reflected' | 'invalid-nr' | 'overloaded';
 
 export interface Environment {
   readonly timers: Timers;
@@ -29,7 +29,7 @@ export interface ConnectionOwner {
   readonly backlogLimit: number;
   transmit(connection: Connection, bytes: Buffer, type: ReceivedMessage['type'], again: boolean): void;
   established(connection: Connection): void;
-  /** The peer's address or port changed. */
+  /** The ends of the connection changed. */
   moved(connection: Connection): void;
   sessionMessage(connection: Connection, message: ReceivedMessage): void;
   closed(connection: Connection, was: ConnectionState, fault: PeerFault): void;
@@ -126,9 +126,8 @@ export class Connection {
 
   /** Returns what the packet was, or why it was dropped. */
   receive(packet: Packet, from: Ends): ReceivedMessage | { failure: ControlDrop } {
-    const sameAddress = from.remote.address === this.ends.remote.address;
-    const mayRoam = this.authenticator.authenticates && this.state === 'established';
-    if (from.transport !== this.ends.transport || !(sameAddress || mayRoam)) return { failure: 'wrong-source' };
+    const { transport, remote } = this.ends;
+    if (from.transport !== transport || from.remote.address !== remote.address) return { failure: 'wrong-source' };
     const message = this.authenticator.open(packet, this.state === 'established');
     if ('failure' in message) {
       // Our digests show the peer which secret we have, so that it can hide the message again with that one.
@@ -136,12 +135,15 @@ export class Connection {
       return message;
     }
     const numbered = message.type !== 'ZLB' && message.type !== 'ACK';
-    // Only a message that has not been seen before may move the connection, so a replay cannot (4.1.2.2, and NAT).
-    if (numbered && this.channel.expects(packet.ns) && this.state !== 'closed') this.moveTo(from);
-    if (!this.channel.acknowledge(packet.nr)) return { failure: 'invalid-nr' };
-    this.lastHeard = this.environment.timers.now;
+    const acknowledged = this.channel.acknowledge(packet.nr);
+    if (acknowledged === undefined) return { failure: 'invalid-nr' };
+    const ahead = numbered ? this.channel.ahead(packet.ns) : -Infinity;
+    // Only progress shows that the peer lives, since anything else may be a replay.
+    if (acknowledged > 0 || ahead === 0) this.lastHeard = this.environment.timers.now;
     if (!numbered) return message;
     if (this.channel.backlog > this.owner.backlogLimit) return { failure: 'overloaded' };
+    // The peer's latest message says which port it has now (4.1.2.2, and NAT). An older one does not.
+    if ((ahead === 0 || ahead === -1) && this.state !== 'closed') this.moveTo(from);
     this.channel.receive(packet.ns, message, this.state === 'established' && packet.bytes.length <= longestHeld);
     return message;
   }
@@ -149,8 +151,12 @@ export class Connection {
   /** Sends StopCCN. */
   close(result: Result, reason: PeerFault['reason']): void {
     if (this.state === 'closed') return;
+    const fault = { reason, detail: `We sent ${describeResult('StopCCN', result)}.` };
+    const unanswered = this.state === 'wait-ctl-reply' && !this.channel.idle;
     this.channel.sendLast({ type: 'StopCCN', avps: { result, assignedConnectionId: this.localId } });
-    this.linger({ reason, detail: `We sent ${describeResult('StopCCN', result)}.` });
+    // To deliver the StopCCN reliably would be to go on repeating the SCCRQ before it.
+    if (unanswered) this.discard(fault);
+    else this.linger(fault);
   }
 
   /** Ends the connection without a word. */
@@ -161,6 +167,11 @@ export class Connection {
     this.channel.stop();
     this.owner.released(this);
     if (was !== 'closed') this.owner.closed(this, was, fault);
+  }
+
+  /** Makes the peer answer now, whatever data it sends. */
+  probe(): void {
+    this.send({ type: 'Hello', avps: {} });
   }
 
   /** Takes up a changed Hello interval. */
@@ -193,7 +204,7 @@ export class Connection {
   private moveTo(from: Ends): void {
     const { local, remote } = this.ends;
     const pinning = this.state === 'wait-ctl-reply' && local.address !== from.local.address;
-    if (!pinning && remote.address === from.remote.address && remote.port === from.remote.port) return;
+    if (!pinning && remote.port === from.remote.port) return;
     this.ends = from;
     this.owner.moved(this);
   }
@@ -260,7 +271,7 @@ export class Connection {
     const remaining = this.lastHeard + this.helloInterval - now;
     const due = remaining < 1;
     // A message that awaits its acknowledgement tests the peer as well as a Hello would.
-    if (due && this.channel.idle) this.channel.send({ type: 'Hello', avps: {} });
+    if (due && this.channel.idle) this.probe();
     this.timer.start(Math.min(due ? Infinity : remaining, this.helloInterval / samplesPerHello));
   }
 

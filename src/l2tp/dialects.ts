@@ -39,6 +39,8 @@ export interface Dialect {
   repeatsType: boolean;
   /** Whether each message must be acknowledged before the next is sent. */
   lockStep: boolean;
+  /** Whether it either calls or answers, for the connection and its sessions alike, and so cannot lose a tie. */
+  oneRole: boolean;
 }
 
 const version2Start: Avps = { protocolVersion: 0x0100, framingCapabilities: 0 };
@@ -60,6 +62,7 @@ const ietf: Dialect = {
   statusAfterConnect: false,
   repeatsType: false,
   lockStep: false,
+  oneRole: false,
 };
 
 const cisco: Dialect = {
@@ -104,6 +107,7 @@ const freertr: Dialect = {
   honoursDataOptions: false,
   extendedStatus: false,
   lockStep: true,
+  oneRole: true,
 };
 
 /** An SCCRQ in both numberings with neither mandatory, so that each kind of peer reads its own and skips the other. */

@@ -92,6 +92,13 @@ export class Lcce implements Environment {
     return connection;
   }
 
+  /** Whether an SCCRQ is one of our own, sent back. Its digest would be right for any peer with the same secret. */
+  sentByUs({ assignedConnectionId = 0, tieBreaker }: Avps): boolean {
+    return (
+      tieBreaker !== undefined && this.connections.get(assignedConnectionId)?.tieBreaker?.equals(tieBreaker) === true
+    );
+  }
+
   holds(connection: Connection): boolean {
     return this.connections.get(connection.localId) === connection;
   }

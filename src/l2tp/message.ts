@@ -43,6 +43,8 @@ const typesByCode = new Map<number, MessageType>(
 export interface Message {
   type: MessageType;
   avps: Avps;
+  /** Sent as they are, after the others. */
+  extra?: readonly RawAvp[] | undefined;
 }
 
 export interface ReceivedMessage {
@@ -149,7 +151,7 @@ export function rawAvp(
 }
 
 /** A message's AVPs as this dialect writes them, without digests and not yet hidden. */
-export function writeMessage({ type, avps }: Message, dialect: Dialect): RawAvp[] {
+export function writeMessage({ type, avps, extra = [] }: Message, dialect: Dialect): RawAvp[] {
   const vendorType = type === 'ACK' && dialect.digests === 'cisco';
   const value = uint16.encode(vendorType ? ciscoAcknowledgement : messageTable[type].code);
   const raw: RawAvp[] = [{ mandatory: true, hidden: false, vendor: vendorType ? ciscoVendor : 0, type: 0, value }];
@@ -162,5 +164,5 @@ export function writeMessage({ type, avps }: Message, dialect: Dialect): RawAvp[
       if (avp) raw.push(avp);
     }
   }
-  return raw;
+  return raw.concat(extra);
 }

@@ -1,4 +1,5 @@
 /** One configured peer: keeps exactly one control connection with it, whoever calls. */
+import { isDeepStrictEqual } from 'node:util';
 import type { Timer } from '../time/timers.js';
 import { jittered } from '../wire/random.js';
 import { Authenticator } from './authentication.js';
@@ -60,6 +61,7 @@ export class Peer implements ConnectionOwner {
   private lastFault: PeerFault | undefined;
   private suspectedUntil = 0;
   private callTurn = 0;
+  private heldBack = false;
   private refusedByCisco = false;
 
   constructor(
@@ -80,14 +82,16 @@ export class Peer implements ConnectionOwner {
   }
 
   get backlogLimit(): number {
-    return 1024 + 2 * this.sessions.size;
+    return 1024 + 2 * this.sessions.mostEver;
   }
 
   /** Takes settings with the same identity, without ending the connection. */
   configure(settings: PeerSettings): void {
-    const initiated = this.settings.initiate;
+    const { initiate: initiated, authentication } = this.settings;
     this.settings = settings;
     this.connection?.restartHello();
+    // A secret that has been withdrawn must not keep a connection alive on data alone.
+    if (!isDeepStrictEqual(authentication.secrets, settings.authentication.secrets)) this.connection?.probe();
     if (!settings.initiate) this.calling?.discard();
     else if (!initiated) this.sessions.requestTurns();
     this.callAfter(0);
@@ -124,6 +128,7 @@ export class Peer implements ConnectionOwner {
     const authenticator = new Authenticator(() => this.settings.authentication, this.lcce.random);
     const request = authenticator.open(packet, false);
     if ('failure' in request) return this.dropped(request.failure);
+    if (this.lcce.sentByUs(request.avps)) return this.dropped('reflected');
     count(this.counters.received, 'SCCRQ');
     const repeated = this.repeatOf(request, from);
     if (repeated) return repeated.acknowledgeAgain();
@@ -134,7 +139,7 @@ export class Peer implements ConnectionOwner {
     this.answered.set(connection, request.avps.tieBreaker ?? request.avps.nonce);
     this.lcce.admission.add(connection);
     const problem = connection.takeRequest(request);
-    const ours = this.calling?.tieBreaker;
+    const ours = dialect.oneRole ? undefined : this.calling?.tieBreaker;
     // RFC 3931 5.4.3: the lower value wins, and any value wins against none.
     const order = ours ? (request.avps.tieBreaker ? ours.compare(request.avps.tieBreaker) : -1) : 1;
     if (order >= 0) this.calling?.discard();
@@ -184,10 +189,16 @@ export class Peer implements ConnectionOwner {
     this.callTimer.stop();
     this.lcce.admission.delete(connection);
     const replaced = { result: stopResults.alreadyExists, message: 'replaced by a newer connection' };
-    // A peer that starts again with the same ID would take a StopCCN to mean its new connection.
-    if (old?.remoteId === connection.remoteId) old.discard();
-    else old?.close(replaced, 'connecting');
-    if (calling !== connection) calling?.close(replaced, 'connecting');
+    // An earlier handshake that completed later would replace this connection here, though the peer has given it up.
+    const earlier = [...this.answered.keys()].filter(
+      ({ state, started }) => state === 'wait-ctl-conn' && started < connection.started,
+    );
+    for (const other of [old, calling, ...earlier]) {
+      if (other === connection) continue;
+      // A peer that starts again with the same ID would take a StopCCN to mean its new connection.
+      if (other?.remoteId === connection.remoteId) other.discard();
+      else other?.close(replaced, 'connecting');
+    }
     this.events.changed();
     this.sessions.setConnection(connection);
   }
@@ -251,7 +262,9 @@ export class Peer implements ConnectionOwner {
     const { target, settings } = this;
     if (!settings.initiate || !target || !this.reachable || this.connection || this.calling) return;
     const answering = [...this.answered.keys()].findLast(({ state }) => state === 'wait-ctl-conn');
-    const held = answering ? answering.started + patience - this.lcce.timers.now : 0;
+    const held = answering && !this.heldBack ? answering.started + patience - this.lcce.timers.now : 0;
+    // Once only, or a stream of replayed SCCRQs would keep us from ever calling.
+    this.heldBack = held > 0;
     if (held > 0) return this.callTimer.start(held);
 
     const dialects = callingDialects(
@@ -275,6 +288,8 @@ export class Peer implements ConnectionOwner {
   }
 
   private suspect(fault: PeerFault): void {
+    // Anybody can cause this, so it is taken note of once a second at most.
+    if (this.suspectedUntil - this.lcce.timers.now > suspicionLasts - 1000) return;
     this.suspectedUntil = 0;
     this.note(fault);
     this.suspectedUntil = this.lcce.timers.now + suspicionLasts;

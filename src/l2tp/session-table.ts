@@ -17,6 +17,9 @@ export class SessionTable {
   /** The last few Remote End IDs that the peer asked for in vain. */
   readonly unknownIds = new Set<string>();
 
+  /** The most sessions that there have been at once. */
+  mostEver = 0;
+
   private readonly byEndId = new Map<EndId, Session>();
   private readonly waiting = new Queue<Session>();
   private readonly turnTimer: Timer;
@@ -30,18 +33,16 @@ export class SessionTable {
     this.turnTimer = environment.timers.create(() => this.giveTurns());
   }
 
-  get size(): number {
-    return this.byEndId.size;
-  }
-
   get initiates(): boolean {
-    return this.peer.settings.initiate;
+    const calledByOneRole = this.connection?.dialect.oneRole && !this.connection.tieBreaker;
+    return this.peer.settings.initiate && !calledByOneRole;
   }
 
   /** The session does nothing, and tells `observer` nothing, before the timers next run. */
   add(terms: SessionTerms, policy: SessionPolicy, observer: SessionObserver): Session {
     const session = new Session(this, terms, policy, observer);
     this.byEndId.set(terms.id, session);
+    this.mostEver = Math.max(this.mostEver, this.byEndId.size);
     this.unknownIds.clear();
     this.requestTurn(session);
     return session;

@@ -348,6 +348,8 @@ export class Session {
       if (!this.call) return this.table.requestTurn(this);
       const awaited = this.call.state === 'wait-reply' ? 'ICRP' : 'ICCN';
       this.disconnect({ result: disconnectResults.stateMachineError, message: `no ${awaited} came` });
+      // RFC 4591 3.1: a peer may hold back its ICRP until its PVC is active, so this uses up no retry.
+      if (this.table.initiates) this.failures--;
       this.fail({ reason: 'timed-out', detail: `The peer sent no ${awaited}.` });
     });
     this.timer.start(delay);

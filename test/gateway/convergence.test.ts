@@ -14,7 +14,7 @@ const variants = {
   cisco: [{ dialect: 'cisco' }, {}],
   freertr: [
     { dialect: 'freertr', 'secret-file': 'key' },
-    { dialect: 'freertr', 'secret-file': 'key' },
+    { dialect: 'freertr', 'secret-file': 'key', initiate: false },
   ],
 };
 const configs = Object.values(variants).map((peers) =>

@@ -140,6 +140,16 @@ describe('static sessions', () => {
     expect([states(), crosses(), network.log]).toEqual([['up', 'up'], true, []]);
   });
 
+  test('do not hide that the peer has lost its control connection', () => {
+    const settings = (initiate: boolean) => ({ ...pinned, peer: { 'control-connection': true, initiate } });
+    const { network, a, b, right } = pair(settings(true), settings(false));
+    const before = a.gateway.peers.get('far').control.connection;
+    b.crash();
+    b.start(usualConfig(2, pinned));
+    for (let second = 0; second < 150; second++, network.run(1)) right.send(frame(201, 'x'));
+    expect(before.state).toBe('closed');
+  });
+
   test('follow the control connection when one is asked for', () => {
     const { network, a, b, crosses } = pair({ ...pinned, peer: { 'control-connection': true } });
     expect([crosses(), network.take('ICRQ')]).toEqual([true, []]);
@@ -272,6 +282,16 @@ describe('reload', () => {
     expect(() => a.reload(config)).toThrow('ports.p7000: Taken.');
     network.run(5);
     expect([[a.ports, a.listeners, a.events.length], crosses()]).toEqual([before, true]);
+  });
+
+  test('both ends may remove most of their pseudowires at once', () => {
+    const many = (dlci: string) => ({ port: { 'header-length': 4, lmi: { type: 'none' } }, pseudowire: { dlci } });
+    const { network, a, b } = pair(many('100-2099'));
+    a.reload(usualConfig(1, many('100-199')));
+    b.reload(usualConfig(2, many('100-199')));
+    a.events = [];
+    network.run(200);
+    expect([a.state('pseudowires', 'pvc.100'), a.events]).toEqual(['up', []]);
   });
 
   test('removing everything leaves the tables empty', () => {

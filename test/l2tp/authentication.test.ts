@@ -68,7 +68,7 @@ test('nothing unauthenticated changes any state', () => {
   bench.inject(control(bench.theirId, bench.ns, bench.nr, []));
   bench.inject(control(bench.theirId, bench.ns, bench.nr, [stopType, ...stop]));
   bench.inject(control(0, bench.ns, bench.nr, [stopType, ...stop]));
-  bench.inject(bench.build(stopType, stop).fill(0x55, 30, 31), ends('192.0.2.66'));
+  bench.inject(bench.build(stopType, stop).fill(0x55, 30, 31));
   // The right secret, but the nonce of some other connection.
   bench.signing = { secrets: ['key'], nonce: Buffer.alloc(16) };
   bench.inject(bench.build(stopType, stop));
@@ -78,12 +78,27 @@ test('nothing unauthenticated changes any state', () => {
   expect([session.fault, bench.peer.counters.dropped]).toEqual([undefined, { 'digest-missing': 3, 'digest-wrong': 3 }]);
 });
 
-test('an authenticated peer may move to another address', () => {
+test('a replayed acknowledgement does not hold off Hello', () => {
   const bench = signed(['key'], ['key']);
   bench.connect(withNonce);
-  bench.from = ends('198.51.100.7');
-  bench.send('Hello');
-  expect(bench.take()[0].to.remote.address).toBe('198.51.100.7');
+  const replay = bench.send('ACK');
+  expect([1, 2, 3].flatMap(() => bench.inject(replay) && bench.messages(23_000)).at(0)?.type).toBe('Hello');
+});
+
+test('a peer whose secret is withdrawn goes down, though its data flows', () => {
+  const bench = signed(['old'], ['old']);
+  bench.connect(withNonce);
+  bench.peer.configure(peerSettings(secured(['new'])));
+  for (bench.data = 0; bench.data < 80; bench.data++) bench.take(1000);
+  expect(bench.peer.fault.reason).toBe('timed-out');
+});
+
+test('our own SCCRQ, sent back as from another peer with the same secret, is dropped', () => {
+  const bench = new Bench({ initiate: true, ...secured(['key']) });
+  const other = bench.addPeer(secured(['key']));
+  other.locate(ends('192.0.2.3'), true);
+  bench.inject(bench.expect('SCCRQ').bytes, ends('192.0.2.3'));
+  expect([bench.take(), other.counters.dropped]).toEqual([[], { reflected: 1 }]);
 });
 
 test('a secret is rolled over without a drop', () => {
@@ -98,7 +113,7 @@ test('a secret is rolled over without a drop', () => {
     bench.peer.configure(peerSettings(secured(ours)));
     bench.signing!.secrets = theirs;
     bench.send('Hello');
-    const [acknowledgement] = bench.take();
+    const acknowledgement = bench.take().at(-1)!;
     expect([acknowledgement.nr, signers(bench, acknowledgement, ['old', 'new'])]).toEqual([bench.ns, expected]);
   }
 });

@@ -215,9 +215,11 @@ describe('over UDP', () => {
     const bench = new Bench({ transport: 'udp' });
     bench.connect();
     bench.from = ends('192.0.2.2', 40000);
-    const hello = bench.send('Hello');
-    bench.inject(hello, ends('192.0.2.2', 666));
+    const [older, latest] = [bench.send('Hello'), bench.send('Hello')];
+    bench.inject(older, ends('192.0.2.2', 666));
     expect(bench.take().map(({ to }) => to.remote.port)).toEqual([40000]);
+    bench.inject(latest, ends('192.0.2.2', 40001));
+    expect(bench.take().map(({ to }) => to.remote.port)).toEqual([40001]);
   });
 });
 
@@ -261,4 +263,35 @@ describe('limits', () => {
     bench.sent.length = 0;
     bench.connect();
   });
+});
+
+test('a handshake that was overtaken by another cannot complete and replace it', () => {
+  const bench = new Bench({ initiate: true });
+  bench.send('SCCRQ', identity({ 61: u32(0x3333) }));
+  const late = control(bench.expect('SCCRP').number(61)!, 1, 1, [avp(0, u16(types.SCCCN))]);
+  bench.take(4500);
+  bench.send('SCCRP', identity());
+  bench.inject(late);
+  expect(bench.peer.connection.remoteId).toBe(0x1111);
+});
+
+test('a stream of SCCRQs that lead nowhere does not keep us from calling', () => {
+  const bench = new Bench({ initiate: true });
+  const sent = [1, 2, 3].flatMap(
+    (id) => bench.inject(sccrq({ 5: Buffer.alloc(8), 61: u32(id) })) && bench.messages(3000),
+  );
+  expect(sent.map(({ type }) => type)).toContain('SCCRQ');
+});
+
+test('a call that is given up is not repeated', () => {
+  const bench = new Bench({ initiate: true });
+  bench.expect('SCCRQ');
+  bench.peer.reset(false);
+  bench.expect('StopCCN', 100_000);
+});
+
+test('a flood of one SCCRQ draws one more answer a second', () => {
+  const bench = new Bench();
+  for (let count = 0; count < 1000; count++) bench.inject(sccrq());
+  expect(bench.messages()).toHaveLength(2);
 });

@@ -126,7 +126,7 @@ function exchange(count: number, loss: number, seed: number) {
         retransmit: () => ({ initial: 100, cap: 800, max: 1000 }),
         transmit(ns, nr, message) {
           const arrive = () =>
-            channels[1 - side].acknowledge(nr) &&
+            channels[1 - side].acknowledge(nr) !== undefined &&
             message !== undefined &&
             channels[1 - side].receive(ns, message, seed % 2 === 0);
           for (const chance of [1 - loss, loss])

@@ -160,6 +160,14 @@ describe('freeRtr', () => {
     ]);
   });
 
+  test('when it calls we give way, whatever the tie breakers, and leave the sessions to it', () => {
+    const bench = new Bench({ initiate: true });
+    bench.addSession();
+    bench.expect('SCCRQ');
+    bench.connect(start({ 5: Buffer.alloc(8, 0xff) }));
+    expect(bench.messages(10_000)).toEqual([]);
+  });
+
   test('its ICCN is tolerated', () => {
     const bench = new Bench();
     const session = bench.addSession();
