@@ -9,7 +9,8 @@
 
 namespace framewire {
 
-constexpr size_t batchSize = 64;
+// Large enough that, under load, frames for a dozen ports still leave in long runs.
+constexpr size_t batchSize = 256;
 
 // One thread's receive buffers. Each holds the largest IP packet, so nothing is truncated, and has headroom in front.
 // Frames are forwarded in place, so a buffer is in use until the outputs have been flushed.

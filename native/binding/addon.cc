@@ -160,10 +160,34 @@ Napi::Value openEngine(Call opening) {
   return object;
 }
 
+Napi::Value openRawSocket(Call opening) {
+  const IpAddress local = Reader(opening[0]).address();
+  const auto raw =
+      std::make_shared<Descriptor>(openSocket(local.family(), SOCK_RAW, l2tp::ipProtocol, "Cannot open a raw socket"));
+  bindTo(**raw, {local, 0});
+  Napi::Object object = Napi::Object::New(opening.Env());
+  define(object, "send", [raw](Call call) {
+    const Bytes bytes = Reader(call[0]).bytes();
+    const SocketAddress to = SocketAddress::of({Reader(call[1]).address(), 0});
+    sendto(**raw, bytes.data(), bytes.size(), 0, &to.any, to.length());
+  });
+  define(object, "receive", [raw, buffer = std::make_shared<std::array<uint8_t, 65536>>()](Call call) -> Napi::Value {
+    const Napi::Env env = call.Env();
+    SocketAddress from;
+    socklen_t fromLength = sizeof from;
+    const ssize_t length = recvfrom(**raw, buffer->data(), buffer->size(), 0, &from.any, &fromLength);
+    if (length < 0) return env.Undefined();
+    const Bytes bytes(buffer->data(), static_cast<size_t>(length));
+    return objectOf(env, {{"bytes", valueOf(env, bytes)}, {"source", valueOf(env, from.endpoint().address.text())}});
+  });
+  return object;
+}
+
 Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
   exports.Set("counterColumns", Counters::columns);
   exports.Set("wantedBuffer", wantedBuffer);
   define(exports, "openEngine", openEngine);
+  define(exports, "openRawSocket", openRawSocket);
   define(exports, "routeTo", [](Call call) -> Napi::Value {
     const Reader local(call[1]);
     const auto [error, source, mtu] =

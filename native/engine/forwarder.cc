@@ -5,6 +5,12 @@
 namespace framewire {
 namespace {
 
+// The settings and the traffic counters. The drop counters lie beyond.
+void prefetch(const Circuit* circuit) {
+  for (size_t offset = 0; circuit && offset < 192; offset += 64)
+    __builtin_prefetch(reinterpret_cast<const char*>(circuit) + offset);
+}
+
 void count(Circuit& circuit, Drop drop) {
   if (drop != Drop::none) [[unlikely]]
     circuit.counters.drop(drop);
@@ -12,29 +18,34 @@ void count(Circuit& circuit, Drop drop) {
 
 }  // namespace
 
-bool Forwarder::serve(Port& port, Link::Channel channel, uint32_t events) {
+void Forwarder::serve(Port& port, Link::Channel channel, uint32_t events) {
   serving_ = &port;
-  const bool more = port.link->serve(channel, events, *this);
+  port.link->serve(channel, events, *this);
   flush();
-  return more;
 }
 
-bool Forwarder::serve(const Listener& listener) {
+void Forwarder::serve(const Listener& listener) {
   const auto& [udp, local] = listener.spec;
   // An IPv4 raw socket gives the IP header, which has both addresses. The kernel has checked it.
   const bool withHeader = !udp && !local.address.v6;
   const auto want = withHeader ? Inbox::Want::nothing : Inbox::Want::sourceAndDestination;
   const size_t received = inbox_.receive(*listener.sockets[worker_].descriptor, want);
+  const auto payloadOf = [&](MutableBytes datagram) {
+    return datagram.subspan(withHeader ? size_t{4} * (datagram[0] & 0xfU) : 0);
+  };
+  // With many sessions each is out of the cache. Asking for all of them first lets the waits overlap.
+  for (size_t index = 0; index < received; index++) {
+    prefetch(tables_.sessions.find(l2tp::classify(payloadOf(inbox_.datagram(index)), listener.spec.udp).sessionId));
+  }
   for (size_t index = 0; index < received; index++) {
     const MutableBytes datagram = inbox_.datagram(index);
     const Endpoint source = withHeader ? Endpoint{IpAddress::of(&datagram[12], false)} : inbox_.source(index);
     const Endpoint destination{withHeader ? IpAddress::of(&datagram[16], false) : inbox_.destination(index),
                                local.port};
     if (!udp && !tables_.network.wantsRaw(destination.address)) continue;
-    fromNetwork(datagram.subspan(withHeader ? size_t{4} * (datagram[0] & 0xfU) : 0), udp, source, destination);
+    fromNetwork(payloadOf(datagram), udp, source, destination);
   }
   flush();
-  return received == batchSize;
 }
 
 void Forwarder::flush() {

@@ -11,9 +11,9 @@ class Forwarder final : private Receiver {
   Forwarder(Tables& tables, size_t worker)
       : networkOutput(tables, worker), portOutput(tables, worker), tables_(tables), worker_(worker) {}
 
-  // Each reads a batch, forwards it, and returns whether more is certainly waiting.
-  bool serve(Port& port, Link::Channel channel, uint32_t events);
-  bool serve(const Listener& listener);
+  // Each reads a batch and forwards it.
+  void serve(Port& port, Link::Channel channel, uint32_t events);
+  void serve(const Listener& listener);
 
   // The payload of an IP or UDP packet, in a buffer of the inbox.
   void fromNetwork(MutableBytes payload, bool udp, const Endpoint& source, const Endpoint& destination);

@@ -74,7 +74,8 @@ void Listener::setFragmentation(size_t worker, const Fragmentation& wanted) {
   Socket& socket = sockets[worker];
   if (std::exchange(socket.fragmentation, wanted) == wanted) return;
   if (spec.local.address.v6) {
-    setOption(*socket.descriptor, IPPROTO_IPV6, IPV6_DONTFRAG, wanted.forbidden ? 1 : 0);
+    setOption(*socket.descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER,
+              wanted.forbidden ? IPV6_PMTUDISC_DO : IPV6_PMTUDISC_WANT);
     setOption(*socket.descriptor, IPPROTO_IPV6, IPV6_MTU, wanted.mtu);
   } else {
     setOption(*socket.descriptor, IPPROTO_IP, IP_MTU_DISCOVER, wanted.forbidden ? IP_PMTUDISC_DO : IP_PMTUDISC_DONT);

@@ -8,6 +8,8 @@
 namespace framewire {
 namespace {
 
+constexpr size_t maxSegments = 64;
+
 void awaitLink(Port& port) {
   if (!port.backlogged.exchange(true)) port.link->watchWritable(true);
 }
@@ -38,7 +40,7 @@ size_t PortOutput::prepareDatagrams(const Port& port, SocketAddress& remote, std
   size_t messages = 0;
   for (size_t first = 0, next = 0; first < items.size(); first = next, messages++) {
     const size_t length = items[first].frame.size();
-    const size_t most = length <= segmentLimit ? longestFrame / length : 1;
+    const size_t most = length <= segmentLimit ? std::min(maxSegments, longestFrame / length) : 1;
     for (; next < items.size() && next - first < most && items[next].frame.size() == length; next++) {
       vectors_[next] = {items[next].frame.data(), length};
     }

@@ -15,8 +15,7 @@ constexpr uint64_t listenerToken = uint64_t{2} << 32;
 
 constexpr size_t commandsPerRound = 256;
 constexpr size_t commandsUnconfirmed = 16384;
-// A source that has more waiting is read again without asking the poller, but not so often that it starves the others.
-constexpr int batchesPerTurn = 4;
+
 constexpr int64_t longestRound = 5'000'000'000;
 
 }  // namespace
@@ -43,7 +42,11 @@ Workers::~Workers() {
 
 void Workers::post(Command command) {
   // The queue is bounded by waiting for it now and then.
-  if (++unconfirmed_ > commandsUnconfirmed) return call(command);
+  if (++unconfirmed_ > commandsUnconfirmed) call(command);
+  else enqueue(std::move(command));
+}
+
+void Workers::enqueue(Command command) {
   std::unique_lock lock(queueLock_);
   queue_.push_back(std::move(command));
   const bool first = queue_.size() == 1;
@@ -54,7 +57,7 @@ void Workers::post(Command command) {
 void Workers::call(const Command& command) {
   bool done = false;
   unconfirmed_ = 0;
-  post([&](Forwarder& forwarder) {
+  enqueue([&](Forwarder& forwarder) {
     command(forwarder);
     const std::lock_guard lock(queueLock_);
     done = true;
@@ -113,13 +116,11 @@ void Workers::serve(Worker& worker, const epoll_event& event) {
   const auto index = static_cast<uint32_t>(event.data.u64);
   if (event.data.u64 >= listenerToken) {
     const auto& listeners = tables_.network.listeners;
-    for (int turn = 0; turn < batchesPerTurn && index < listeners.size() && worker.forwarder.serve(*listeners[index]);)
-      turn++;
+    if (index < listeners.size()) worker.forwarder.serve(*listeners[index]);
     return;
   }
   Port& port = tables_.ports[index / 2];
-  if (!port.link || port.link->broken()) return;
-  for (int turn = 0; turn < batchesPerTurn && worker.forwarder.serve(port, index % 2, event.events);) turn++;
+  if (port.link && !port.link->broken()) worker.forwarder.serve(port, index % 2, event.events);
 }
 
 void Workers::runCommands(Forwarder& forwarder) {

@@ -45,6 +45,7 @@ class Workers {
     std::thread thread;
   };
 
+  void enqueue(Command command);
   void run(size_t index);
   void serve(Worker& worker, const epoll_event& event);
   void runCommands(Forwarder& forwarder);

@@ -21,8 +21,8 @@ inline size_t addressLength(Bytes frame) {
 }
 
 inline uint32_t dlciOf(Bytes frame, size_t length) {
-  const uint32_t high = (frame[0] >> 2U) << 4U | frame[1] >> 4U;
-  return length == 2 ? high : high << 13U | (frame[2] >> 1U) << 6U | frame[3] >> 2U;
+  const int high = (frame[0] >> 2) << 4 | frame[1] >> 4;
+  return static_cast<uint32_t>(length == 2 ? high : high << 13 | (frame[2] >> 1) << 6 | frame[3] >> 2);
 }
 
 // Writes the DLCI and the extension bits. C/R, FECN, BECN and DE stay as they are.

@@ -48,13 +48,12 @@ class InterfaceLink final : public Link {
 
   uint64_t overflows() const override { return overflowsOf(descriptor()); }
 
-  bool serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
+  void serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
     if ((events & EPOLLOUT) != 0) receiver.writable();
     if ((events & EPOLLERR) != 0) receiver.stateChanged();
     Inbox& inbox = receiver.inbox();
     const size_t count = inbox.receive(descriptor(), Inbox::Want::nothing);
     for (size_t index = 0; index < count; index++) receiver.frame(inbox.datagram(index));
-    return count == batchSize;
   }
 
   Written write(Bytes frame) override {

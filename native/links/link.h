@@ -113,8 +113,8 @@ class Link {
     for (Channel channel = 0; channel < descriptors_.size(); channel++) watch(EPOLL_CTL_DEL, channel, 0);
   }
 
-  // Deals with what the poller reported. Returns whether more is certainly waiting.
-  virtual bool serve(Channel channel, uint32_t events, Receiver& receiver) = 0;
+  // Deals with what the poller reported.
+  virtual void serve(Channel channel, uint32_t events, Receiver& receiver) = 0;
   virtual Written write(Bytes frame) = 0;
   // Writes what is left of the last frame. Returns whether nothing is.
   virtual bool flush() { return true; }

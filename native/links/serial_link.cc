@@ -41,9 +41,8 @@ class SerialLink final : public StreamLink {
     return std::nullopt;
   }
 
-  bool serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
+  void serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
     if (const auto error = transfer(events, receiver)) breakDown(*error, receiver);
-    return false;
   }
 
  private:

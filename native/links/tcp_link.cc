@@ -37,13 +37,12 @@ class TcpClient final : public StreamLink {
     return connected_ ? std::nullopt : std::optional(notConnected(EINPROGRESS));
   }
 
-  bool serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
+  void serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
     if (!connected_ && (events & (EPOLLERR | EPOLLHUP)) == 0) {
       connected_ = true;
       receiver.stateChanged();
     }
     if (const auto error = transfer(events, receiver)) breakDown(*error, receiver);
-    return false;
   }
 
  private:
@@ -73,19 +72,18 @@ class TcpServer final : public StreamLink {
     return Fault{"not-connected", "Nothing has connected to " + spec_.endpoint.text() + "."};
   }
 
-  bool serve(Channel channel, uint32_t events, Receiver& receiver) override {
+  void serve(Channel channel, uint32_t events, Receiver& receiver) override {
     if (channel == connection) {
       if (connected_ && transfer(events, receiver)) replace(Descriptor(), receiver);
-      return false;
+      return;
     }
     SocketAddress from;
     socklen_t length = sizeof from;
     Descriptor accepted(accept4(*descriptors_[listener], &from.any, &length, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (!accepted && (errno == EMFILE || errno == ENFILE)) breakDown(errno, receiver);
-    if (!accepted) return false;
+    if (!accepted) return;
     if (spec_.allowed && from.endpoint().address != *spec_.allowed) receiver.dropped(Drop::wrongSource);
     else replace(std::move(accepted), receiver);
-    return false;
   }
 
  private:

@@ -70,18 +70,17 @@ class TunLink final : public Link {
     ioctl(descriptor(), TUNSETCARRIER, &value);
   }
 
-  bool serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
+  void serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
     if ((events & EPOLLOUT) != 0) receiver.writable();
     for (size_t count = 0; count < batchSize; count++) {
       const MutableBytes buffer = receiver.freshBuffer();
       const ssize_t length = read(descriptor(), buffer.data(), buffer.size());
       if (length < 0 && errno != EAGAIN) breakDown(errno, receiver);
-      if (length <= 0) return false;
+      if (length <= 0) return;
       const MutableBytes payload = prepend(buffer.first(static_cast<size_t>(length)), 2);
       store16(payload.data(), routed::protocolFor(buffer, cisco_));
       receiver.routedPacket(payload);
     }
-    return true;
   }
 
   Written write(Bytes packet) override { return Written::of(::write(descriptor(), packet.data(), packet.size())); }

@@ -37,7 +37,7 @@ class UdpLink final : public Link {
 
   uint64_t overflows() const override { return overflowsOf(*descriptors_[0]) + overflowsOf(*descriptors_[1]); }
 
-  bool serve(Channel channel, uint32_t events, Receiver& receiver) override {
+  void serve(Channel channel, uint32_t events, Receiver& receiver) override {
     if ((events & EPOLLOUT) != 0) receiver.writable();
     Inbox& inbox = receiver.inbox();
     const size_t count = inbox.receive(*descriptors_[channel], Inbox::Want::source);
@@ -45,7 +45,6 @@ class UdpLink final : public Link {
       if (inbox.source(index) == peer_) receiver.frame(inbox.datagram(index));
       else receiver.dropped(Drop::wrongSource);
     }
-    return count == batchSize;
   }
 
   Written write(Bytes frame) override {

@@ -1,0 +1,30 @@
+# Builds the engine without Node: its tests under the sanitizers, and its parsers under libFuzzer.
+out := ../../build/native-tests
+sources := $(filter-out ../../native/binding/%,$(wildcard ../../native/*/*.cc))
+inputs := $(sources) $(wildcard ../../native/*/*.h *.cc *.h) Makefile
+flags := -std=gnu++20 -O1 -g1 -I../../native -fno-sanitize-recover=all -pthread
+# Each program is one unit, which compiles several times faster.
+unit = printf '\#include "%s"\n' $(sources) $(1)
+
+TARGETS ?= hdlc routed port network
+SECONDS ?= 600
+
+$(out)/address: $(inputs) | $(out)
+	$(call unit,$(wildcard *_test.cc)) | g++ $(flags) -fsanitize=address,undefined -D_GLIBCXX_ASSERTIONS -xc++ - -o $@
+
+$(out)/thread: $(inputs) | $(out)
+	$(call unit,engine_test.cc) | g++ $(flags) -fsanitize=thread -xc++ - -o $@
+
+$(out)/fuzzer: $(inputs) | $(out)
+	$(call unit,fuzz.cc) | clang++ $(flags) -fsanitize=fuzzer,address,undefined -D_GLIBCXX_ASSERTIONS -xc++ - -o $@
+
+$(out):
+	mkdir -p $@
+
+# A sanitizer of this age cannot start under the address randomisation of a recent kernel.
+fuzz: $(out)/fuzzer
+	for target in $(TARGETS); do \
+	  FUZZ_TARGET=$$target setarch -R $< -seed=1 -verbosity=0 -print_final_stats=1 -max_total_time=$(SECONDS) -artifact_prefix=$(out)/ || exit; \
+	done
+
+.PHONY: fuzz

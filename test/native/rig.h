@@ -1,0 +1,60 @@
+// A forwarder whose ports are memory.
+#pragma once
+
+#include <vector>
+
+#include "engine/forwarder.h"
+
+namespace framewire {
+
+using Octets = std::vector<uint8_t>;
+
+class MemoryLink final : public Link {
+ public:
+  std::optional<Fault> fault() override { return std::nullopt; }
+  void serve(Channel /*channel*/, uint32_t /*events*/, Receiver& /*receiver*/) override {}
+
+  Written write(Bytes frame) override {
+    if (blocked) return {true};
+    frames.emplace_back(frame.begin(), frame.end());
+    return {};
+  }
+
+  bool blocked = false;
+  std::vector<Octets> frames;
+};
+
+struct Rig {
+  Port& addPort(uint32_t row, const PortSettings& settings) {
+    Port& port = tables->ports.reserve(row);
+    port.link = &links.at(row);
+    port.settings = settings;
+    PortOutput::renewBacklog(port);
+    return port;
+  }
+
+  Circuit& addCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract = std::nullopt) {
+    tables->circuits.reserve(row);
+    tables->paths.reserve(0);
+    tables->setCircuit(row, spec, contract);
+    return tables->circuits[row];
+  }
+
+  // A copy in a buffer of the inbox.
+  MutableBytes received(Bytes bytes) {
+    const MutableBytes buffer = forwarder->freshBuffer().first(bytes.size());
+    std::copy(bytes.begin(), bytes.end(), buffer.begin());
+    return buffer;
+  }
+
+  std::array<MemoryLink, 4> links;
+  std::unique_ptr<Tables> tables = std::make_unique<Tables>(1, [] {});
+  std::unique_ptr<Forwarder> forwarder = std::make_unique<Forwarder>(*tables, 0);
+};
+
+inline CircuitSpec circuitOf(uint32_t port, std::optional<uint32_t> dlci, CircuitSpec::Carrier carrier, uint32_t far,
+                             const l2tp::Half& receive = {}, const l2tp::Half& transmit = {}) {
+  return {port, dlci, carrier, far, receive, transmit, 8, std::nullopt, true, true};
+}
+
+}  // namespace framewire
