@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { createWriteStream } from 'node:fs';
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { blockTypes } from '../wire/pcap.js';
+import { positive, wholeNumber } from './arguments.js';
 import { type ClientOptions, open, socketOption, target, targetArgument } from './client.js';
 
 interface CaptureOptions extends ClientOptions {
@@ -9,11 +10,6 @@ interface CaptureOptions extends ClientOptions {
   side: string;
   count?: number;
   duration?: number;
-}
-
-function positive(text: string): number {
-  if (!(Number(text) > 0)) throw new InvalidArgumentError('Give a number above 0.');
-  return Number(text);
 }
 
 export function register(program: Command): void {
@@ -27,7 +23,7 @@ export function register(program: Command): void {
         .choices(['port', 'network'])
         .default('port'),
     )
-    .option('--count <packets>', 'stop after this many packets', positive)
+    .option('--count <packets>', 'stop after this many packets', wholeNumber(2 ** 32))
     .option('--duration <seconds>', 'stop after this long', positive)
     .addOption(socketOption())
     .action(async (names: string[], { write, side, count = Infinity, duration, socket }: CaptureOptions) => {

@@ -30,7 +30,7 @@ async function* explanations(input: string): AsyncGenerator<Explanation & { time
   const { Decoder } = await import('../decode/decoder.js');
   const decoder = new Decoder();
   const literal = !existsSync(input) && /^(0x|[\da-f\s:])+$/i.test(input);
-  const bytes = literal ? Buffer.from(input) : readBounded(input === '-' ? '/dev/stdin' : input, maxFileSize);
+  const bytes = literal ? Buffer.from(input) : readBounded(input === '-' ? 0 : input, maxFileSize);
   const capture = readCapture(bytes);
   if (capture)
     for (const { time, linkType, bytes: packet } of capture)

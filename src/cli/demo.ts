@@ -11,7 +11,7 @@ export function register(program: Command): void {
     .description('run two gateways and two simulated routers in a private network namespace')
     .addOption(new Option('--inside').hideHelp())
     .action(async ({ inside }: { inside?: true }) => {
-      const { runStory } = await import('./demo/story.js');
+      const { runStory } = await import('./demo-story.js');
       if (inside) {
         (await import('../dataplane/host.js')).bringUp('lo');
         return runStory([framewire], 'ip');

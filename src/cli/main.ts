@@ -7,6 +7,7 @@ import * as check from './check.js';
 import * as decode from './decode.js';
 import * as demo from './demo.js';
 import * as doctor from './doctor.js';
+import * as interop from './interop.js';
 import * as monitor from './monitor.js';
 import * as reload from './reload.js';
 import * as run from './run.js';
@@ -14,7 +15,7 @@ import * as show from './show.js';
 import * as status from './status.js';
 
 // Each command imports what is heavy only when it runs.
-const commands = [demo, check, run, reload, status, show, monitor, doctor, capture, decode, actions];
+const commands = [demo, check, run, reload, status, show, monitor, doctor, capture, decode, actions, interop];
 
 export function createProgram(): Command {
   const program = new Command('framewire')

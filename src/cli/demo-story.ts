@@ -7,16 +7,17 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
-import { encodeAddress } from '../../frame-relay/address.js';
-import type { Status } from '../../management/status.js';
-import { call } from '../client.js';
-import { statusScreen } from '../status-screen.js';
-import { paint, screen } from '../terminal.js';
-import { bindUdp, Router } from './router.js';
+import { encodeAddress } from '../frame-relay/address.js';
+import type { Status } from '../management/status.js';
+import { call } from './client.js';
+import { statusScreen } from './status-screen.js';
+import { paint, screen } from './terminal.js';
+import { bindUdp, Router } from '../interop/router.js';
 
 const patience = 30_000;
 const frameSizes = [64, 576, 1500, 8192];
 const rounds = 25;
+const anyPort = { address: '127.0.0.1', port: 0 };
 
 interface Site {
   name: string;
@@ -26,7 +27,7 @@ interface Site {
 }
 
 async function freePort(): Promise<number> {
-  const socket = await bindUdp();
+  const socket = await bindUdp(anyPort);
   const { port } = socket.address();
   socket.close();
   return port;
@@ -56,9 +57,10 @@ async function showStatus(site: Site): Promise<void> {
 async function carry(from: Router, to: Router): Promise<void> {
   for (const size of Array.from({ length: rounds }, () => frameSizes).flat()) {
     const payload = randomBytes(size - 2);
-    const arrival = once(to, 'frame', { signal: AbortSignal.timeout(patience) });
-    from.send(payload);
-    const [frame] = (await arrival.catch(() => [])) as [Buffer?];
+    from.send(Buffer.concat([encodeAddress(from.dlci, 2), payload]));
+    let frame: Buffer | undefined;
+    for (const end = performance.now() + patience; !frame && performance.now() < end; await sleep(1))
+      [frame] = to.receive();
     if (!frame?.equals(Buffer.concat([encodeAddress(to.dlci, 2), payload]))) {
       throw new Error(`The demo failed. A frame of ${size} octets was ${frame ? 'changed' : 'lost'}.`);
     }
@@ -116,9 +118,9 @@ export async function runStory(command: string[], transport: 'ip' | 'udp'): Prom
   const port = await freePort();
   const open = async (end: 1 | 2, dlci: number, type: Router['type']): Promise<Site> => {
     const [name, far] = [`pe${end}`, `pe${3 - end}`];
-    const router = new Router(await bindUdp(), await freePort(), dlci, type);
+    const router = new Router(await bindUdp(anyPort), { ...anyPort, port: await freePort() }, dlci, type);
     const [file, socket] = [join(folder, `${name}.yaml`), join(folder, `${name}.sock`)];
-    const udp = { listen: `127.0.0.1:${router.gatewayPort}`, remote: `127.0.0.1:${router.socket.address().port}` };
+    const udp = { listen: `127.0.0.1:${router.gateway.port}`, remote: `127.0.0.1:${router.socket.address().port}` };
     const peer = {
       address: `127.0.2.${3 - end}`,
       'local-address': `127.0.2.${end}`,
@@ -153,7 +155,6 @@ export async function runStory(command: string[], transport: 'ip' | 'udp'): Prom
   } finally {
     for (const { daemon, router } of sites) {
       router.power(false);
-      router.socket.close();
       if (daemon.exitCode === null && daemon.kill()) await once(daemon, 'exit');
     }
   }
