@@ -3,8 +3,8 @@ import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 
 /** Throws if the file is longer than `limit`. Reading in steps also bounds a device or a pipe. */
-export function readBounded(path: string, limit: number): Buffer {
-  const descriptor = openSync(path, 'r');
+export function readBounded(file: string | number, limit: number): Buffer {
+  const descriptor = typeof file === 'number' ? file : openSync(file, 'r');
   try {
     const chunks: Buffer[] = [];
     for (let total = 0; total <= limit;) {

@@ -1,5 +1,5 @@
 /** Turns text into a YAML tree in which every scalar is still text, within stated limits. */
-import { Composer, type Document, LineCounter, Parser, type CST, type YAMLError } from 'yaml';
+import { Composer, type CST, type Document, isMap, LineCounter, Parser, type YAMLError } from 'yaml';
 
 export const maxNesting = 32;
 
@@ -23,6 +23,34 @@ const remedies: Partial<Record<YAMLError['code'], string>> = {
   MISSING_CHAR: 'Look for a missing colon, comma, bracket or quote.',
 };
 
+const compose = (tokens: CST.Token[], end: number) => [
+  ...new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false }).compose(tokens, true, end),
+];
+
+/** The parser's tokens are many times larger than the text, so a long section is composed a slice at a time. */
+class Slices {
+  /** By the offset of their section. */
+  private readonly composed = new Map<number, Document.Parsed[]>();
+
+  take([, root, section]: CST.Token[]): void {
+    if (root?.type !== 'block-map' || section?.type !== 'block-map' || section.items.length < 256) return;
+    // The parser may still add to the last two.
+    const value = { ...section, items: section.items.splice(0, section.items.length - 2) };
+    const { offset } = section;
+    const earlier = this.composed.get(offset) ?? [];
+    this.composed.set(offset, [...earlier, ...compose([{ type: 'document', offset, start: [], value }], offset)]);
+  }
+
+  restore({ contents, errors }: Document.Parsed): void {
+    for (const { value } of isMap(contents) ? contents.items : []) {
+      if (!isMap(value)) continue;
+      const slices = this.composed.get(value.range[0]) ?? [];
+      value.items = slices.flatMap((slice) => (isMap(slice.contents) ? slice.contents.items : [])).concat(value.items);
+      errors.push(...slices.flatMap((slice) => slice.errors).slice(0, 1000));
+    }
+  }
+}
+
 function parse(text: string): Syntax {
   const lines = new LineCounter();
   const lineAt = (offset: number) => Math.max(1, lines.linePos(offset).line);
@@ -34,9 +62,11 @@ function parse(text: string): Syntax {
 
   // The composer recurses, so depth is bounded while the parser's own stack still holds it.
   const tokens: CST.Token[] = [];
+  const slices = new Slices();
   const next = parser.next.bind(parser);
   parser.next = function* (source) {
     if (parser.stack.length > maxNesting + 2) throw new RangeError('too deep');
+    slices.take(parser.stack);
     yield* next(source);
   };
   try {
@@ -45,8 +75,8 @@ function parse(text: string): Syntax {
     return failed(parser.offset, `the nesting is deeper than the limit of ${maxNesting}`, 'Close every { and [.');
   }
 
-  const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
-  const [document, ...others] = [...composer.compose(tokens, true, text.length)];
+  const [document, ...others] = compose(tokens, text.length);
+  if (document) slices.restore(document);
   const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
   if (second) return failed(second.range[0], 'a second YAML document starts here', 'Remove the "---" line.');
   const problems = (document?.errors ?? []).map(({ pos, message, code }) => ({

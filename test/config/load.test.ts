@@ -209,3 +209,15 @@ test('any damage to a file gives a configuration or placed errors', () => {
     { numRuns: 1500 },
   );
 });
+
+test('a long section keeps its order, its anchors, and the lines of its errors', () => {
+  const entries = (last: string) =>
+    Array.from({ length: 900 }, (_, index) =>
+      index === 0
+        ? '  n0: { port: serial0, dlci: 16, peer: &far pe2, id: 0 }'
+        : `  # ${index}\n  n${index}:\n    port: serial0\n    dlci: ${16 + index}\n    peer: *far\n    id: ${index === 300 ? last : index}`,
+    );
+  const file = (last: string) => `${clean.split('  zürich')[0]}${entries(last).join('\n')}\n`;
+  expect([...valid(file('300')).pseudowires.keys()]).toEqual(Array.from({ length: 900 }, (_, index) => `n${index}`));
+  for (const fault of ['-1', '"300" 1']) expect(load(file(fault)).problems[0]).toMatch(`pe.yaml:${15 + 6 * 300}:`);
+});
