@@ -1,0 +1,57 @@
+# Completion for bash, and for zsh after "autoload bashcompinit && bashcompinit".
+_framewire() {
+  local words='demo check run reload status show monitor doctor capture decode disable enable reset log-level trace interop --help --version'
+  ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
+    demo) words='--help' ;;
+    check) words='--config --json --help' ;;
+    run) words='--config --help' ;;
+    reload) words='--dry-run --json --socket --help' ;;
+    status) words='--all --json --socket --help' ;;
+    show) words='--json --socket port peer pseudowire --help' ;;
+    monitor) words='--json --socket --help' ;;
+    doctor) words='--config --json --socket --help' ;;
+    capture) words='--write --side --count --duration --socket port peer pseudowire --help' ;;
+    decode) words='--all --json --help' ;;
+    disable) words='--socket port peer pseudowire --help' ;;
+    enable) words='--socket port peer pseudowire --help' ;;
+    reset) words='--socket port peer pseudowire --help' ;;
+    log-level) words='--json --socket trace debug info warn error --help' ;;
+    trace) words='--socket on off --help' ;;
+    interop) words='--list --peer --id --role --transport --port --local-port --local-address --hostname --router-id --dialect --secret-file --digest --header-length --link-listen --link-remote --dlci --lmi --hello --timeout --call-timeout --capture --junit --json port peer pseudowire --help' ;;
+  esac
+  case ${COMP_WORDS[COMP_CWORD - 1]} in
+    --config) words='' ;;
+    -c) words='' ;;
+    --socket) words='' ;;
+    -s) words='' ;;
+    --write) words='' ;;
+    -w) words='' ;;
+    --side) words='port network' ;;
+    --count) words='' ;;
+    --duration) words='' ;;
+    --peer) words='' ;;
+    --id) words='' ;;
+    --role) words='caller answerer' ;;
+    --transport) words='ip udp' ;;
+    --port) words='' ;;
+    --local-port) words='' ;;
+    --local-address) words='' ;;
+    --hostname) words='' ;;
+    --router-id) words='' ;;
+    --dialect) words='ietf cisco freertr' ;;
+    --secret-file) words='' ;;
+    --digest) words='md5 sha1' ;;
+    --header-length) words='2 4' ;;
+    --link-listen) words='' ;;
+    --link-remote) words='' ;;
+    --dlci) words='' ;;
+    --lmi) words='q933a ansi cisco none' ;;
+    --hello) words='' ;;
+    --timeout) words='' ;;
+    --call-timeout) words='' ;;
+    --capture) words='' ;;
+    --junit) words='' ;;
+  esac
+  COMPREPLY=($(compgen -W "$words" -- "${COMP_WORDS[COMP_CWORD]}"))
+}
+complete -o default -F _framewire framewire

@@ -1,0 +1,39 @@
+# Alert rules for a Prometheus job named "framewire". What an operator has disabled raises none.
+groups:
+  - name: framewire
+    rules:
+      - alert: FramewireUnreachable
+        expr: up{job="framewire"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.instance }} cannot be scraped" }
+      - alert: FramewirePortDown
+        expr: max without (reason) (framewire_port_down_reason{reason!="disabled"})
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "Port {{ $labels.port }} is down" }
+      - alert: FramewirePeerDown
+        expr: max without (reason) (framewire_peer_down_reason{reason!="disabled"})
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "Peer {{ $labels.peer }} is down" }
+      # A port or a peer that is down has its own alert, which speaks for its pseudowires.
+      - alert: FramewirePseudowireDown
+        expr: max without (reason) (framewire_pseudowire_down_reason{reason!~"disabled|port-down|peer-down"})
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "Pseudowire {{ $labels.pseudowire }} is down" }
+      - alert: FramewirePeerFlapping
+        expr: increase(framewire_peer_failures_total[15m]) > 3
+        labels: { severity: warning }
+        annotations: { summary: "Peer {{ $labels.peer }} keeps going down" }
+      - alert: FramewireDroppingFrames
+        expr: rate(framewire_peer_dropped_frames_total{reason!~"policed|circuit-down"}[5m]) > 1
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "Frames of peer {{ $labels.peer }} are dropped: {{ $labels.reason }}" }
+      - alert: FramewireReloadRefused
+        expr: framewire_config_last_reload_successful == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "The configuration file of {{ $labels.instance }} is not the one in force" }

@@ -1,0 +1,55 @@
+rule_files: [../../deploy/prometheus/alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="framewire",instance="a"}', values: "1 0x20" }
+      - { series: 'up{job="framewire",instance="b"}', values: "1x20" }
+      - { series: 'framewire_port_down_reason{port="s0",reason="lmi-down"}', values: "1x20" }
+      - { series: 'framewire_port_down_reason{port="s1",reason="disabled"}', values: "1x20" }
+      # A peer whose reason keeps changing is down all the same.
+      - { series: 'framewire_peer_down_reason{peer="p",reason="timed-out"}', values: "1x9 stale" }
+      - { series: 'framewire_peer_down_reason{peer="p",reason="no-answer"}', values: "_x10 1x10" }
+      - { series: 'framewire_pseudowire_down_reason{pseudowire="w",reason="not-provisioned"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_down_reason{pseudowire="x",reason="peer-down"}', values: "1x20" }
+      - { series: 'framewire_peer_failures_total{peer="p"}', values: "0+1x20" }
+      - { series: 'framewire_peer_failures_total{peer="q"}', values: "7x20" }
+      - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="bad-cookie"}', values: "0+600x20" }
+      - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="policed"}', values: "0+600x20" }
+      - { series: 'framewire_config_last_reload_successful{instance="a"}', values: "0x20" }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: FramewireUnreachable, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: FramewireUnreachable
+        exp_alerts:
+          - exp_labels: { severity: critical, job: framewire, instance: a }
+            exp_annotations: { summary: a cannot be scraped }
+      - eval_time: 10m
+        alertname: FramewirePortDown
+        exp_alerts:
+          - exp_labels: { severity: critical, port: s0 }
+            exp_annotations: { summary: Port s0 is down }
+      - eval_time: 10m
+        alertname: FramewirePeerDown
+        exp_alerts:
+          - exp_labels: { severity: critical, peer: p }
+            exp_annotations: { summary: Peer p is down }
+      - eval_time: 10m
+        alertname: FramewirePseudowireDown
+        exp_alerts:
+          - exp_labels: { severity: warning, pseudowire: w }
+            exp_annotations: { summary: Pseudowire w is down }
+      - eval_time: 10m
+        alertname: FramewirePeerFlapping
+        exp_alerts:
+          - exp_labels: { severity: warning, peer: p }
+            exp_annotations: { summary: Peer p keeps going down }
+      - eval_time: 10m
+        alertname: FramewireDroppingFrames
+        exp_alerts:
+          - exp_labels: { severity: warning, peer: p, reason: bad-cookie }
+            exp_annotations: { summary: "Frames of peer p are dropped: bad-cookie" }
+      - eval_time: 10m
+        alertname: FramewireReloadRefused
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: The configuration file of a is not the one in force }
