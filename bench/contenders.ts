@@ -1,0 +1,119 @@
+/** The gateways that are compared, each pinned to core 0 of one namespace, and the load on core 1 of another. */
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { Daemon } from '../test/support/daemon.js';
+import { type Host, type Lab, type Program, until } from '../test/support/lab.js';
+import { tool } from '../test/support/needs.js';
+
+export type Direction = 'encapsulate' | 'decapsulate';
+
+export interface Contender {
+  name: string;
+  sessions: number;
+  start(host: Host, direction: Direction): Promise<Program>;
+}
+
+export interface Offered {
+  sent: number;
+  received: number;
+  /** Microseconds. */
+  median: number;
+  p99: number;
+}
+
+const pinned = (core: number) => ['taskset', '-c', `${core}`];
+const perPort = 910;
+
+export function compile(lab: Lab, name: string) {
+  execFileSync('cc', ['-O2', '-o', lab.path(name), fileURLToPath(new URL(`${name}.c`, import.meta.url))]);
+}
+
+/** The two namespaces, with the MAC addresses that load.c writes. */
+export async function testBed(lab: Lab) {
+  const [gateway, load] = await lab.pair();
+  [gateway, load].forEach((host, index) => host.sh(`ip link set wan address 02:00:00:00:00:0${index + 1}`));
+  [gateway, load].forEach((host, index) =>
+    host.sh(`ip neighbour replace 192.0.2.${2 - index} lladdr 02:00:00:00:00:0${2 - index} dev wan`),
+  );
+  compile(lab, 'relay');
+  compile(lab, 'load');
+  const offer = async (
+    contender: Contender,
+    direction: Direction,
+    octets: number,
+    rate: number,
+    seconds: number,
+  ): Promise<Offered> => {
+    const words = [direction, octets, contender.sessions, rate, seconds].map(String);
+    const { stdout, stderr } = await load.run([...pinned(1), lab.path('load'), ...words], {
+      env: contender === qemu ? { LOSSY: '1' } : {},
+    });
+    const result = JSON.parse(stdout || 'null');
+    if (!result || result.wrong > 0 || result.received === 0)
+      throw new Error(`${contender.name}, ${words.join(' ')}: ${stdout}${stderr}`);
+    return result;
+  };
+  return { gateway, offer };
+}
+
+async function listening(host: Host, command: string[]) {
+  const program = host.start([...pinned(0), ...command]);
+  await until(() => host.sh('ss -Hanu sport = 5000') && host.sh('ss -Hanw'), 'its sockets');
+  return program;
+}
+
+export const relay: Contender = {
+  name: 'bare relay',
+  sessions: 1,
+  start: (host, direction) => listening(host, [host.lab.path('relay'), direction]),
+};
+
+const netdevs = [
+  'l2tpv3,id=l,src=192.0.2.1,dst=192.0.2.2,rxsession=1,txsession=1',
+  'socket,id=u,udp=192.0.2.2:6000,localaddr=192.0.2.1:5000',
+  'hubport,id=h1,hubid=0,netdev=l',
+  'hubport,id=h2,hubid=0,netdev=u',
+];
+
+export const qemu: Contender = {
+  name: 'QEMU',
+  sessions: 1,
+  start: (host) =>
+    listening(host, [
+      'qemu-system-x86_64',
+      '-M',
+      'none',
+      '-nodefaults',
+      '-display',
+      'none',
+      ...netdevs.flatMap((each) => ['-netdev', each]),
+    ]),
+};
+
+export function framewire(name: string, sessions: number, peer = {}): Contender {
+  const ports = Array.from({ length: Math.ceil(sessions / perPort) }, (_, index) => index);
+  const options =
+    sessions > 1 ? { 'local-cookie': 'cc'.repeat(8), 'remote-cookie': 'cc'.repeat(8), sequencing: true } : {};
+  const each = (make: (index: number, first: number) => object) =>
+    Object.fromEntries(ports.map((index) => [`p${index}`, make(index, index * perPort)]));
+  const config = {
+    management: { metrics: false },
+    ports: each((index) => ({
+      udp: { listen: `192.0.2.1:${5000 + index}`, remote: '192.0.2.2:6000' },
+      lmi: { type: 'none' },
+    })),
+    peers: { far: { address: '192.0.2.2', ...peer } },
+    pseudowires: each((index, first) => ({
+      port: `p${index}`,
+      dlci: `16-${15 + Math.min(perPort, sessions - first)}`,
+      peer: 'far',
+      static: { 'local-session': 1 + first, 'remote-session': 1 + first, ...options },
+    })),
+  };
+  return { name, sessions, start: async (host) => (await new Daemon(host).write(config).start(pinned(0))).program };
+}
+
+export const single = framewire('framewire', 1);
+export const many = framewire('framewire, 10,000 pseudowires', 10_000);
+
+export const contenders = [relay, ...(tool('qemu-system-x86_64').met ? [qemu] : []), single, many];
