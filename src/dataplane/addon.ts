@@ -26,6 +26,11 @@ interface Addon {
   /** `wake` is called when there is something to drain. */
   openEngine(workers: number, wake: () => void): Engine;
   routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number };
+  /** For the scripted peer: IP protocol 115 at one address. Over IPv4, what is received has its IP header. */
+  openRawSocket(local: string): {
+    send(bytes: Buffer, to: string): void;
+    receive(): { bytes: Buffer; source: string } | undefined;
+  };
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;
   grantedBuffer(): number;

@@ -1,5 +1,5 @@
-import { get } from 'node:http';
-import { json, text } from 'node:stream/consumers';
+import { request } from 'node:http';
+import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
 import { type Host, type Program, until } from './lab.js';
@@ -48,7 +48,7 @@ export class Daemon {
   /** `wrapper` is a command to run it under. */
   async start(wrapper: string[] = []) {
     this.program = this.host.start([...wrapper, ...framewire, 'run', '--config', this.file]);
-    await this.program.printed(/"started"/, 60_000);
+    await this.program.printed(/"started"/, 200_000);
     return this;
   }
 
@@ -61,10 +61,16 @@ export class Daemon {
     return this.write(config).cli('reload', ...args);
   }
 
-  api(path: string): Promise<any> {
+  text(path: string, method = 'GET'): Promise<string> {
     return new Promise((resolve, reject) =>
-      get({ socketPath: this.socket, path, agent: false }, (response) => resolve(json(response))).on('error', reject),
+      request({ socketPath: this.socket, path, method, agent: false }, (response) => resolve(text(response)))
+        .on('error', reject)
+        .end(),
     );
+  }
+
+  async api(path: string, method?: string) {
+    return JSON.parse(await this.text(path, method));
   }
 
   status() {
@@ -83,13 +89,7 @@ export class Daemon {
 
   /** The value of each series, by its name and labels as written. */
   async metrics(): Promise<Map<string, number>> {
-    const page = await new Promise<string>((resolve, reject) =>
-      get({ socketPath: this.socket, path: '/metrics', agent: false }, (response) => resolve(text(response))).on(
-        'error',
-        reject,
-      ),
-    );
-    const lines = page.split('\n').filter((line) => line && !line.startsWith('#'));
+    const lines = (await this.text('/metrics')).split('\n').filter((line) => line && !line.startsWith('#'));
     return new Map(
       lines.map((line) => [line.slice(0, line.lastIndexOf(' ')), Number(line.slice(line.lastIndexOf(' ')))]),
     );

@@ -166,6 +166,19 @@ export class Lab {
     return [a, b];
   }
 
+  /** Hosts on one bridge, each with 192.0.2.N/24 on `wan`, from N = 1. */
+  async segment(...names: string[]) {
+    const hub = await this.host('hub');
+    hub.sh('ip link add bridge type bridge; ip link set bridge up');
+    const hosts = [];
+    for (const [index, name] of names.entries()) {
+      hosts.push(await this.host(name));
+      this.link([hosts[index], 'wan', `192.0.2.${index + 1}/24`], [hub, `to-${name}`]);
+      hub.sh(`ip link set to-${name} master bridge`);
+    }
+    return hosts;
+  }
+
   path(name: string) {
     return join(this.folder, name);
   }

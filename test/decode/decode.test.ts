@@ -1,0 +1,114 @@
+import { spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Decoder } from '../../src/decode/decoder.js';
+import { buildIpPacket } from '../../src/wire/ip-packet.js';
+import { DamagedCapture, pcapngHeader, pcapngPacket, readCapture } from '../../src/wire/pcap.js';
+import { framewire } from '../support/daemon.js';
+import { hex } from '../support/hex.js';
+import { captures, capturesFolder, describeWith } from '../support/needs.js';
+import { readFields, tshark } from '../support/tshark.js';
+
+const decode = (args: string[], input?: string | Buffer) =>
+  spawnSync(framewire[0], [framewire[1], 'decode', ...args], { input, encoding: 'utf8' });
+const explainAll = (file: string) => {
+  const decoder = new Decoder();
+  return [...readCapture(readFileSync(`${capturesFolder}/${file}`))!].map(({ linkType, bytes }) =>
+    decoder.packet(linkType, bytes),
+  );
+};
+
+test('hex is read from the command line, by the line, and from a dump', () => {
+  expect(decode(['00 01 03 08 00 7d 51 01 00 53 02 03 04 57 03 06 b0 80']).stdout).toBe(
+    '1  LMI q933a status, full status, send 3, receive 4\n      DLCI 102 inactive\n',
+  );
+  const text =
+    '0x186303cc # a frame\r\n0000  c8 03 00 14 00 00 00 01 00 02 00 03 80 08 00 00   ................\r\n0010  00 00 00 06\r\n';
+  expect(JSON.parse(decode(['--json', '-'], text).stdout).map(({ summary }: any) => summary)).toEqual([
+    'DLCI 102, DE, 4 octets, IPv4 (RFC 2427)',
+    'L2TPv3 Hello, connection 1, Ns 2, Nr 3',
+  ]);
+  expect(decode(['-'], 'hello')).toMatchObject({ status: 1, stderr: expect.stringContaining('line 1 is not hex') });
+});
+
+const capture = Buffer.concat([
+  pcapngHeader(107, 'x'),
+  ...[1, 2].map((time) => pcapngPacket(time, 'sent', hex('1861 03cc 45'))),
+]);
+
+test('a capture that is cut short gives its sound packets, and an error', () => {
+  const { status, stdout, stderr } = decode(['--json', '-'], capture.subarray(0, -6));
+  expect([status, JSON.parse(stdout).length, stderr]).toEqual([1, 1, '-: the capture is cut short or damaged.\n']);
+});
+
+test('any damage to a capture gives packets or a typed error', () => {
+  const pcap = hex('a1b23c4d 0002 0004 00000000 00000000 0000ffff 0000006b  00000001 000003e8 00000002 00000002 1861');
+  expect([...readCapture(pcap)!]).toEqual([{ time: 1_000_001, linkType: 107, bytes: hex('1861') }]);
+  fc.assert(
+    fc.property(
+      fc.constantFrom(capture, pcap),
+      fc.array(fc.tuple(fc.nat(capture.length), fc.nat(255)), { maxLength: 4 }),
+      (file, edits) => {
+        const damaged = Buffer.from(file);
+        for (const [at, octet] of edits) damaged[at] = octet;
+        try {
+          expect([...(readCapture(damaged) ?? [])].length).toBeLessThan(9);
+        } catch (error) {
+          expect(error).toBeInstanceOf(DamagedCapture);
+        }
+      },
+    ),
+    { numRuns: 3000 },
+  );
+});
+
+test('any packet is explained', () => {
+  const bytes = fc.uint8Array({ maxLength: 60, size: 'max' }).map((each) => Buffer.from(each));
+  const inIp = fc
+    .tuple(fc.constantFrom(6, 17, 47, 115), fc.constantFrom(179, 646, 1701, 6635), bytes)
+    .map(([protocol, port, payload]) => {
+      const end = { address: '192.0.2.1', port };
+      return buildIpPacket({ protocol, source: end, destination: end, payload });
+    });
+  fc.assert(
+    fc.property(fc.constantFrom(1, 101, 101, 107, 113), fc.oneof(bytes, inIp), (linkType, packet) => {
+      expect([new Decoder().packet(linkType, packet).summary, new Decoder().guess(packet).summary]).not.toContain('');
+    }),
+    { numRuns: 3000 },
+  );
+});
+
+describeWith([captures, tshark], 'public captures', () => {
+  test('hold the L2TP and the LMI that tshark finds, and nothing that a receiver would refuse', async () => {
+    const files = (readdirSync(capturesFolder, { recursive: true }) as string[]).filter((name) =>
+      /cap(ng)?$/.test(name),
+    );
+    for (const file of files) {
+      const packets = explainAll(file);
+      expect(
+        packets
+          .flatMap(({ summary, details }) => [summary, ...details])
+          .filter((line) => /would refuse|malformed/.test(line)),
+        file,
+      ).toEqual([]);
+      if (!/l2tp|lmi|frelay|freertr-[fg]|linux61/i.test(file)) continue;
+      const ours = packets.flatMap(({ protocol }, index) => (/l2tp|lmi/.test(protocol) ? [`${index + 1}`] : []));
+      expect(ours, file).toEqual(
+        (
+          await readFields(`${capturesFolder}/${file}`, '(l2tp && !(icmp.type == 3)) || lmi || q933', ['frame.number'])
+        ).flat(),
+      );
+    }
+  });
+
+  test("Cisco's own AVPs are put into words", () => {
+    const lines = explainAll('networklessons/l2tpv3-tunnel-establishment.pcapng').flatMap(({ details }) => details);
+    expect(lines).toEqual(
+      expect.arrayContaining([
+        'remote end id (vendor 9, AVP 6): 12',
+        'result (AVP 1, M): StopCCN 3: a control connection exists already ("Peer CC tie break loser")',
+      ]),
+    );
+  });
+});

@@ -1,0 +1,112 @@
+import { expect, test } from 'vitest';
+import { Daemon, usualConfig } from '../support/daemon.js';
+import { type Host, Lab, namespaces, until } from '../support/lab.js';
+import { describeWith, type Need, tool } from '../support/needs.js';
+
+const classPath = process.env.FREERTR_CLASSPATH;
+const freertr: Need = {
+  met: !!classPath,
+  remedy: 'build freeRtr and set FREERTR_CLASSPATH to its classes',
+  optional: true,
+};
+
+/** freeRtr's Ethernet port is a UDP socket. QEMU's hub joins it to a TAP device of the gateway's host. */
+function startFreertr(host: Host, direction: string, password: string | undefined) {
+  const hardware = host.lab.write('hardware.txt', 'int eth1 eth 0000.0000.2222 127.0.0.1 20001 127.0.0.1 21001\n');
+  const software = host.lab.write(
+    'software.txt',
+    `hostname freertr
+no client upgrade-server
+vrf definition v1
+ exit
+proxy-profile p1
+ vrf v1
+ exit
+interface ethernet1
+ vrf forwarding v1
+ ipv4 address 192.0.2.2 255.255.255.0
+ exit
+interface dialer1
+ encapsulation frrfc
+ framerelay keepalive 0
+ framerelay dlci 123
+ vrf forwarding v1
+ ipv4 address 198.51.100.2 255.255.255.252
+ exit
+vpdn pvc
+ interface dialer1
+ proxy p1
+ target 192.0.2.1
+ vcid 7
+ direction ${direction}
+ pwtype fr-dlci${password ? `\n password ${password}` : ''}
+ protocol l2tp3
+ exit
+`,
+  );
+  host.sh('ip tuntap add wan mode tap; ip addr add 192.0.2.1/24 dev wan; ip link set wan mtu 2000 up');
+  const netdevs = [
+    'tap,id=t,ifname=wan,script=no,downscript=no',
+    'socket,id=u,udp=127.0.0.1:20001,localaddr=127.0.0.1:21001',
+    'hubport,id=h1,hubid=0,netdev=t',
+    'hubport,id=h2,hubid=0,netdev=u',
+  ];
+  host.start([
+    'qemu-system-x86_64',
+    '-M',
+    'none',
+    '-nodefaults',
+    '-display',
+    'none',
+    ...netdevs.flatMap((each) => ['-netdev', each]),
+  ]);
+  return host.start(['java', '-cp', classPath!, 'org.freertr.router', 'routers', hardware, software], {
+    cwd: host.lab.folder,
+  });
+}
+
+describeWith(
+  [
+    ...namespaces,
+    freertr,
+    { ...tool('java', 'default-jre-headless'), optional: true },
+    tool('qemu-system-x86_64', 'qemu-system-x86'),
+  ],
+  'freeRtr',
+  () => {
+    test.concurrent.for([
+      ['outgoing', 'freertr', undefined],
+      ['incoming', 'freertr', undefined],
+      ['outgoing', 'freertr', 'sesame'],
+      ['incoming', 'freertr', 'sesame'],
+      ['outgoing', 'auto', undefined],
+      ['incoming', 'auto', undefined],
+    ])(
+      'direction %s, dialect %s, secret %s: a ping crosses a signalled PVC',
+      async ([direction = '', dialect, password], { onTestFinished }) => {
+        const lab = new Lab();
+        onTestFinished(() => lab.close());
+        const host = await lab.host('a');
+        const router = startFreertr(host, direction, password);
+        const daemon = await Daemon.start(
+          host,
+          usualConfig(1, {
+            port: { udp: undefined, tun: { interface: 'fr0', addresses: ['198.51.100.1/30'] } },
+            peer: { dialect, 'secret-file': password && host.lab.write('secret', password) },
+            pseudowire: { 'wire-dlci': 123 },
+          }),
+        );
+        await daemon.cli('trace', 'far');
+        await daemon.reaches('pseudowires', 'pvc', 'up', 90_000).catch((error) => {
+          throw new Error(router.output + daemon.program.output, { cause: error });
+        });
+        for (const size of [56, 1400])
+          await until(
+            async () => (await host.run(['ping', '-c1', '-W1', `-s${size}`, '198.51.100.2'])).code === 0,
+            `a ping of ${size}`,
+          );
+        expect((await daemon.status()).peers[0]).toMatchObject({ dialect: 'freertr', hostname: 'freertr' });
+      },
+    );
+  },
+);

@@ -1,0 +1,84 @@
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Daemon } from '../support/daemon.js';
+import { type Host, Lab, namespaces, until } from '../support/lab.js';
+import { describeWith } from '../support/needs.js';
+import { bootGuest, linuxGuest } from './linux/guest.js';
+
+/** Each card of the guest, with the role that Linux plays on it. */
+const cards = ['dte', 'dce']
+  .flatMap((role) => ['q933a', 'ansi', 'cisco'].map((type) => ({ role, type })))
+  .map((card, index) => ({ ...card, index }));
+
+describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => {
+  let lab: Lab;
+  let a: Host;
+  let guest: (line: string) => Promise<string>;
+  let pe1: Daemon;
+  let pe2: Daemon;
+  const each = (make: (card: (typeof cards)[number]) => object) =>
+    Object.fromEntries(cards.map((card) => [`card${card.index}`, make(card)]));
+  /** As DTE Linux gives a PVC a carrier while the network says that it is active. */
+  const carriers = (expected: string) =>
+    until(
+      async () => (await guest('cat /sys/class/net/pvc[012]/carrier | xargs')) === expected,
+      `carriers ${expected}`,
+      60_000,
+    );
+
+  beforeAll(async () => {
+    lab = new Lab();
+    const hosts = await lab.pair();
+    a = hosts[0];
+    guest = await bootGuest(a);
+    const pseudowires = (dlci: number) => each(({ index }) => ({ port: `card${index}`, dlci, peer: 'far', id: index }));
+    [pe1, pe2] = await Promise.all([
+      Daemon.start(a, {
+        ports: each(({ index, role }) => ({
+          udp: { listen: `10.0.2.2:${5000 + index}`, remote: `10.0.2.15:${6000 + index}` },
+          lmi: role === 'dce' ? { role: 'dte', t391: 0.5, n391: 2 } : {},
+        })),
+        peers: { far: { address: '192.0.2.2' } },
+        pseudowires: pseudowires(102),
+      }),
+      Daemon.start(hosts[1], {
+        ports: each(({ index }) => ({
+          tun: { interface: `fr${index}`, addresses: [`198.51.100.${4 * index + 2}/30`] },
+        })),
+        peers: { far: { address: '192.0.2.1' } },
+        pseudowires: pseudowires(201),
+      }),
+    ]);
+    await guest('insmod /udp_hdlc.ko');
+    for (const { index, type, role } of cards) {
+      await guest(
+        `frame_relay hdlc${index} ${type} ${role} 102 && ip link set hdlc${index} up && ip addr add 198.51.100.${4 * index + 1}/30 dev pvc${index} && ip link set pvc${index} up`,
+      );
+    }
+  });
+  afterAll(() => lab.close());
+
+  test.each(cards)('as $role with $type LMI, pings through two gateways to a tun port', async ({ index, type }) => {
+    await pe1.reaches('pseudowires', `card${index}`, 'up', 60_000);
+    expect((await pe1.api(`/v1/ports/card${index}`)).lmi.type).toBe(type);
+    for (const size of [56, 1472])
+      await until(() => guest(`ping -c1 -W2 -s${size} 198.51.100.${4 * index + 2}`), `a ping of ${size}`);
+  });
+
+  test('as DTE, sees its PVCs go inactive and active with the far end', async () => {
+    await carriers('1 1 1');
+    for (const index of [0, 1, 2]) await pe2.cli('disable', 'port', `card${index}`);
+    await carriers('0 0 0');
+    for (const index of [0, 1, 2]) await pe2.cli('enable', 'port', `card${index}`);
+    await carriers('1 1 1');
+  });
+
+  test('as DCE, has the status of its PVCs relayed to the far end', async () => {
+    await guest('for n in 3 4 5; do ip link set pvc$n down; done');
+    for (const index of [3, 4, 5]) {
+      await pe1.reaches('pseudowires', `card${index}`, 'pvc-inactive');
+      await pe2.reaches('pseudowires', `card${index}`, 'remote-circuit-down');
+    }
+    await guest('for n in 3 4 5; do ip link set pvc$n up; done');
+    for (const index of [3, 4, 5]) await pe2.reaches('pseudowires', `card${index}`, 'up');
+  });
+});
