@@ -4,13 +4,17 @@ import tseslint from 'typescript-eslint';
 
 // What each folder of src/ may import. Imports run downward, and protocols do not know each other.
 const base = ['wire', 'time'];
-const protocols = ['l2tp', 'frame-relay'];
+const protocols = ['l2tp', 'frame-relay', 'ldp', 'bgp', 'vpls', 'vlanhello'];
 const layers = {
-  wire: [],
+  wire: ['time'],
   time: [],
   dataplane: base,
   l2tp: base,
   'frame-relay': base,
+  ldp: base,
+  bgp: base,
+  vpls: [...base, 'bgp'],
+  vlanhello: base,
   config: [...base, ...protocols, 'dataplane'],
   gateway: [...base, ...protocols, 'dataplane', 'config'],
   interop: [...base, ...protocols, 'dataplane', 'config'],

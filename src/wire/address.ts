@@ -74,3 +74,9 @@ export function endpointText({ address, port }: Endpoint): string {
   if (port === 0) return address;
   return isIpv6(address) ? `[${address}]:${port}` : `${address}:${port}`;
 }
+
+export const isUnicast = (address: string): boolean =>
+  address !== wildcardLike(address) && addressBytes(address).readUInt8() < (isIpv6(address) ? 255 : 224);
+
+/** Compares as unsigned numbers. */
+export const compareAddresses = (one: string, other: string): number => addressBytes(one).compare(addressBytes(other));

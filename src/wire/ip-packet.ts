@@ -1,7 +1,7 @@
 /** IPv4, IPv6 and UDP headers, as captures need them. */
 import { addressBytes, addressText, type Endpoint, isIpv6 } from './address.js';
 
-export const ipProtocols = { tcp: 6, udp: 17, l2tp: 115 } as const;
+export const ipProtocols = { tcp: 6, udp: 17, gre: 47, l2tp: 115 } as const;
 
 export interface IpPacket {
   protocol: number;
