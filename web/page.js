@@ -1,4 +1,6 @@
 // Draws the circuits once a second. All that comes from the daemon is set as text, never as markup.
+import { drawLists } from './tables.js';
+
 const samplesKept = 60;
 const byId = (id) => document.getElementById(id);
 const number = new Intl.NumberFormat('en', { maximumSignificantDigits: 3 });
@@ -43,7 +45,7 @@ function draw({ pseudowire, port, far, counters }, time) {
     received: [],
   };
   const part = (selector) => view.element.querySelector(selector);
-  const circuit = ({ dlci }) => (dlci === undefined ? 'whole port' : `DLCI ${dlci}`);
+  const circuit = ({ dlci, vlan }) => (vlan ? `VLAN ${vlan}` : dlci === undefined ? 'whole port' : `DLCI ${dlci}`);
   fill(part('.port'), port, `${port.link}, ${circuit(pseudowire)}`);
   fill(
     part('.pseudowire'),
@@ -66,7 +68,8 @@ async function refresh() {
     const response = await fetch(`page.json?filter=${encodeURIComponent(byId('filter').value)}`, {
       signal: AbortSignal.timeout(5000),
     });
-    const { hostname, time, total, up, matching, circuits } = await response.json();
+    const { hostname, time, total, up, matching, circuits, ...lists } = await response.json();
+    drawLists(byId('lists'), lists);
     document.title = `${hostname}: ${up} of ${total} up`;
     byId('hostname').textContent = hostname;
     byId('summary').textContent = `${up} of ${total} pseudowires are up`;

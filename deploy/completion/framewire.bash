@@ -7,17 +7,17 @@ _framewire() {
     run) words='--config --help' ;;
     reload) words='--dry-run --json --socket --help' ;;
     status) words='--all --json --socket --help' ;;
-    show) words='--json --socket port peer pseudowire --help' ;;
+    show) words='--json --socket port peer pseudowire bgp vpls --help' ;;
     monitor) words='--json --socket --help' ;;
     doctor) words='--config --json --socket --help' ;;
-    capture) words='--write --side --count --duration --socket port peer pseudowire --help' ;;
+    capture) words='--write --side --count --duration --socket port peer pseudowire bgp vpls --help' ;;
     decode) words='--all --json --help' ;;
-    disable) words='--socket port peer pseudowire --help' ;;
-    enable) words='--socket port peer pseudowire --help' ;;
-    reset) words='--socket port peer pseudowire --help' ;;
+    disable) words='--socket port peer pseudowire bgp vpls --help' ;;
+    enable) words='--socket port peer pseudowire bgp vpls --help' ;;
+    reset) words='--socket port peer pseudowire bgp vpls --help' ;;
     log-level) words='--json --socket trace debug info warn error --help' ;;
     trace) words='--socket on off --help' ;;
-    interop) words='--list --peer --id --role --transport --port --local-port --local-address --hostname --router-id --dialect --secret-file --digest --header-length --link-listen --link-remote --dlci --lmi --hello --timeout --call-timeout --capture --junit --json port peer pseudowire --help' ;;
+    interop) words='--list --peer --id --role --transport --port --local-port --local-address --hostname --router-id --dialect --secret-file --digest --header-length --link-listen --link-remote --dlci --lmi --hello --timeout --call-timeout --capture --junit --json port peer pseudowire bgp vpls --help' ;;
   esac
   case ${COMP_WORDS[COMP_CWORD - 1]} in
     --config) words='' ;;

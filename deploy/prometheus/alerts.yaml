@@ -23,6 +23,20 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations: { summary: "Pseudowire {{ $labels.pseudowire }} is down" }
+            - alert: FramewireBgpDown
+        expr: max without (reason) (framewire_bgp_down_reason{reason!="disabled"})
+        for: 1m
+        labels: { severity: warning }
+        annotations: { summary: "The BGP session with {{ $labels.neighbor }} is down" }
+      - alert: FramewireVplsDown
+        expr: max without (reason) (framewire_vpls_down_reason{reason!~"disabled|port-down|standby"})
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: "VPLS {{ $labels.vpls }} is down" }
+      - alert: FramewireLoop
+        expr: framewire_vlanhello_looped == 1
+        labels: { severity: warning }
+        annotations: { summary: "Port {{ $labels.port }} is looped" }
       - alert: FramewirePeerFlapping
         expr: increase(framewire_peer_failures_total[15m]) > 3
         labels: { severity: warning }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <arpa/inet.h>
+#include <linux/if_packet.h>
 #include <netinet/in.h>
 
 #include <array>
@@ -64,7 +65,15 @@ struct Endpoint {
 union SocketAddress {
   sockaddr_in6 v6{};
   sockaddr_in v4;
+  sockaddr_ll link;
   sockaddr any;
+
+  static SocketAddress onLink(int interface, uint16_t protocol, const std::array<uint8_t, 6>& station = {}) {
+    SocketAddress result;
+    result.link = {AF_PACKET, htons(protocol), interface, 0, 0, 6, {}};
+    std::memcpy(result.link.sll_addr, station.data(), station.size());
+    return result;
+  }
 
   static SocketAddress of(const Endpoint& endpoint) {
     SocketAddress result;
@@ -75,7 +84,9 @@ union SocketAddress {
     return result;
   }
 
-  socklen_t length() const { return any.sa_family == AF_INET6 ? sizeof v6 : sizeof v4; }
+  socklen_t length() const {
+    return any.sa_family == AF_INET6 ? sizeof v6 : any.sa_family == AF_PACKET ? sizeof link : sizeof v4;
+  }
 
   Endpoint endpoint() const {
     return {any.sa_family == AF_INET6 ? IpAddress::of(&v6.sin6_addr, true) : IpAddress::of(&v4.sin_addr, false),

@@ -19,6 +19,8 @@ enum class Drop : uint8_t {
   badFcs,
   policed,
   unsupportedProtocol,
+  unknownLabel,
+  unknownVlan,
   none,
 };
 

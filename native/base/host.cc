@@ -1,6 +1,10 @@
 #include "base/host.h"
 
+#include <fcntl.h>
+#include <netinet/tcp.h>
 #include <sys/un.h>
+
+#include <algorithm>
 
 namespace framewire {
 
@@ -17,6 +21,39 @@ HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local
   length = sizeof from;
   getsockname(*probe, &from.any, &length);
   return {0, from.endpoint().address, mtu};
+}
+
+int openControlSocket(bool tcp, const Endpoint& local, bool listens) {
+  constexpr int networkControl = 0xc0;
+  const Descriptor opened =
+      openSocket(local.address.family(), tcp ? SOCK_STREAM : SOCK_DGRAM, 0, "Cannot open a socket");
+  setOption(*opened, SOL_SOCKET, SO_REUSEADDR, 1);
+  setOption(*opened, IPPROTO_IP, IP_FREEBIND, listens ? 1 : 0);
+  // The highest hop limit suits a multihop session, and a neighbour that checks it (RFC 5082).
+  setOption(*opened, IPPROTO_IP, IP_TTL, 255);
+  setOption(*opened, IPPROTO_IPV6, IPV6_UNICAST_HOPS, 255);
+  setOption(*opened, IPPROTO_IP, IP_TOS, networkControl);
+  setOption(*opened, IPPROTO_IPV6, IPV6_TCLASS, networkControl);
+  bindTo(*opened, local);
+  if (tcp && listens) check(listen(*opened, 128), "Cannot listen on " + local.text());
+  return check(fcntl(*opened, F_DUPFD_CLOEXEC, 0), "Cannot keep a socket");
+}
+
+void setTcpKey(int socket, const IpAddress& remote, Bytes key) {
+  tcp_md5sig signature{};
+  if (key.size() > sizeof signature.tcpm_key) throw std::invalid_argument("the key is too long");
+  const SocketAddress address = SocketAddress::of({remote, 0});
+  std::memcpy(&signature.tcpm_addr, &address, address.length());
+  signature.tcpm_keylen = static_cast<uint16_t>(key.size());
+  std::ranges::copy(key, signature.tcpm_key);
+  const int result = setOption(socket, IPPROTO_TCP, TCP_MD5SIG, signature);
+  if (!key.empty()) check(result, "The kernel does not take a TCP MD5 key");
+}
+
+void startConnecting(int socket, const Endpoint& remote) {
+  const SocketAddress to = SocketAddress::of(remote);
+  if (connect(socket, &to.any, to.length()) < 0 && errno != EINPROGRESS)
+    throw Fault::of(errno, "Cannot connect to " + remote.text());
 }
 
 void notifySocket(const std::string& name, const std::string& message) {

@@ -1,4 +1,4 @@
-// Questions to the host that send nothing over any network.
+// What the control plane needs of the host and cannot get from Node.
 #pragma once
 
 #include <optional>
@@ -15,6 +15,12 @@ struct HostRoute {
 };
 
 HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local);
+
+// A bound socket for LDP or BGP, which the caller must close. These three throw a Fault.
+int openControlSocket(bool tcp, const Endpoint& local, bool listens);
+// RFC 2385. An empty key removes the one for that address.
+void setTcpKey(int socket, const IpAddress& remote, Bytes key);
+void startConnecting(int socket, const Endpoint& remote);
 
 // Sends one datagram of the sd_notify protocol to a Unix socket, whose name begins with @ if it is abstract.
 void notifySocket(const std::string& name, const std::string& message);

@@ -16,7 +16,7 @@ constexpr size_t batchSize = 256;
 // Frames are forwarded in place, so a buffer is in use until the outputs have been flushed.
 class Inbox {
  public:
-  static constexpr size_t capacity = 65536;
+  static constexpr size_t capacity = 65536 + 64;
   static constexpr size_t headroom = 64;
 
   Inbox() {
@@ -52,6 +52,16 @@ class Inbox {
 
   Endpoint source(size_t index) const { return sources_[index].endpoint(); }
 
+  const sockaddr_ll& linkSource(size_t index) const { return sources_[index].link; }
+
+  // The first item of control data, or zeros.
+  template <typename Value>
+  Value control(size_t index) const {
+    Value value{};
+    if (const auto* item = CMSG_FIRSTHDR(&headers_[index].msg_hdr)) std::memcpy(&value, CMSG_DATA(item), sizeof value);
+    return value;
+  }
+
   // The socket must have IP_PKTINFO or IPV6_RECVPKTINFO set, and no other option that adds control data.
   IpAddress destination(size_t index) const {
     const auto* control = CMSG_FIRSTHDR(&headers_[index].msg_hdr);
@@ -63,7 +73,7 @@ class Inbox {
 
  private:
   // Not a multiple of the page size, so that the buffers do not all fall into the same sets of the cache.
-  static constexpr size_t stride = headroom + capacity + 1536;
+  static constexpr size_t stride = headroom + capacity + 1472;
 
   struct alignas(cmsghdr) Control : std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo))> {};
 

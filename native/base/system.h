@@ -73,6 +73,9 @@ void attachProgram(int socket, int option, std::span<sock_filter> program);
 // Runs an ioctl on a network interface. Returns -1 with errno set if it fails.
 int askInterface(const std::string& name, unsigned long request, ifreq& details);
 
+// 0 if there is none of that name.
+inline int interfaceIndex(const std::string& name) { return static_cast<int>(if_nametoindex(name.c_str())); }
+
 void bringUp(const std::string& interface);
 
 // The monotonic clock in nanoseconds.

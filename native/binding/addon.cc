@@ -85,10 +85,26 @@ Napi::Value readTap(Napi::Env env, Tap& tap) {
                   {{"packets", packets.list()}, {"missed", packets.of(static_cast<double>(tap.missed.exchange(0)))}});
 }
 
+Napi::Value readBridge(Engine& engine, Call call) {
+  const auto state = engine.readBridge(Reader(call[0]).integer(), Reader(call[1]).integer());
+  EventList list(call.Env());
+  const auto number = [&](uint64_t value) { return list.of(static_cast<double>(value)); };
+  for (const auto& [key, circuit, seen] : state.entries) {
+    list.add({{"address", number(key << 16 >> 16)},
+              {"vlan", number(key >> 48)},
+              {"circuit", number(circuit)},
+              {"age", number((state.now - seen) / 10)}});
+  }
+  return objectOf(call.Env(), {{"macs", number(state.macs)},
+                               {"flooded", number(state.counts.flooded)},
+                               {"moves", number(state.counts.moves)},
+                               {"unlearned", number(state.counts.unlearned)},
+                               {"entries", list.list()}});
+}
+
 Napi::Value setListeners(Engine& engine, Call call) {
   std::vector<ListenerSpec> wanted;
-  for (const Reader& each : Reader(call[0]).list())
-    wanted.push_back({each["transport"].text() == "udp", each.endpoint()});
+  for (const Reader& each : Reader(call[0]).list()) wanted.push_back(readListener(each, each.endpoint()));
   Napi::Array faults = Napi::Array::New(call.Env());
   for (const Fault& fault : engine.setListeners(wanted))
     faults.Set(faults.Length(), valueOf(call.Env(), std::optional(fault)));
@@ -126,6 +142,14 @@ Napi::Value openEngine(Call opening) {
     engine.setCircuit(row(call), readCircuit(second(call)), readContract(second(call)["contract"]));
   });
   method("removeCircuit", [=](Engine& engine, Call call) { engine.removeCircuit(row(call)); });
+  method("setBridge", [=](Engine& engine, Call call) {
+    const Reader bridge = second(call);
+    engine.setBridge(row(call),
+                     {bridge["macLimit"].integer(), bridge["ageing"].integer() / 100, bridge["qualified"].flag()});
+  });
+  method("removeBridge", [=](Engine& engine, Call call) { engine.removeBridge(row(call)); });
+  method("forgetMacs", [=](Engine& engine, Call call) { engine.forgetMacs(row(call)); });
+  method("readBridge", readBridge);
   method("sendControl", [=](Engine& engine, Call call) {
     engine.sendControl(row(call), readPath(second(call)), Reader(call[2]).bytes());
   });
@@ -141,6 +165,7 @@ Napi::Value openEngine(Call opening) {
   });
   method("readTap", [=](Engine& engine, Call call) { return readTap(call.Env(), engine.tap(row(call))); });
   method("closeTap", [=](Engine& engine, Call call) { engine.closeTap(row(call)); });
+  method("hold", [](Engine& engine, Call call) { engine.hold(Reader(call[0]).flag()); });
   method("healthy", [](Engine& engine, Call) { return engine.healthy(); });
   method("drain", [](Engine& engine, Call call) {
     EventList events(call.Env());
@@ -196,6 +221,15 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
     return objectOf(
         env, {{"error", valueOf(env, error)}, {"source", valueOf(env, source.text())}, {"mtu", valueOf(env, mtu)}});
   });
+  define(exports, "interfaceIndex", [](Call call) { return interfaceIndex(Reader(call[0]).text()); });
+  define(exports, "openControlSocket", [](Call call) {
+    return openControlSocket(Reader(call[0]).text() == "tcp", Reader(call[1]).endpoint(), Reader(call[2]).flag());
+  });
+  define(exports, "setTcpKey", [](Call call) {
+    setTcpKey(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).address(), Reader(call[2]).bytes());
+  });
+  define(exports, "startConnecting",
+         [](Call call) { startConnecting(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).endpoint()); });
   define(exports, "bringUp", [](Call call) { bringUp(Reader(call[0]).text()); });
   define(exports, "notifySocket", [](Call call) { notifySocket(Reader(call[0]).text(), Reader(call[1]).text()); });
   define(exports, "grantedBuffer",

@@ -16,7 +16,7 @@ class Reader {
 
   uint32_t integer() const { return value_.As<Napi::Number>().Uint32Value(); }
   double number() const { return value_.As<Napi::Number>().DoubleValue(); }
-  bool flag() const { return value_.As<Napi::Boolean>().Value(); }
+  bool flag() const { return *this && value_.As<Napi::Boolean>().Value(); }
   std::string text() const { return value_.As<Napi::String>().Utf8Value(); }
   IpAddress address() const { return IpAddress::parse(text()); }
   Endpoint endpoint() const { return {(*this)["address"].address(), static_cast<uint16_t>((*this)["port"].integer())}; }
@@ -42,9 +42,14 @@ inline LinkSpec readLink(const Reader& link) {
   const std::string kind = link["kind"].text();
   if (kind == "udp") return UdpSpec{link["listen"].endpoint(), link["remote"].endpoint()};
   if (kind == "interface") return InterfaceSpec{link["name"].text()};
-  if (kind == "tun") {
-    TunSpec tun{
-        link["name"].text(), link["encapsulation"].text() == "cisco", static_cast<int>(link["mtu"].integer()), {}};
+  if (kind == "ethernet") return EthernetSpec{link["name"].text()};
+  if (kind == "tun" || kind == "tap") {
+    const bool tap = kind == "tap";
+    TunSpec tun{link["name"].text(),
+                !tap && link["encapsulation"].text() == "cisco",
+                static_cast<int>(link["mtu"].integer()),
+                {},
+                tap};
     for (const Reader& each : link["addresses"].list()) {
       const std::string prefix = each.text();
       const size_t slash = prefix.find('/');
@@ -63,19 +68,41 @@ inline LinkSpec readLink(const Reader& link) {
 }
 
 inline PortSettings readSettings(const Reader& settings) {
-  return {settings["headerLength"].integer(), settings["maxFrame"].integer(), settings["queue"].integer(),
-          settings["lmi"].flag()};
+  return {settings["headerLength"].integer(), settings["maxFrame"].integer(),
+          settings["queue"].integer(),        settings["lmi"].flag(),
+          settings["ethernet"].flag(),        settings["keepalives"].flag(),
+          settings["awaitsFrame"].flag()};
+}
+
+inline ListenerSpec readListener(const Reader& holder, const Endpoint& local) {
+  const std::string transport = holder["transport"].text();
+  return {transport.ends_with("udp"), local, transport.starts_with("mpls"), transport == "mpls-ethernet",
+          static_cast<int>(holder["interface"].optionalInteger().value_or(0))};
 }
 
 inline PathSpec readPath(const Reader& path) {
-  return {
-      {path["transport"].text() == "udp", path["local"].endpoint()},
-      path["remote"].endpoint(),
-      static_cast<int>(path["tos"].integer()),
-      static_cast<int>(path["ttl"].integer()),
-      path["dontFragment"].flag(),
-      path["mtu"].integer(),
-  };
+  PathSpec spec{readListener(path, path["local"].endpoint()),
+                path["remote"].endpoint(),
+                static_cast<int>(path["tos"].integer()),
+                static_cast<int>(path["ttl"].integer()),
+                path["dontFragment"].flag(),
+                path["mtu"].integer(),
+                {},
+                path["transportLabel"].optionalInteger()};
+  const Bytes nextHop = path["nextHop"] ? path["nextHop"].bytes() : Bytes();
+  std::copy_n(nextHop.begin(), std::min(nextHop.size(), spec.nextHop.size()), spec.nextHop.begin());
+  return spec;
+}
+
+inline l2tp::Half readLabel(const Reader& half) {
+  if (!half) return {};
+  return {half["label"].integer(), {}, 0, half["controlWord"].flag(), half["sequencing"].flag()};
+}
+
+inline mpls::Format readFormat(const std::string& name) {
+  if (name == "frame-relay") return mpls::Format::frameRelay;
+  if (name == "martini") return mpls::Format::martini;
+  return name == "hdlc" ? mpls::Format::hdlc : mpls::Format::ethernet;
 }
 
 inline l2tp::Half readHalf(const Reader& half) {
@@ -93,23 +120,31 @@ inline l2tp::Half readHalf(const Reader& half) {
 
 inline CircuitSpec readCircuit(const Reader& circuit) {
   CircuitSpec spec;
-  spec.port = circuit["port"].integer();
+  spec.port = circuit["port"].optionalInteger();
   spec.dlci = circuit["dlci"].optionalInteger();
+  spec.vlan = static_cast<uint16_t>(circuit["vlan"].optionalInteger().value_or(0));
+  spec.stripTag = circuit["stripTag"].flag();
+  spec.bridge = circuit["bridge"].optionalInteger();
+  spec.floods = !circuit["noFloods"].flag();
   spec.toCarrier = circuit["toCarrier"].flag();
   spec.toPort = circuit["toPort"].flag();
   const Reader carrier = circuit["carrier"];
   if (!carrier) return spec;
-  if (carrier["kind"].text() == "local") {
+  const std::string kind = carrier["kind"].text();
+  if (kind == "local") {
     spec.carrier = CircuitSpec::Carrier::local;
     spec.far = carrier["circuit"].integer();
     return spec;
   }
-  spec.carrier = CircuitSpec::Carrier::l2tp;
+  const bool labelled = kind == "mpls";
+  spec.carrier = labelled ? CircuitSpec::Carrier::mpls : CircuitSpec::Carrier::l2tp;
   spec.far = carrier["path"].integer();
-  spec.receive = readHalf(carrier["receive"]);
-  spec.transmit = readHalf(carrier["transmit"]);
+  spec.receive = (labelled ? readLabel : readHalf)(carrier["receive"]);
+  spec.transmit = (labelled ? readLabel : readHalf)(carrier["transmit"]);
   spec.sequenceReset = carrier["sequenceReset"].integer();
   spec.wireDlci = carrier["wireDlci"].optionalInteger();
+  if (labelled) spec.format = readFormat(carrier["format"].text());
+  if (mpls::isFrameRelay(spec.format) && !spec.dlci) throw std::invalid_argument("Frame Relay needs a DLCI");
   return spec;
 }
 

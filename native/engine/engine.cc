@@ -5,6 +5,8 @@ namespace {
 
 const size_t queueFullColumn = Counters::columnOf(Drop::queueFull);
 
+uint32_t tenthsNow() { return static_cast<uint32_t>(monotonicTime() / 100'000'000); }
+
 }  // namespace
 
 std::vector<Fault> Engine::setListeners(const std::vector<ListenerSpec>& wanted) {
@@ -83,6 +85,7 @@ void Engine::close(uint32_t row, Keeper& keeper) {
 }
 
 void Engine::reviewPorts(bool retry, const PortNews& news) {
+  if (retry && bridging_) workers_.post([this](Forwarder&) { tables_.age(tenthsNow()); });
   for (auto& [row, keeper] : keepers_) {
     if (!keeper.link && !retry) continue;
     // If the link breaks between these two, it is closed next time, with the right fault.
@@ -108,10 +111,10 @@ void Engine::removePath(uint32_t row) {
 }
 
 void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
-  if (!keepers_.contains(spec.port)) throw std::invalid_argument("the circuit's port does not exist");
+  if (spec.port && !keepers_.contains(*spec.port)) throw std::invalid_argument("the circuit's port does not exist");
   tables_.circuits.reserve(row);
-  if (spec.carrier == CircuitSpec::Carrier::l2tp) tables_.paths.reserve(spec.far);
   if (spec.carrier == CircuitSpec::Carrier::local) tables_.circuits.reserve(spec.far);
+  else tables_.paths.reserve(spec.far);
   workers_.post([this, row, spec, contract](Forwarder&) { tables_.setCircuit(row, spec, contract); });
 }
 
@@ -119,6 +122,38 @@ void Engine::removeCircuit(uint32_t row) {
   Circuit& circuit = tables_.circuits.reserve(row);
   workers_.post([this, &circuit](Forwarder&) { tables_.removeCircuit(circuit); });
   circuit.counters.clear();
+}
+
+void Engine::setBridge(uint32_t row, const BridgeSpec& spec) {
+  bridging_ = true;
+  workers_.post([this, row, spec](Forwarder&) {
+    tables_.setBridge(row, spec);
+    tables_.age(tenthsNow());
+  });
+}
+
+void Engine::removeBridge(uint32_t row) {
+  workers_.post([this, row](Forwarder&) {
+    if (tables_.bridges[row].members.empty()) tables_.bridges.erase(row);
+  });
+}
+
+void Engine::forgetMacs(uint32_t circuit) {
+  workers_.post([&found = tables_.circuits.reserve(circuit)](Forwarder&) { Tables::forgetMacs(found); });
+}
+
+Engine::BridgeState Engine::readBridge(uint32_t row, size_t most) {
+  BridgeState state;
+  workers_.call([&](Forwarder&) {
+    const auto found = tables_.bridges.find(row);
+    if (found == tables_.bridges.end()) return;
+    const MacTable& macs = found->second.macs;
+    state = {found->second.counts, macs.size(), tables_.tenths, {}};
+    for (auto slot = macs.slots().begin(); state.entries.size() < std::min(most, macs.size()); ++slot) {
+      if (slot->key != 0) state.entries.push_back(*slot);
+    }
+  });
+  return state;
 }
 
 void Engine::sendControl(uint32_t pathRow, PathSpec spec, Bytes message) {

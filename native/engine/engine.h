@@ -23,13 +23,27 @@ class Engine {
   void updatePort(uint32_t row, const PortSettings& settings);
   void removePort(uint32_t row);
   void setPortCarrier(uint32_t row, bool up);
-  // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken.
+  // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken, and
+  // ages the bridges.
   void reviewPorts(bool retry, const PortNews& news);
 
   void setPath(uint32_t row, const PathSpec& spec);
   void removePath(uint32_t row);
   void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
   void removeCircuit(uint32_t row);
+
+  struct BridgeState {
+    Bridge::Counts counts;
+    size_t macs = 0;
+    uint32_t now = 0;
+    std::vector<MacTable::Entry> entries;
+  };
+
+  void setBridge(uint32_t row, const BridgeSpec& spec);
+  void removeBridge(uint32_t row);
+  void forgetMacs(uint32_t circuit);
+  // With at most `most` of its entries.
+  BridgeState readBridge(uint32_t row, size_t most);
 
   void sendControl(uint32_t pathRow, PathSpec spec, Bytes message);
   void sendToPort(uint32_t row, Bytes frame);
@@ -45,6 +59,7 @@ class Engine {
   Tap& tap(size_t index) { return *taps_.at(index).value().tap; }
   void closeTap(size_t index);
 
+  void hold(bool held) { workers_.hold(held); }
   bool healthy() const { return workers_.healthy(); }
 
  private:
@@ -71,6 +86,7 @@ class Engine {
   Network network_;
   std::array<std::optional<OpenTap>, Taps::count> taps_;
   uint32_t generation_ = 0;
+  bool bridging_ = false;
   // Last, so that the threads have ended before anything that they use does.
   Workers workers_;
 };

@@ -1,5 +1,6 @@
 #include "engine/forwarder.h"
 
+#include "frames/ethernet.h"
 #include "frames/q922.h"
 
 namespace framewire {
@@ -7,13 +8,20 @@ namespace {
 
 // The settings and the traffic counters. The drop counters lie beyond.
 void prefetch(const Circuit* circuit) {
-  for (size_t offset = 0; circuit && offset < 192; offset += 64)
+  for (size_t offset = 0; circuit && offset < 256; offset += 64)
     __builtin_prefetch(reinterpret_cast<const char*>(circuit) + offset);
 }
 
-void count(Circuit& circuit, Drop drop) {
-  if (drop != Drop::none) [[unlikely]]
-    circuit.counters.drop(drop);
+MutableBytes encapsulateInMpls(Circuit& circuit, MutableBytes frame) {
+  const l2tp::Half& half = circuit.spec.transmit;
+  const PathSpec& path = circuit.path->route.spec;
+  if (half.sublayer) {
+    const uint32_t number = half.sequencing ? mpls::nextNumber(circuit.nextSequence) : 0;
+    frame = mpls::addControlWord(frame, circuit.spec.format, circuit.addressLength(), number);
+  }
+  frame = mpls::pushLabel(frame, half.sessionId, true);
+  if (path.transportLabel) frame = mpls::pushLabel(frame, *path.transportLabel, false);
+  return path.from.udp || path.from.ethernet ? frame : mpls::push(frame, mpls::etherType);
 }
 
 }  // namespace
@@ -25,33 +33,49 @@ void Forwarder::serve(Port& port, Link::Channel channel, uint32_t events) {
 }
 
 void Forwarder::serve(const Listener& listener) {
-  const auto& [udp, local] = listener.spec;
+  const ListenerSpec& spec = listener.spec;
   // An IPv4 raw socket gives the IP header, which has both addresses. The kernel has checked it.
-  const bool withHeader = !udp && !local.address.v6;
+  const bool withHeader = !spec.udp && !spec.ethernet && !spec.local.address.v6;
   const auto want = withHeader ? Inbox::Want::nothing : Inbox::Want::sourceAndDestination;
   const size_t received = inbox_.receive(*listener.sockets[worker_].descriptor, want);
   const auto payloadOf = [&](MutableBytes datagram) {
     return datagram.subspan(withHeader ? size_t{4} * (datagram[0] & 0xfU) : 0);
   };
   // With many sessions each is out of the cache. Asking for all of them first lets the waits overlap.
-  for (size_t index = 0; index < received; index++) {
-    prefetch(tables_.sessions.find(l2tp::classify(payloadOf(inbox_.datagram(index)), listener.spec.udp).sessionId));
+  for (size_t index = 0; index < received && !spec.mpls; index++) {
+    prefetch(tables_.sessions.find(l2tp::classify(payloadOf(inbox_.datagram(index)), spec.udp).sessionId));
   }
   for (size_t index = 0; index < received; index++) {
     const MutableBytes datagram = inbox_.datagram(index);
-    const Endpoint source = withHeader ? Endpoint{IpAddress::of(&datagram[12], false)} : inbox_.source(index);
-    const Endpoint destination{withHeader ? IpAddress::of(&datagram[16], false) : inbox_.destination(index),
-                               local.port};
-    if (!udp && !tables_.network.wantsRaw(destination.address)) continue;
-    fromNetwork(payloadOf(datagram), udp, source, destination);
+    ListenerSpec arrival = spec;
+    Endpoint source;
+    if (spec.ethernet) {
+      if (inbox_.linkSource(index).sll_pkttype != PACKET_HOST) continue;
+      arrival.interface = inbox_.linkSource(index).sll_ifindex;
+    } else {
+      source = withHeader ? Endpoint{IpAddress::of(&datagram[12], false)} : inbox_.source(index);
+      arrival.local.address = withHeader ? IpAddress::of(&datagram[16], false) : inbox_.destination(index);
+    }
+    if (!spec.udp && !tables_.network.wants(arrival)) {
+      if (spec.ethernet) tables_.networkCounters.drop(Drop::wrongSource);
+    } else if (spec.mpls) {
+      fromMpls(payloadOf(datagram), arrival, source.address);
+    } else {
+      fromNetwork(payloadOf(datagram), spec.udp, source, arrival.local);
+    }
   }
   flush();
 }
 
-void Forwarder::flush() {
+void Forwarder::flushOutputs() {
   networkOutput.flush();
   portOutput.flush();
+}
+
+void Forwarder::flush() {
+  flushOutputs();
   buffersUsed_ = 0;
+  for (Arena* arena : {&segments_, &copies_.front(), &copies_.back()}) arena->clear();
 }
 
 MutableBytes Forwarder::freshBuffer() {
@@ -85,8 +109,10 @@ void Forwarder::inject(Circuit& circuit, Bytes frame) {
 void Forwarder::fromPort(Port& port, MutableBytes frame) {
   port.counters.received(frame.size(), tables_.shared);
   tables_.taps.record(port.taps, worker_, false, frame);
+  if (port.settings.ethernet) return fromEthernet(port, frame);
   if (port.whole)
-    return frame.empty() ? port.counters.drop(Drop::malformed) : count(*port.whole, toCarrier(*port.whole, frame));
+
+    return frame.empty() ? port.counters.drop(Drop::malformed) : port.whole->count(toCarrier(*port.whole, frame));
 
   const size_t length = q922::addressLength(frame);
   if (length == 0) return port.counters.drop(Drop::malformed);
@@ -98,8 +124,27 @@ void Forwarder::fromPort(Port& port, MutableBytes frame) {
   }
   if (length != port.settings.headerLength) return port.counters.drop(Drop::malformed);
   Circuit* circuit = port.circuits.find(dlci);
-  if (circuit) count(*circuit, toCarrier(*circuit, frame));
+  if (circuit) circuit->count(toCarrier(*circuit, frame));
   else port.counters.drop(Drop::unknownDlci);
+}
+
+void Forwarder::fromEthernet(Port& port, MutableBytes frame) {
+  if (frame.size() < ethernet::headerLength) return port.counters.drop(Drop::malformed);
+  // RFC 4448 4.4.5: PAUSE concerns this link alone.
+  if (load16(&frame[ethernet::addressesLength]) == ethernet::macControl)
+    return port.counters.drop(Drop::unsupportedProtocol);
+  if (port.settings.keepalives) [[unlikely]] {
+    if (ethernet::isKeepalive(frame)) {
+      if (!tables_.upcalls.pushFrame(worker_, port, nullptr, frame)) port.counters.drop(Drop::queueFull);
+      return;
+    }
+    if (port.settings.awaitsFrame)
+      port.settings.awaitsFrame =
+          !tables_.upcalls.pushFrame(worker_, port, nullptr, frame.first(ethernet::headerLength));
+  }
+  Circuit* circuit = port.whole ? port.whole : port.circuits.find(ethernet::vlanOf(frame));
+  if (circuit) circuit->count(toCarrier(*circuit, frame));
+  else port.counters.drop(Drop::unknownVlan);
 }
 
 Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
@@ -107,7 +152,7 @@ Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
   const Port& port = *circuit.port;
   tables_.taps.record(circuit.portTaps, worker_, false, frame);
   if (frame.size() > port.settings.maxFrame) return Drop::tooLarge;
-  if (!spec.toCarrier || (!circuit.other && spec.transmit.sessionId == 0)) return Drop::circuitDown;
+  if (!spec.toCarrier) return Drop::circuitDown;
   if (spec.dlci) {
     if (circuit.policer && police(circuit, frame) != Drop::none) return Drop::policed;
     // The far equipment is told to slow down, since it is its frames that wait for this line.
@@ -117,9 +162,19 @@ Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
     }
     if (spec.wireDlci) q922::setDlci(frame, port.settings.headerLength, *spec.wireDlci);
   }
+  if (spec.vlan != 0 && spec.stripTag) frame = ethernet::popTag(frame);
+  return circuit.bridge ? toBridge(circuit, frame) : transmit(circuit, frame);
+}
+
+Drop Forwarder::transmit(Circuit& circuit, MutableBytes frame) {
+  const CircuitSpec& spec = circuit.spec;
   if (circuit.other) {
     circuit.counters.sent(frame.size(), tables_.shared);
-    count(*circuit.other, toPort(*circuit.other, frame));
+    circuit.other->count(fromCarrier(*circuit.other, frame));
+  } else if (spec.transmit.sessionId == 0) {
+    return Drop::circuitDown;
+  } else if (spec.carrier == CircuitSpec::Carrier::mpls) {
+    networkOutput.add(circuit, encapsulateInMpls(circuit, frame), frame.size());
   } else {
     const bool udp = circuit.path->route.spec.from.udp;
     networkOutput.add(circuit, l2tp::encapsulate(frame, spec.transmit, udp, circuit.nextSequence), frame.size());
@@ -142,7 +197,7 @@ void Forwarder::fromNetwork(MutableBytes payload, bool udp, const Endpoint& sour
   if (packet.kind == l2tp::Packet::Kind::data) [[likely]] {
     Circuit* circuit = tables_.sessions.find(packet.sessionId);
     if (circuit && circuit->path->route.spec.from.udp == udp)
-      count(*circuit, fromSession(*circuit, packet.rest, payload, source.address));
+      circuit->count(fromSession(*circuit, packet.rest, payload, source.address));
     else tables_.networkCounters.drop(Drop::unknownSession);
   } else if (packet.kind == l2tp::Packet::Kind::malformed) {
     tables_.networkCounters.drop(Drop::malformed);
@@ -165,10 +220,44 @@ Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, 
   if (half.sequencing && half.sublayer) {
     const uint32_t sublayer = load32(frame.data() - 4);
     const bool numbered = (sublayer & l2tp::sequencedBit) != 0;
-    if (numbered && !circuit.sequence.accept(sublayer & l2tp::sequenceMask, circuit.spec.sequenceReset))
+    if (numbered &&
+        !circuit.sequence.accept<l2tp::sequenceMask + 1>(sublayer & l2tp::sequenceMask, circuit.spec.sequenceReset))
       return Drop::outOfSequence;
   }
-  return toPort(circuit, frame);
+  return fromCarrier(circuit, frame);
+}
+
+void Forwarder::fromMpls(MutableBytes payload, const ListenerSpec& arrival, const IpAddress& source) {
+  const mpls::Packet packet = mpls::classify(payload, !arrival.udp && !arrival.ethernet);
+  Circuit* circuit = packet.label != 0 ? tables_.labels.find(packet.label) : nullptr;
+  if (!circuit) return tables_.networkCounters.drop(packet.label != 0 ? Drop::unknownLabel : Drop::malformed);
+  const PathSpec& path = circuit->path->route.spec;
+  const bool sameWay = path.from.udp == arrival.udp && path.from.ethernet == arrival.ethernet;
+  if (!sameWay || (!arrival.ethernet && source != path.remote.address)) return circuit->count(Drop::wrongSource);
+  tables_.taps.record(circuit->carrierTaps | circuit->path->taps, worker_, false, payload);
+  circuit->count(fromLabel(*circuit, packet.rest));
+}
+
+Drop Forwarder::fromLabel(Circuit& circuit, MutableBytes rest) {
+  const CircuitSpec& spec = circuit.spec;
+  uint32_t number = 0;
+  if (spec.receive.sublayer) {
+    if (rest.size() < mpls::wordLength) return Drop::malformed;
+    // Such as the associated channel of RFC 4385 section 5.
+    if (rest[0] >> 4 != 0) return Drop::unsupportedProtocol;
+    number = spec.receive.sequencing ? load16(&rest[2]) : 0;
+    rest = mpls::removeControlWord(rest, spec.format, circuit.addressLength());
+    if (rest.empty()) return Drop::malformed;
+  }
+  circuit.path->counters.received(rest.size(), tables_.shared);
+  if (number != 0 && !circuit.sequence.accept<0xffff>(number - 1, spec.sequenceReset)) return Drop::outOfSequence;
+  return fromCarrier(circuit, rest);
+}
+
+Drop Forwarder::fromCarrier(Circuit& circuit, MutableBytes frame) {
+  if (circuit.port) [[likely]]
+    return toPort(circuit, frame);
+  return circuit.bridge && circuit.spec.toPort ? toBridge(circuit, frame) : Drop::circuitDown;
 }
 
 Drop Forwarder::toPort(Circuit& circuit, MutableBytes frame) {
@@ -178,6 +267,12 @@ Drop Forwarder::toPort(Circuit& circuit, MutableBytes frame) {
   if (circuit.spec.dlci) {
     if (q922::addressLength(frame) != settings.headerLength) return Drop::malformed;
     q922::setDlci(frame, settings.headerLength, *circuit.spec.dlci);
+  } else if (settings.ethernet) {
+    if (frame.size() < ethernet::headerLength) return Drop::malformed;
+    const uint32_t vlan = circuit.spec.vlan;
+    if (vlan == 0 && settings.keepalives && ethernet::isKeepalive(frame)) return Drop::unsupportedProtocol;
+    if (vlan != 0 && ethernet::tagged(frame) && !circuit.spec.stripTag) ethernet::setVlan(frame, vlan);
+    else if (vlan != 0) frame = ethernet::pushTag(frame, ethernet::customerTag, vlan);
   }
   portOutput.add(circuit, frame);
   return Drop::none;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/arena.h"
 #include "engine/network_output.h"
 #include "engine/port_output.h"
 
@@ -17,6 +18,8 @@ class Forwarder final : private Receiver {
 
   // The payload of an IP or UDP packet, in a buffer of the inbox.
   void fromNetwork(MutableBytes payload, bool udp, const Endpoint& source, const Endpoint& destination);
+  // The same for MPLS, which came as `arrival` describes.
+  void fromMpls(MutableBytes payload, const ListenerSpec& arrival, const IpAddress& source);
   // A frame in a buffer of the inbox.
   void fromPort(Port& port, MutableBytes frame);
   // Forwards a copy of a frame as if the circuit's port had received it.
@@ -30,13 +33,23 @@ class Forwarder final : private Receiver {
 
  private:
   Inbox& inbox() override { return inbox_; }
+  MutableBytes spareBuffer(size_t length) override {
+    return segments_.take(length, [this] { flushOutputs(); });
+  }
   void frame(MutableBytes frame) override { fromPort(*serving_, frame); }
   void routedPacket(MutableBytes payload) override;
   void dropped(Drop reason) override { serving_->counters.drop(reason); }
   void writable() override { portOutput.drain(*serving_); }
   void stateChanged() override;
 
+  void flushOutputs();
+  void fromEthernet(Port& port, MutableBytes frame);
   Drop toCarrier(Circuit& circuit, MutableBytes frame);
+  Drop transmit(Circuit& circuit, MutableBytes frame);
+  Drop fromLabel(Circuit& circuit, MutableBytes rest);
+  Drop fromCarrier(Circuit& circuit, MutableBytes frame);
+  Drop toBridge(Circuit& from, MutableBytes frame);
+  void fromBridge(Circuit& to, MutableBytes frame);
   Drop police(Circuit& circuit, MutableBytes frame);
   Drop fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source);
   Drop toPort(Circuit& circuit, MutableBytes frame);
@@ -45,6 +58,8 @@ class Forwarder final : private Receiver {
   size_t worker_;
   Inbox inbox_;
   size_t buffersUsed_ = 0;
+  Arena segments_;
+  std::array<Arena, 2> copies_;
   Port* serving_ = nullptr;
 };
 

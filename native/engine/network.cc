@@ -3,18 +3,26 @@
 #include <algorithm>
 
 #include "frames/l2tp.h"
+#include "frames/mpls.h"
 
 namespace framewire {
 namespace {
 
 constexpr int defaultTtl = 64;
 
-void steerRaw(int socket, bool v6, uint32_t worker, uint32_t workers) {
-  // An IPv4 raw socket sees the IP header, and an IPv6 one does not.
+Descriptor openFor(const ListenerSpec& spec) {
+  const int family = spec.local.address.family();
+  if (spec.ethernet) return openSocket(AF_PACKET, SOCK_DGRAM, htons(mpls::etherType), "Cannot open a packet socket");
+  if (spec.udp) return openSocket(family, SOCK_DGRAM, 0, "Cannot open a UDP socket");
+  return openSocket(family, SOCK_RAW, spec.mpls ? int{IPPROTO_GRE} : l2tp::ipProtocol, "Cannot open a raw socket");
+}
+
+// Only an IPv4 raw socket sees the IP header.
+void steerRaw(int socket, bool withHeader, uint32_t worker, uint32_t workers) {
   const sock_filter skipHeader = BPF_STMT(BPF_LDX | BPF_B | BPF_MSH, 0);
   const sock_filter skipNothing = BPF_STMT(BPF_LDX | BPF_IMM, 0);
   std::array<sock_filter, 6> program{{
-      v6 ? skipNothing : skipHeader,
+      withHeader ? skipHeader : skipNothing,
       BPF_STMT(BPF_LD | BPF_W | BPF_IND, 0),
       BPF_STMT(BPF_ALU | BPF_MOD | BPF_K, workers),
       BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, worker, 0, 1),
@@ -42,9 +50,9 @@ void steerUdp(int socket, uint32_t workers) {
 
 Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : spec(spec) {
   const IpAddress& address = spec.local.address;
+  const auto receivers = static_cast<uint32_t>(spec.mpls ? 1 : workers);
   for (uint32_t worker = 0; worker < workers; worker++) {
-    Descriptor opened = spec.udp ? openSocket(address.family(), SOCK_DGRAM, 0, "Cannot open a UDP socket")
-                                 : openSocket(address.family(), SOCK_RAW, l2tp::ipProtocol, "Cannot open a raw socket");
+    Descriptor opened = openFor(spec);
     const int socket = *opened;
     enlargeBuffers(socket);
     if (address.v6) {
@@ -63,11 +71,11 @@ Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : sp
       setOption(socket, IPPROTO_IP, IP_FREEBIND, 0);
       setOption(socket, SOL_SOCKET, SO_REUSEPORT, 1);
     } else if (workers > 1) {
-      steerRaw(socket, address.v6, worker, static_cast<uint32_t>(workers));
+      steerRaw(socket, !address.v6 && !spec.ethernet, worker, receivers);
     }
     sockets.push_back({std::move(opened), {}});
   }
-  if (spec.udp && workers > 1) steerUdp(*sockets[0].descriptor, static_cast<uint32_t>(workers));
+  if (spec.udp && workers > 1) steerUdp(*sockets[0].descriptor, receivers);
 }
 
 void Listener::setFragmentation(size_t worker, const Fragmentation& wanted) {
@@ -89,7 +97,7 @@ uint64_t Listener::overflows() const {
 }
 
 Listener* Network::senderFor(const ListenerSpec& local) const {
-  const ListenerSpec wildcard{local.udp, {{{}, local.local.address.v6}, local.local.port}};
+  const ListenerSpec wildcard = local.widened();
   Listener* found = nullptr;
   for (const auto& listener : listeners) {
     if (listener->spec == local) return listener.get();
@@ -102,7 +110,7 @@ Network Network::changedTo(const std::vector<ListenerSpec>& wanted, size_t worke
   Network next;
   for (ListenerSpec spec : wanted) {
     faults.emplace_back();
-    if (!spec.udp) next.rawAddresses.push_back(std::exchange(spec.local.address, {{}, spec.local.address.v6}));
+    if (!spec.udp) next.wantedRaw.push_back(std::exchange(spec, spec.widened()));
     const auto same = [&](const auto& listener) { return listener->spec == spec; };
     const auto overlapping = [&](const auto& listener) {
       const Endpoint& other = listener->spec.local;

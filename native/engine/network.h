@@ -11,6 +11,13 @@ namespace framewire {
 struct ListenerSpec {
   bool udp = false;
   Endpoint local;
+  // MPLS rather than L2TP: in UDP, on `interface`, or else in GRE.
+  bool mpls = false;
+  bool ethernet = false;
+  int interface = 0;
+
+  // Where one socket serves every address or interface, the spec of that socket.
+  ListenerSpec widened() const { return {udp, {{{}, local.address.v6}, local.port}, mpls, ethernet}; }
 
   bool operator==(const ListenerSpec&) const = default;
 };
@@ -25,7 +32,7 @@ struct Fragmentation {
 };
 
 // A socket for each worker. The kernel gives each the sessions whose ID, modulo the number of workers, is its index,
-// which keeps every session in order. Control messages go to the first.
+// which keeps every session in order. Control messages, and all of MPLS, go to the first.
 class Listener {
  public:
   struct Socket {
@@ -46,12 +53,13 @@ class Listener {
 // The listeners in force. A new one replaces it as a whole.
 struct Network {
   std::vector<std::shared_ptr<Listener>> listeners;
-  // Where protocol 115 is wanted. There is one raw socket a family, since each more would cost a copy of every packet.
-  std::vector<IpAddress> rawAddresses;
+  // What is wanted of raw and packet sockets. There is one of each kind, since each more would cost a copy of every
+  // packet.
+  std::vector<ListenerSpec> wantedRaw;
 
-  bool wantsRaw(const IpAddress& destination) const {
-    for (const IpAddress& wanted : rawAddresses) {
-      if (wanted == destination || wanted == IpAddress{{}, destination.v6}) return true;
+  bool wants(const ListenerSpec& arrival) const {
+    for (const ListenerSpec& wanted : wantedRaw) {
+      if (wanted == arrival || wanted == arrival.widened()) return true;
     }
     return false;
   }

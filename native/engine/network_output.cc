@@ -84,7 +84,7 @@ Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
   if (++fragmentId_ == 0) fragmentId_ = 1;
   store16(&header[4], fragmentId_);
   header[8] = static_cast<uint8_t>(spec.ttl);
-  header[9] = spec.from.udp ? int{IPPROTO_UDP} : l2tp::ipProtocol;
+  header[9] = spec.from.udp ? int{IPPROTO_UDP} : spec.from.mpls ? int{IPPROTO_GRE} : l2tp::ipProtocol;
   std::memcpy(&header[12], spec.from.local.address.octets.data(), 4);
   std::memcpy(&header[16], spec.remote.address.octets.data(), 4);
   const size_t step = (spec.mtu - header.size()) & ~size_t{7};

@@ -26,8 +26,8 @@ void PortOutput::flush() {
   batch_.flush(samePort, [this](std::span<const Item> items) {
     Port& port = *items[0].circuit->port;
     Link& link = *port.link;
-    if (link.remote && !port.backlogged.load(std::memory_order_acquire))
-      items = items.subspan(sendDatagrams(port, *link.remote, items));
+    if (link.batched && !port.backlogged.load(std::memory_order_acquire))
+      items = items.subspan(sendDatagrams(port, items));
     if (items.empty()) return;
     const auto held = lock(port);
     for (const Item& item : items) link.routed ? sendRouted(port, item) : sendOrQueue(port, item);
@@ -35,8 +35,9 @@ void PortOutput::flush() {
 }
 
 // Frames of one length in a row go down the stack as one message, which the kernel cuts up at the last moment.
-size_t PortOutput::prepareDatagrams(const Port& port, SocketAddress& remote, std::span<const Item> items) {
-  const size_t segmentLimit = port.segmentLimit.load(std::memory_order_relaxed);
+size_t PortOutput::prepareDatagrams(const Port& port, std::span<const Item> items) {
+  SocketAddress* remote = port.link->remote ? &*port.link->remote : nullptr;
+  const size_t segmentLimit = remote ? port.segmentLimit.load(std::memory_order_relaxed) : 0;
   size_t messages = 0;
   for (size_t first = 0, next = 0; first < items.size(); first = next, messages++) {
     const size_t length = items[first].frame.size();
@@ -45,7 +46,7 @@ size_t PortOutput::prepareDatagrams(const Port& port, SocketAddress& remote, std
       vectors_[next] = {items[next].frame.data(), length};
     }
     msghdr& header = headers_[messages].msg_hdr;
-    header = {&remote, remote.length(), &vectors_[first], next - first, nullptr, 0, 0};
+    header = {remote, remote ? remote->length() : 0, &vectors_[first], next - first, nullptr, 0, 0};
     if (next - first == 1) continue;
     header.msg_control = controls_[messages].data();
     header.msg_controllen = controls_[messages].size();
@@ -58,8 +59,8 @@ size_t PortOutput::prepareDatagrams(const Port& port, SocketAddress& remote, std
 }
 
 // Returns how many were sent. The rest are then tried one by one, which finds out what is wrong with each.
-size_t PortOutput::sendDatagrams(Port& port, SocketAddress& remote, std::span<const Item> items) {
-  const size_t messages = prepareDatagrams(port, remote, items);
+size_t PortOutput::sendDatagrams(Port& port, std::span<const Item> items) {
+  const size_t messages = prepareDatagrams(port, items);
   size_t done = 0;
   for (size_t message = 0; message < messages;) {
     const int sent =

@@ -37,8 +37,8 @@ class PortOutput {
 
   struct alignas(cmsghdr) SegmentControl : std::array<uint8_t, CMSG_SPACE(sizeof(uint16_t))> {};
 
-  size_t sendDatagrams(Port& port, SocketAddress& remote, std::span<const Item> items);
-  size_t prepareDatagrams(const Port& port, SocketAddress& remote, std::span<const Item> items);
+  size_t sendDatagrams(Port& port, std::span<const Item> items);
+  size_t prepareDatagrams(const Port& port, std::span<const Item> items);
   void sendRouted(Port& port, const Item& item);
   void sendOrQueue(Port& port, const Item& item);
   Drop enqueue(Port& port, const Item& item);

@@ -1,4 +1,4 @@
-// The rows of the engine's three tables. src/dataplane/dataplane.ts says what the settings mean.
+// The rows of the engine's tables. src/dataplane/dataplane.ts says what the settings mean.
 #pragma once
 
 #include <optional>
@@ -6,9 +6,12 @@
 #include "base/byte_ring.h"
 #include "base/id_map.h"
 #include "engine/counters.h"
+#include "engine/mac_table.h"
 #include "engine/network.h"
 #include "frames/l2tp.h"
+#include "frames/mpls.h"
 #include "frames/policer.h"
+#include "frames/sequence.h"
 #include "links/link.h"
 
 namespace framewire {
@@ -21,6 +24,9 @@ struct PortSettings {
   size_t maxFrame = longestFrame;
   size_t queue = 65536;
   bool lmi = false;
+  bool ethernet = false;
+  bool keepalives = false;
+  bool awaitsFrame = false;
 };
 
 // What waits for a slow line. It is used under the link's write lock.
@@ -66,6 +72,9 @@ struct PathSpec {
   int ttl = 64;
   bool dontFragment = false;
   size_t mtu = 0;
+  // For MPLS on Ethernet.
+  std::array<uint8_t, 6> nextHop{};
+  std::optional<uint32_t> transportLabel;
 };
 
 // A path as the kernel is told it with each packet.
@@ -90,9 +99,10 @@ struct Path {
 };
 
 struct CircuitSpec {
-  enum class Carrier : uint8_t { none, l2tp, local };
+  enum class Carrier : uint8_t { none, l2tp, mpls, local };
 
-  uint32_t port = 0;
+  // Absent for a pseudowire of a bridge.
+  std::optional<uint32_t> port;
   std::optional<uint32_t> dlci;
   Carrier carrier = Carrier::none;
   // The row of the path, or of the other circuit.
@@ -104,20 +114,58 @@ struct CircuitSpec {
   std::optional<uint32_t> wireDlci;
   bool toCarrier = false;
   bool toPort = false;
+  mpls::Format format = mpls::Format::ethernet;
+  bool stripTag = false;
+  bool floods = true;
+  // 0 for none.
+  uint16_t vlan = 0;
+  std::optional<uint32_t> bridge;
+};
+
+struct BridgeSpec {
+  size_t macLimit = 0;
+  // In tenths of a second.
+  uint32_t ageing = 0;
+  bool qualified = false;
+};
+
+// Only the first worker uses it: that serves every Ethernet port and all of MPLS.
+struct Bridge {
+  struct Counts {
+    uint64_t flooded = 0;
+    uint64_t moves = 0;
+    uint64_t unlearned = 0;
+  };
+
+  BridgeSpec spec;
+  MacTable macs;
+  std::vector<Circuit*> members;
+  Counts counts;
+  uint32_t sweptAt = 0;
 };
 
 // Each direction's state is used by one worker alone: the port's toward the carrier, the session's toward the port.
 struct alignas(64) Circuit {
+  void count(Drop drop) {
+    if (drop != Drop::none) [[unlikely]]
+      counters.drop(drop);
+  }
+
+  size_t addressLength() const { return port ? port->settings.headerLength : 0; }
+
   Port* port = nullptr;
+  Bridge* bridge = nullptr;
   Path* path = nullptr;
   Circuit* other = nullptr;
   std::unique_ptr<Policer> policer;
   CircuitSpec spec;
   TapMask portTaps = 0;
   TapMask carrierTaps = 0;
+  // Whether its bridge may have learned an address on it.
+  bool hasMacs = false;
   uint32_t nextSequence = 0;
   uint32_t row = 0;
-  l2tp::SequenceCheck sequence;
+  SequenceCheck sequence;
   Counters counters;
 };
 

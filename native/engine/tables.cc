@@ -4,6 +4,10 @@ namespace framewire {
 
 Route::Route(const PathSpec& spec, const Network& network)
     : spec(spec), listener(network.senderFor(spec.from)), destination(SocketAddress::of(spec.remote)) {
+  if (spec.from.ethernet) {
+    destination = SocketAddress::onLink(spec.from.interface, mpls::etherType, spec.nextHop);
+    return;
+  }
   const IpAddress& source = spec.from.local.address;
   const auto add = [&](int v4Type, int v6Type, const auto& value) {
     const cmsghdr header{CMSG_LEN(sizeof value), source.v6 ? IPPROTO_IPV6 : IPPROTO_IP, source.v6 ? v6Type : v4Type};
@@ -55,20 +59,53 @@ void Tables::setCircuit(uint32_t row, const CircuitSpec& spec, const std::option
   else if (!circuit.policer || circuit.policer->contract() != *contract)
     circuit.policer = std::make_unique<Policer>(*contract);
 
-  Port& port = ports[spec.port];
+  const bool remote = spec.carrier == CircuitSpec::Carrier::l2tp || spec.carrier == CircuitSpec::Carrier::mpls;
   circuit.row = row;
   circuit.spec = spec;
-  circuit.port = &port;
-  circuit.path = spec.carrier == CircuitSpec::Carrier::l2tp ? &paths[spec.far] : nullptr;
+  circuit.port = spec.port ? &ports[*spec.port] : nullptr;
+  circuit.path = remote ? &paths[spec.far] : nullptr;
   circuit.other = spec.carrier == CircuitSpec::Carrier::local ? &circuits[spec.far] : nullptr;
-  port.latest = &circuit;
-  if (spec.dlci) port.circuits.set(*spec.dlci, &circuit);
-  else port.whole = &circuit;
-  if (circuit.path) sessions.set(spec.receive.sessionId, &circuit);
+  join(circuit, spec.bridge ? &bridges[*spec.bridge] : nullptr);
+  if (circuit.path) indexOf(circuit).set(spec.receive.sessionId, &circuit);
+  if (!circuit.port) return;
+  circuit.port->latest = &circuit;
+  if (spec.dlci || spec.vlan != 0) circuit.port->circuits.set(spec.dlci.value_or(spec.vlan), &circuit);
+  else circuit.port->whole = &circuit;
+}
+
+void Tables::join(Circuit& circuit, Bridge* bridge) {
+  if (bridge != circuit.bridge || !circuit.spec.toCarrier || !circuit.spec.toPort) forgetMacs(circuit);
+  if (bridge == circuit.bridge) return;
+  if (circuit.bridge) std::erase(circuit.bridge->members, &circuit);
+  if (bridge) bridge->members.push_back(&circuit);
+  circuit.bridge = bridge;
+}
+
+void Tables::forgetMacs(Circuit& circuit) {
+  if (std::exchange(circuit.hasMacs, false))
+    circuit.bridge->macs.eraseIf([&](const MacTable::Entry& entry) { return entry.circuit == circuit.row; });
+}
+
+void Tables::setBridge(uint32_t row, const BridgeSpec& spec) {
+  Bridge& bridge = bridges[row];
+  if (std::exchange(bridge.spec, spec).qualified != spec.qualified) bridge.macs = {};
+  bridge.macs.resize(spec.macLimit);
+}
+
+void Tables::age(uint32_t now) {
+  tenths = now;
+  for (auto& [row, bridge] : bridges) {
+    const uint32_t ageing = bridge.spec.ageing;
+    // A long ageing time needs few sweeps.
+    if (now - bridge.sweptAt < ageing / 32) continue;
+    bridge.sweptAt = now;
+    bridge.macs.eraseIf([&](const MacTable::Entry& entry) { return now - entry.seen > ageing; });
+  }
 }
 
 void Tables::removeCircuit(Circuit& circuit) {
   unindex(circuit);
+  join(circuit, nullptr);
   circuit.port = nullptr;
   circuit.path = nullptr;
   circuit.other = nullptr;
@@ -79,12 +116,12 @@ void Tables::removeCircuit(Circuit& circuit) {
 }
 
 void Tables::unindex(Circuit& circuit) {
+  if (circuit.path) indexOf(circuit).erase(circuit.spec.receive.sessionId, &circuit);
   if (!circuit.port) return;
   Port& port = *circuit.port;
   if (port.latest == &circuit) port.latest = nullptr;
   if (port.whole == &circuit) port.whole = nullptr;
-  if (circuit.spec.dlci) port.circuits.erase(*circuit.spec.dlci, &circuit);
-  if (circuit.path) sessions.erase(circuit.spec.receive.sessionId, &circuit);
+  port.circuits.erase(circuit.spec.dlci.value_or(circuit.spec.vlan), &circuit);
 }
 
 }  // namespace framewire

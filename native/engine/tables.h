@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <unordered_map>
 
 #include "engine/taps.h"
@@ -16,6 +17,10 @@ struct Tables {
   void removePath(Path& path);
   void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
   void removeCircuit(Circuit& circuit);
+  void setBridge(uint32_t row, const BridgeSpec& spec);
+  static void forgetMacs(Circuit& circuit);
+  // Moves the bridges' clock on, and forgets the stations that have been silent too long.
+  void age(uint32_t now);
 
   bool isPeer(const IpAddress& address) const { return peers_.contains(address); }
 
@@ -24,7 +29,10 @@ struct Tables {
   Table<Port> ports;
   Table<Path> paths;
   Table<Circuit> circuits;
+  std::map<uint32_t, Bridge> bridges;
   IdMap<Circuit> sessions;
+  IdMap<Circuit> labels;
+  uint32_t tenths = 0;
   Network network;
   Counters networkCounters;
   Taps taps;
@@ -37,6 +45,10 @@ struct Tables {
     size_t operator()(const IpAddress& address) const { return address.hash(); }
   };
 
+  IdMap<Circuit>& indexOf(const Circuit& circuit) {
+    return circuit.spec.carrier == CircuitSpec::Carrier::mpls ? labels : sessions;
+  }
+  void join(Circuit& circuit, Bridge* bridge);
   void unindex(Circuit& circuit);
   void unindex(Path& path);
 

@@ -43,26 +43,38 @@ Workers::~Workers() {
 void Workers::post(Command command) {
   // The queue is bounded by waiting for it now and then.
   if (++unconfirmed_ > commandsUnconfirmed) call(command);
-  else enqueue(std::move(command));
+  else enqueue(std::move(command), !held_);
 }
 
-void Workers::enqueue(Command command) {
+void Workers::hold(bool held) {
+  held_ = held;
+  std::unique_lock lock(queueLock_);
+  if (!held && !queue_.empty()) wake(lock);
+}
+
+void Workers::enqueue(Command command, bool urgent) {
   std::unique_lock lock(queueLock_);
   queue_.push_back(std::move(command));
-  const bool first = queue_.size() == 1;
+  if (urgent || queue_.size() >= commandsPerRound) wake(lock);
+}
+
+void Workers::wake(std::unique_lock<std::mutex>& lock) {
+  if (std::exchange(woken_, true)) return;
   lock.unlock();
-  if (first) eventfd_write(*workers_[0].wakeUp, 1);
+  eventfd_write(*workers_[0].wakeUp, 1);
 }
 
 void Workers::call(const Command& command) {
   bool done = false;
   unconfirmed_ = 0;
-  enqueue([&](Forwarder& forwarder) {
-    command(forwarder);
-    const std::lock_guard lock(queueLock_);
-    done = true;
-    finished_.notify_one();
-  });
+  enqueue(
+      [&](Forwarder& forwarder) {
+        command(forwarder);
+        const std::lock_guard lock(queueLock_);
+        done = true;
+        finished_.notify_one();
+      },
+      true);
   std::unique_lock lock(queueLock_);
   finished_.wait(lock, [&] { return done; });
 }
@@ -75,7 +87,8 @@ bool Workers::healthy() const {
 }
 
 void Workers::attach(Port& port) {
-  port.link->attach(*workers_[port.row % count()].poller, portToken + 2 * uint64_t{port.row});
+  port.link->attach(*workers_[port.settings.ethernet ? 0 : port.row % count()].poller,
+                    portToken + 2 * uint64_t{port.row});
 }
 
 void Workers::watchListeners(int operation) {
@@ -132,6 +145,7 @@ void Workers::runCommands(Forwarder& forwarder) {
     eventfd_t count = 0;
     eventfd_read(wakeUp, &count);
     taken_.swap(queue_);
+    woken_ = false;
   }
   pausing_ = tables_.shared;
   for (size_t index = 1; index < count(); index++) workers_[index].busy.lock();

@@ -25,6 +25,8 @@ class Workers {
   // For the control thread. Commands run in order; `call` waits for its own.
   void post(Command command);
   void call(const Command& command);
+  // While held, the first worker is woken for a run of commands rather than for each.
+  void hold(bool held);
   bool healthy() const;
 
   // For commands.
@@ -45,7 +47,8 @@ class Workers {
     std::thread thread;
   };
 
-  void enqueue(Command command);
+  void enqueue(Command command, bool urgent);
+  void wake(std::unique_lock<std::mutex>& lock);
   void run(size_t index);
   void serve(Worker& worker, const epoll_event& event);
   void runCommands(Forwarder& forwarder);
@@ -58,6 +61,9 @@ class Workers {
   std::mutex queueLock_;
   std::condition_variable finished_;
   std::deque<Command> queue_;
+  // Whether the first worker has been told of what is in the queue.
+  bool woken_ = false;
+  bool held_ = false;
   // Commands that the first worker has taken from the queue and not run yet.
   std::deque<Command> taken_;
   // Posted since the control thread last waited.

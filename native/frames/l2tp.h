@@ -18,7 +18,7 @@ constexpr size_t longestHeader = 20;
 constexpr uint32_t sequenceMask = 0xffffff;
 constexpr uint32_t sequencedBit = 0x40000000;
 
-// One direction of a session.
+// One direction of a session. Over MPLS the label stands for the session ID, and the control word for the sublayer.
 struct Half {
   uint32_t sessionId = 0;
   std::array<uint8_t, 8> cookie{};
@@ -69,30 +69,5 @@ inline MutableBytes encapsulate(MutableBytes frame, const Half& half, bool overU
   if (half.sublayer) store32(frame.data() - 4, half.sequencing ? sequencedBit | (sequence++ & sequenceMask) : 0);
   return packet;
 }
-
-// Tells new packets from old ones, as RFC 3931 appendix C describes.
-class SequenceCheck {
- public:
-  // After `resetAfter` old packets in a row that follow each other, their numbering is adopted.
-  bool accept(uint32_t number, uint32_t resetAfter) {
-    const uint32_t following = (number + 1) & sequenceMask;
-    const bool old = started_ && ((number - expected_) & sequenceMask) > sequenceMask / 2;
-    started_ = true;
-    oldRun_ = !old ? 0 : number == expectedOld_ ? oldRun_ + 1 : 1;
-    expectedOld_ = following;
-    if (!old || oldRun_ >= resetAfter) {
-      expected_ = following;
-      oldRun_ = 0;
-    }
-    return !old;
-  }
-
- private:
-  uint32_t expected_ = 0;
-  uint32_t expectedOld_ = 0;
-  uint32_t oldRun_ = 0;
-  // A static peer may have been sending long before we listened.
-  bool started_ = false;
-};
 
 }  // namespace framewire::l2tp

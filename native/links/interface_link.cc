@@ -33,18 +33,7 @@ class InterfaceLink final : public Link {
     address_.sll_protocol = htons(ETH_P_HDLC);
   }
 
-  std::optional<Fault> fault() override {
-    ifreq details{};
-    if (askInterface(name_, SIOCGIFINDEX, details) < 0 || details.ifr_ifindex != address_.sll_ifindex) {
-      broken_ = true;
-      return Fault::of(ENODEV, "Cannot open interface " + name_);
-    }
-    askInterface(name_, SIOCGIFFLAGS, details);
-    if ((details.ifr_flags & IFF_UP) == 0)
-      return Fault{"no-carrier", name_ + " is down. Run: ip link set " + name_ + " up"};
-    if ((details.ifr_flags & IFF_RUNNING) == 0) return Fault{"no-carrier", name_ + " has no carrier."};
-    return std::nullopt;
-  }
+  std::optional<Fault> fault() override { return interfaceFault(name_, address_.sll_ifindex); }
 
   uint64_t overflows() const override { return overflowsOf(descriptor()); }
 

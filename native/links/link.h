@@ -28,6 +28,10 @@ struct InterfaceSpec {
   std::string name;
 };
 
+struct EthernetSpec {
+  std::string name;
+};
+
 struct SerialSpec {
   std::string device;
   uint32_t speed = 0;
@@ -48,9 +52,11 @@ struct TunSpec {
   bool cisco = false;
   int mtu = 0;
   std::vector<std::pair<IpAddress, uint8_t>> addresses;
+  // It carries Ethernet frames, not IP packets.
+  bool tap = false;
 };
 
-using LinkSpec = std::variant<UdpSpec, InterfaceSpec, SerialSpec, TcpSpec, TunSpec>;
+using LinkSpec = std::variant<UdpSpec, InterfaceSpec, EthernetSpec, SerialSpec, TcpSpec, TunSpec>;
 
 // The worker that is serving a link, as the link sees it.
 class Receiver {
@@ -58,6 +64,8 @@ class Receiver {
   virtual Inbox& inbox() = 0;
   // A buffer of the inbox for one frame. It may flush the outputs to have one.
   virtual MutableBytes freshBuffer() = 0;
+  // The same while the inbox holds a batch.
+  virtual MutableBytes spareBuffer(size_t length) = 0;
   // Each takes a frame that is in a buffer of the inbox. An IP packet is given its circuit's address here.
   virtual void frame(MutableBytes frame) = 0;
   virtual void routedPacket(MutableBytes payload) = 0;
@@ -122,7 +130,8 @@ class Link {
 
   int descriptor() const { return *descriptors_[0]; }
 
-  // Set if frames are datagrams to this address, which may be sent in batches.
+  // Set if frames are datagrams, which may be sent in batches. Over UDP they go to `remote`.
+  bool batched = false;
   std::optional<SocketAddress> remote;
   // Set if the link is written IP packets rather than frames.
   bool routed = false;
@@ -130,6 +139,8 @@ class Link {
 
  protected:
   virtual uint32_t firstEvents() const { return EPOLLIN; }
+
+  std::optional<Fault> interfaceFault(const std::string& name, int index);
 
   void watch(int operation, Channel channel, uint32_t events) {
     epoll_event event{events, {.u64 = token_ + channel}};
@@ -156,6 +167,7 @@ class Link {
 // Each throws a Fault. They may block for a moment, so they are for the control thread.
 std::unique_ptr<Link> openLink(const UdpSpec& spec);
 std::unique_ptr<Link> openLink(const InterfaceSpec& spec);
+std::unique_ptr<Link> openLink(const EthernetSpec& spec);
 std::unique_ptr<Link> openLink(const SerialSpec& spec);
 std::unique_ptr<Link> openLink(const TcpSpec& spec);
 std::unique_ptr<Link> openLink(const TunSpec& spec);

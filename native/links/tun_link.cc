@@ -1,4 +1,4 @@
-// An IP interface of this host, on which one PVC ends.
+// An interface of this host that we make: an IP one, on which one PVC ends, or an Ethernet one.
 #include <fcntl.h>
 #include <linux/if_tun.h>
 #include <linux/rtnetlink.h>
@@ -38,13 +38,13 @@ void addAddress(int interfaceIndex, const IpAddress& address, uint8_t prefixLeng
 class TunLink final : public Link {
  public:
   explicit TunLink(const TunSpec& spec) : name_(spec.name), cisco_(spec.cisco) {
-    routed = true;
+    routed = !spec.tap;
     const std::string what = "Cannot create interface " + name_;
     descriptors_[0] =
         Descriptor(check(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "Cannot open /dev/net/tun"));
     ifreq details{};
     name_.copy(details.ifr_name, IFNAMSIZ - 1);
-    details.ifr_flags = IFF_TUN | IFF_NO_PI;
+    details.ifr_flags = static_cast<short>((spec.tap ? IFF_TAP : IFF_TUN) | IFF_NO_PI);
     if (ioctl(descriptor(), TUNSETIFF, &details) < 0) {
       // EINVAL: an interface of another kind has the name.
       const int error = errno == EINVAL ? EBUSY : errno;
@@ -66,7 +66,7 @@ class TunLink final : public Link {
   }
 
   void setCarrier(bool up) override {
-    int value = up ? 1 : 0;
+    int value = up || !routed ? 1 : 0;
     ioctl(descriptor(), TUNSETCARRIER, &value);
   }
 
@@ -77,6 +77,10 @@ class TunLink final : public Link {
       const ssize_t length = read(descriptor(), buffer.data(), buffer.size());
       if (length < 0 && errno != EAGAIN) breakDown(errno, receiver);
       if (length <= 0) return;
+      if (!routed) {
+        receiver.frame(buffer.first(static_cast<size_t>(length)));
+        continue;
+      }
       const MutableBytes payload = prepend(buffer.first(static_cast<size_t>(length)), 2);
       store16(payload.data(), routed::protocolFor(buffer, cisco_));
       receiver.routedPacket(payload);

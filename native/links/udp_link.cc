@@ -7,6 +7,7 @@ namespace {
 class UdpLink final : public Link {
  public:
   explicit UdpLink(const UdpSpec& spec) : peer_(spec.remote) {
+    batched = true;
     remote = SocketAddress::of(spec.remote);
     // LMI gets a socket of its own, so that it is not lost with the data when the first socket's buffer overflows.
     for (Descriptor& each : descriptors_) {

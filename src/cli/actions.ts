@@ -4,9 +4,12 @@ import { call, type ClientOptions, jsonOption, pathOf, socketOption, target, tar
 import { printJson } from './terminal.js';
 
 const actions = {
-  disable: ['take a port, peer or pseudowire down until it is enabled or the daemon restarts', 'is disabled'],
-  enable: ['let a disabled port, peer or pseudowire come up again', 'is enabled'],
-  reset: ['take a port, peer or pseudowire down and bring it up afresh', 'was reset'],
+  disable: [
+    'take a port, peer, pseudowire, BGP session or VPLS down until it is enabled or the daemon restarts',
+    'is disabled',
+  ],
+  enable: ['let a disabled one come up again', 'is enabled'],
+  reset: ['take one down and bring it up afresh; a VPLS only forgets its stations', 'was reset'],
 } as const;
 
 export function register(program: Command): void {

@@ -4,7 +4,7 @@ import { type IncomingMessage, request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { Argument, Option } from 'commander';
 import { defaultSocket } from '../config/config.js';
-import type { Kind } from '../gateway/reasons.js';
+import { collections, type Kind } from '../gateway/reasons.js';
 import { errorText } from '../wire/text.js';
 
 export interface ClientOptions {
@@ -12,7 +12,7 @@ export interface ClientOptions {
   json?: true;
 }
 
-export const kinds = ['port', 'peer', 'pseudowire'] as const satisfies Kind[];
+export const kinds = Object.keys(collections) as Kind[];
 
 export const socketOption = (): Option =>
   new Option('-s, --socket <path>', "the daemon's management socket").env('FRAMEWIRE_SOCKET').default(defaultSocket);
@@ -50,12 +50,12 @@ export async function call<T>(socket: string, method: 'GET' | 'POST', path: stri
   return (await json(await open(socket, method, path))) as T;
 }
 
-export const pathOf = (kind: Kind, name: string): string => `/v1/${kind}s/${encodeURIComponent(name)}`;
+export const pathOf = (kind: Kind, name: string): string => `/v1/${collections[kind]}/${encodeURIComponent(name)}`;
 
 /** Reads `KIND NAME`, or asks the daemon what kind a lone `NAME` is. */
 export async function target(socket: string, words: string[]): Promise<{ kind: Kind; name: string; path: string }> {
   const [first = '', second] = words;
-  const named = kinds.find((kind) => kind === first || `${kind}s` === first);
+  const named = kinds.find((kind) => kind === first || collections[kind] === first);
   if (words.length === 2 && named && second !== undefined)
     return { kind: named, name: second, path: pathOf(named, second) };
   if (words.length !== 1) throw new Error(`Give ${kinds.join(', ')} and then a name, or just a name.`);
@@ -68,11 +68,11 @@ export async function target(socket: string, words: string[]): Promise<{ kind: K
       found.push(kind);
     } catch (error) {
       if (!(error instanceof NotFound)) throw error;
-      hints.push(error.message);
+      if (!error.message.endsWith('None is configured.')) hints.push(error.message);
     }
   }
   const [kind] = found;
-  if (!kind) throw new Error(hints.join('\n'));
+  if (!kind) throw new Error(hints.join('\n') || 'Nothing is configured.');
   if (found.length > 1) throw new Error(`That names a ${found.join(' and a ')}. Put the kind before the name.`);
   return { kind, name: first, path: pathOf(kind, first) };
 }

@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import type { MonitorEvent } from '../management/events.js';
+import { optionNames } from '../vlanhello/keepalive.js';
 import { printable, spaced } from '../wire/text.js';
 import { type ClientOptions, jsonOption, open, socketOption } from './client.js';
 import { paint } from './terminal.js';
@@ -15,9 +16,16 @@ function describe(event: MonitorEvent): string {
       return `${event.kind} ${event.name}  ${printable(event.detail)}`;
     case 'message': {
       const { message } = event;
+      if ('ldp' in message) return `peer ${event.name} ${event.direction} ${printable(message.ldp.join(' | '))}`;
       const avps = 'error' in message ? [] : message.avps.map(({ name, value }) => `${spaced(name)} ${value}`);
       const head = 'error' in message ? message.error : `${message.type} Ns ${message.ns} Nr ${message.nr}`;
       return `peer ${event.name} ${event.direction} ${printable([head, ...avps].join('; '))}`;
+    }
+    case 'topology': {
+      const changed = optionNames(event.deltaOptions).join(', ');
+      return [`port ${event.name} ${event.topology} (${event.number})`, event.neighbor?.mac, changed]
+        .filter(Boolean)
+        .join('  ');
     }
     case 'reload':
       return `reloaded, with ${event.changes} changes`;

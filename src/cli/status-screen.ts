@@ -1,4 +1,5 @@
 /** Lays out `status` within a number of lines, problems first. */
+import type { CircuitConfig } from '../config/config.js';
 import type { Status } from '../management/status.js';
 import { printable } from '../wire/text.js';
 import { age, paint, wrap } from './terminal.js';
@@ -13,10 +14,10 @@ interface Row {
   detail: string | undefined;
 }
 
-const circuit = ({ port, dlci }: { port: string; dlci: number | undefined }) =>
-  dlci === undefined ? port : `${port} DLCI ${dlci}`;
+const circuit = ({ port, dlci, vlan }: CircuitConfig) =>
+  vlan ? `${port} VLAN ${vlan}` : dlci === undefined ? port : `${port} DLCI ${dlci}`;
 
-function rowsOf({ ports, peers, pseudowires }: Status): Row[] {
+function rowsOf({ ports, peers, pseudowires, bgp, vpls }: Status): Row[] {
   type Entry = Pick<Status['ports'][number], 'name' | 'state' | 'reason' | 'detail' | 'since'> & {
     warning?: string | undefined;
   };
@@ -30,7 +31,13 @@ function rowsOf({ ports, peers, pseudowires }: Status): Row[] {
   });
   return [
     ...ports.map((port) =>
-      row('port', port, port.link, port.lmi.type !== 'none' && `LMI ${port.lmi.type} ${port.lmi.role}`),
+      row(
+        'port',
+        port,
+        port.link,
+        port.lmi.type !== 'none' && `LMI ${port.lmi.type} ${port.lmi.role}`,
+        port.vlanhello && `VlanHello ${port.vlanhello.looped ? 'looped' : port.vlanhello.state}`,
+      ),
     ),
     ...peers.map((peer) => row('peer', peer, `${peer.address} over ${peer.transport}`, peer.dialect, peer.hostname)),
     ...pseudowires.map((each) =>
@@ -39,6 +46,15 @@ function rowsOf({ ports, peers, pseudowires }: Status): Row[] {
         each,
         `${circuit(each)} to ${each.to ? circuit(each.to) : (each.peer ?? '')}`,
         each.id !== undefined && `ID ${each.id}`,
+      ),
+    ),
+    ...bgp.map((each) => row('bgp', each, each.address, `AS ${each.as}`, `${each.receivedRoutes} routes`)),
+    ...vpls.map((each) =>
+      row(
+        'vpls',
+        each,
+        `VE ID ${each.veIds.join(' and ')}`,
+        `reaches ${each.reach.up} of ${each.reach.up + each.reach.down}`,
       ),
     ),
   ];
@@ -71,9 +87,9 @@ function layOut(rows: Row[], columns: number): string[][] {
 }
 
 export function statusScreen(status: Status, { rows: height, columns }: { rows: number; columns: number }): string[] {
-  const tally = (['ports', 'peers', 'pseudowires'] as const).map(
-    (kind) => `${kind} ${status[kind].filter(({ state }) => state === 'up').length}/${status[kind].length}`,
-  );
+  const tally = (['ports', 'peers', 'pseudowires', 'bgp', 'vpls'] as const)
+    .filter((kind) => status[kind].length > 0)
+    .map((kind) => `${kind} ${status[kind].filter(({ state }) => state === 'up').length}/${status[kind].length}`);
   const head = [`${printable(status.node.hostname)} (${status.node.routerId})  up: ${tally.join(', ')}`, ''];
   const all = rowsOf(status);
   const [problems, fine] = [all.filter((row) => row.detail), all.filter((row) => !row.detail)];

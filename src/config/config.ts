@@ -1,6 +1,7 @@
 /** A checked configuration. It is plain data, so it can cross from a worker thread. Times are milliseconds. */
 import type { Contract, Link } from '../dataplane/dataplane.js';
 import type { SessionPolicy, SessionTerms } from '../l2tp/settings.js';
+import type { PwTerms } from '../ldp/pseudowire.js';
 import type { Section, Written } from './schema.js';
 
 export const defaultSocket = '/run/framewire/framewire.sock';
@@ -13,6 +14,7 @@ export interface PortConfig {
   maxFrame: number;
   queue: number;
   lmi: Written<'ports'>['lmi'];
+  vlanhello: Written<'ports'>['vlanhello'];
 }
 
 export interface PeerConfig extends Omit<Written<'peers'>, 'secretFile' | 'secondSecretFile' | 'dscp' | 'tos'> {
@@ -26,6 +28,7 @@ export interface PeerConfig extends Omit<Written<'peers'>, 'secretFile' | 'secon
 export interface CircuitConfig {
   port: string;
   dlci: number | undefined;
+  vlan: number | undefined;
 }
 
 export interface StaticSession {
@@ -41,6 +44,7 @@ export interface StaticSession {
 /** A change of any of this interrupts the pseudowire. */
 export type CarrierConfig =
   | { kind: 'l2tp'; peer: string; terms: SessionTerms }
+  | { kind: 'ldp'; peer: string; terms: PwTerms }
   | { kind: 'static'; peer: string; session: StaticSession }
   | { kind: 'local'; to: CircuitConfig };
 
@@ -50,6 +54,25 @@ export interface PseudowireConfig extends CircuitConfig {
   sequenceReset: number;
   wireDlci: number | undefined;
   contract: Contract | undefined;
+  stripTag: boolean;
+}
+
+export interface NeighborConfig extends Omit<NonNullable<Section<'bgp'>>['neighbors'][string], 'secretFile'> {
+  /** `as` is ours. */
+  remoteAs: number;
+  holdTime: number;
+  nextHop: string | undefined;
+  /** In hexadecimal. It is never shown. */
+  secret: string | undefined;
+}
+
+export interface SiteConfig {
+  veId: number;
+  circuits: Omit<CircuitConfig, 'dlci'>[];
+}
+
+export interface VplsConfig extends Omit<Written<'vpls'>, 'veId' | 'ports' | 'sites'> {
+  sites: SiteConfig[];
 }
 
 export interface Config {
@@ -57,6 +80,10 @@ export interface Config {
   log: Section<'log'>;
   management: Section<'management'>;
   limits: Section<'limits'>;
+  ldp: Section<'ldp'>;
+  bgp: { port: number } | undefined;
+  neighbors: Map<string, NeighborConfig>;
+  vpls: Map<string, VplsConfig>;
   ports: Map<string, PortConfig>;
   peers: Map<string, PeerConfig>;
   /** With ranges written out. */

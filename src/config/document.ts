@@ -92,7 +92,7 @@ export class YamlFile {
   /** Checks one part of what {@link read} gave, found at `path`. */
   validate<T>(schema: z.ZodType<T>, value: unknown, path: KeyPath = []): T | undefined {
     const result = schema.safeParse(value, { reportInput: true, error: remedyFor });
-    for (const { path: below, input, message } of result.error?.issues ?? []) {
+    for (const { path: below, input, message } of result.error?.issues.flatMap(withinUnion) ?? []) {
       const what = input === undefined ? 'this is missing' : `${quoted(input)} is not valid`;
       this.report([...path, ...(below as KeyPath)], what, message);
     }
@@ -195,6 +195,12 @@ export class YamlFile {
     }
     return result;
   }
+}
+
+/** Where a map is one of several choices and was the one written, what is wrong inside it says most. */
+function withinUnion(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
+  const inner = issue.code === 'invalid_union' ? issue.errors.flat().filter(({ path }) => path.length > 0) : [];
+  return inner.length > 0 ? inner.map((each) => ({ ...each, path: [...issue.path, ...each.path] })) : [issue];
 }
 
 /** The remedy for a schema that names none of its own. */

@@ -25,10 +25,14 @@ export function claimOf(link: Link): Claim | undefined {
     case 'serial':
       return { group: `device ${link.device}`, address: undefined };
     case 'interface':
+    case 'ethernet':
+    case 'tap':
     case 'tun':
       return { group: `interface ${link.name}`, address: undefined };
   }
 }
+
+export const isEthernet = ({ kind }: Link): boolean => kind === 'ethernet' || kind === 'tap';
 
 /** Who has claimed what. */
 export class Claims {
@@ -61,6 +65,8 @@ export function describeLink(link: Link): string {
     case 'serial':
       return `serial ${link.device}`;
     case 'interface':
+    case 'ethernet':
+    case 'tap':
     case 'tun':
       return `${link.kind} ${link.name}`;
   }

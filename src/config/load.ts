@@ -2,6 +2,7 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { wildcardLike } from '../wire/address.js';
+import { Circuits } from './circuits.js';
 import type { Config, PeerConfig } from './config.js';
 import { YamlFile } from './document.js';
 import { Claims, socketClaim } from './links.js';
@@ -10,6 +11,7 @@ import { resolvePort } from './ports.js';
 import type { Problem, Report } from './problems.js';
 import { PseudowireResolver } from './pseudowires.js';
 import { configSchema, entrySchemas, sectionSchemas } from './schema.js';
+import { resolveNeighbors, resolveVpls } from './vpls.js';
 
 export type Loaded = { config: Config } | { problems: Problem[] };
 
@@ -18,6 +20,11 @@ const maxProblems = 1000;
 const longestSocketPath = 107;
 const anyMap = z.record(z.string(), z.unknown());
 const validName = /^[\p{L}\p{N}][\p{L}\p{M}\p{N}_.:/@+-]{0,63}$/u;
+
+function checkName(name: string, report: Report): void {
+  if (!validName.test(name))
+    report([], 'this is not a valid name', 'Use at most 64 letters, digits and _.:/@+-, first a letter or digit.');
+}
 
 export function loadConfig(path: string): Loaded {
   const file = new YamlFile(path);
@@ -41,9 +48,7 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
     for (const [name, value] of Object.entries(entries)) {
       if (file.problems.length > maxProblems) break;
       const report: Report = (path, message, remedy) => file.report([key, name, ...path], message, remedy);
-      if (!validName.test(name)) {
-        report([], 'this is not a valid name', 'Use at most 64 letters, digits and _.:/@+-, first a letter or digit.');
-      }
+      checkName(name, report);
       const entry = file.validate(schema, value, [key, name]);
       results.set(name, entry === undefined ? undefined : make(name, entry, report));
     }
@@ -54,6 +59,11 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
   const log = file.validate(sectionSchemas.log, root.log, ['log']);
   const limits = file.validate(sectionSchemas.limits, root.limits, ['limits']);
   const management = file.validate(sectionSchemas.management, root.management, ['management']);
+  const ldp = file.validate(sectionSchemas.ldp, root.ldp, ['ldp']);
+  const bgp = file.validate(sectionSchemas.bgp, root.bgp, ['bgp']);
+  const neighbors = resolveNeighbors(bgp, folder, (path, ...problem) => file.report(['bgp', ...path], ...problem));
+  for (const name of neighbors.keys())
+    checkName(name, (_, ...problem) => file.report(['bgp', 'neighbors', name], ...problem));
   const context = { folder, claims: new Claims(), identities: new Map<string, string>() };
   if (management) {
     management.socket = resolve(folder, management.socket);
@@ -64,20 +74,43 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
   }
 
   const peers = each('peers', entrySchemas.peers, (name, entry, report) => resolvePeer(name, entry, context, report));
+  const needLinks = (encapsulation: string, report: Report) => {
+    if (encapsulation === 'ethernet' && ldp?.interfaces.length === 0)
+      report(['mpls'], 'MPLS on Ethernet needs an interface toward the network', 'Add ldp: { interfaces: [eth0] }.');
+  };
   for (const [name, peer] of defined(peers)) {
+    if (peer.signalling === 'ldp') {
+      peer.localAddress ??= ldp?.transportAddress;
+      needLinks(peer.mpls, (path, ...problem) => file.report(['peers', name, ...path], ...problem));
+    }
     const address = peer.localAddress ?? wildcardLike(peer.address.text);
     if (peer.transport === 'udp')
       context.claims.add(socketClaim('udp', { address, port: peer.localPort }), `peer ${name}`);
   }
   const ports = each('ports', entrySchemas.ports, (name, entry, report) => resolvePort(name, entry, context, report));
-  const resolver = new PseudowireResolver(ports, peers);
+  const circuits = new Circuits(ports);
+  const resolver = new PseudowireResolver(circuits, peers);
   each('pseudowires', entrySchemas.pseudowires, (name, entry, report) => resolver.add(name, entry, report));
-  if (!node || !log || !limits || !management) return undefined;
+  const taken = { circuits, targets: new Map<string, string>(), distinguishers: new Map<string, string>() };
+  const vpls = each('vpls', entrySchemas.vpls, (name, entry, report) => {
+    if (root.bgp === undefined) report([], 'VPLS finds the other gateways by BGP', 'Add bgp, with as and neighbors.');
+    needLinks(entry.mpls, report);
+    return resolveVpls(name, entry, taken, report);
+  });
+  if (!node || !log || !limits || !management || !ldp) return undefined;
 
-  const { pseudowires, circuits } = resolver;
-  const config = { node, log, limits, management, ports: defined(ports), peers: defined(peers), pseudowires };
+  const { pseudowires } = resolver;
+  const sections = { node, log, limits, management, ldp, bgp: bgp && { port: bgp.port } };
+  const config = {
+    ...sections,
+    ports: defined(ports),
+    peers: defined(peers),
+    pseudowires,
+    neighbors,
+    vpls: defined(vpls),
+  };
   for (const [name, port] of config.ports)
-    if (circuits.get(name)?.has(undefined)) port.lmi = { ...port.lmi, type: 'none' };
+    if (circuits.users.get(name)?.has(undefined)) port.lmi = { ...port.lmi, type: 'none' };
   markStaticPeers(config.peers, pseudowires);
   return config;
 }
@@ -88,7 +121,8 @@ function defined<T>(map: Map<string, T | undefined>): Map<string, T> {
 
 function markStaticPeers(peers: Map<string, PeerConfig>, pseudowires: Config['pseudowires']): void {
   const using = { l2tp: new Set<string>(), static: new Set<string>() };
-  for (const { carrier } of pseudowires.values()) if (carrier.kind !== 'local') using[carrier.kind].add(carrier.peer);
+  for (const { carrier } of pseudowires.values())
+    if (carrier.kind === 'l2tp' || carrier.kind === 'static') using[carrier.kind].add(carrier.peer);
   for (const [name, peer] of peers) {
     peer.signalled = peer.controlConnection || using.l2tp.has(name) || !using.static.has(name);
   }

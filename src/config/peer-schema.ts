@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { dialectSettings } from '../l2tp/dialects.js';
 import { canonicalAddress, parsePrefix, type Prefix } from '../wire/address.js';
+import { encapsulation, peerLdpSchema } from './ldp-schema.js';
 import { duration, filePath, integer, ipAddress, nonEmpty, parsed, routerId, section } from './values.js';
 
 export type PeerAddress =
@@ -20,7 +21,9 @@ export const peerSchema = z.strictObject({
     'An IPv4 or IPv6 address or a host name. A prefix makes a peer that is only answered, from anywhere in it.',
   ),
   localAddress: ipAddress.optional().describe('Our address toward this peer. Default: what the routing table picks.'),
-  signalling: z.enum(['l2tp']).default('l2tp').describe('The protocol that sets up pseudowires.'),
+  signalling: z.enum(['l2tp', 'ldp']).default('l2tp').describe('The protocol that sets up pseudowires.'),
+  mpls: encapsulation,
+  ldp: peerLdpSchema,
   transport: z.enum(['ip', 'udp']).default('ip').describe('`ip` is protocol 115 and needs CAP_NET_RAW.'),
   port: integer(1, 65535).default(1701).describe("Over UDP: the peer's port."),
   localPort: integer(1, 65535).default(1701).describe('Over UDP: our port.'),
@@ -38,7 +41,9 @@ export const peerSchema = z.strictObject({
     .boolean()
     .default(false)
     .describe('`true` keeps a control connection for static pseudowires too, which are then down without it.'),
-  secretFile: filePath.optional().describe('A file with the shared secret. A final newline is not part of it.'),
+  secretFile: filePath
+    .optional()
+    .describe('A file with the shared secret, or with LDP the TCP MD5 key. A final newline is not part of it.'),
   secondSecretFile: filePath.optional().describe('Another secret that is sent and accepted too, during a rollover.'),
   digest: z
     .enum(['md5', 'sha1'])

@@ -1,10 +1,10 @@
 /** The difference between two configurations, as the steps of a reload. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Config, PeerConfig, PortConfig, PseudowireConfig } from './config.js';
+import type { Config, NeighborConfig, PeerConfig, PortConfig, PseudowireConfig, VplsConfig } from './config.js';
 import { kebab } from './problems.js';
 
 export interface Change {
-  kind: 'settings' | 'port' | 'peer' | 'pseudowire';
+  kind: 'settings' | 'port' | 'peer' | 'pseudowire' | 'bgp' | 'vpls';
   name: string;
   /** `update` happens in place. `restart` takes the thing down and brings it up as it is now configured. */
   action: 'add' | 'remove' | 'update' | 'restart';
@@ -60,6 +60,7 @@ const portRules: Rules<PortConfig> = {
 };
 
 const identityKeys: (keyof PeerConfig)[] = [
+  'signalling',
   'address',
   'localAddress',
   'transport',
@@ -72,17 +73,41 @@ const identityKeys: (keyof PeerConfig)[] = [
 const peerRules: Rules<PeerConfig> = {
   // Secrets change in place, but a connection cannot begin or cease to have nonces.
   restarts: (keys, before, after) =>
-    keys.some((key) => identityKeys.includes(key)) || before.secrets.length > 0 !== after.secrets.length > 0,
+    keys.some((key) => identityKeys.includes(key)) ||
+    before.secrets.length > 0 !== after.secrets.length > 0 ||
+    (after.signalling === 'ldp' && (keys.includes('secrets') || before.ldp.dialect !== after.ldp.dialect)),
   interrupts: (before, after) =>
+    before.mpls !== after.mpls ||
     (after.controlConnection && !before.signalled) ||
     (before.secrets.length > 0 && !before.secrets.some((secret) => after.secrets.includes(secret))),
 };
 
+const neighborRules: Rules<NeighborConfig> = { restarts: (keys) => keys.some((key) => key !== 'maxRoutes') };
+
+const vplsRules: Rules<VplsConfig> = {
+  restarts: () => false,
+  interrupts(before, after) {
+    const members = ({ sites }: VplsConfig) =>
+      sites.flatMap(({ veId, circuits }) => circuits.map((each) => JSON.stringify([veId, each])));
+    const kept = new Set(members(after));
+    const harmless = ['ageing', 'macLimit', 'learning', 'sites'];
+    return (
+      differing(before, after).some((key) => !harmless.includes(key)) || members(before).some((each) => !kept.has(each))
+    );
+  },
+};
+
 /** `forced` names ports to restart although they have not changed. */
 export function planChanges(before: Config | undefined, after: Config, forced: readonly string[] = []): Change[] {
-  const settings = (['node', 'log', 'management', 'limits'] as const).flatMap((name): Change[] => {
-    const because = before ? differing<object>(before[name], after[name]).map(kebab) : [];
-    return because.length > 0 ? [{ kind: 'settings', name, action: 'update', interrupts: false, because }] : [];
+  const labelled = after.neighbors.size > 0 || [...after.peers.values()].some(({ signalling }) => signalling === 'ldp');
+  const settings = (['node', 'log', 'management', 'limits', 'ldp', 'bgp'] as const).flatMap((name): Change[] => {
+    const because = before ? differing<object>(before[name] ?? {}, after[name] ?? {}).map(kebab) : [];
+    // LDP and BGP sessions begin again under another Router ID.
+    const interrupts =
+      labelled &&
+      (because.includes('router-id') ||
+        (name === 'ldp' && !!before?.ldp.interfaces.some((each) => !after.ldp.interfaces.includes(each))));
+    return because.length > 0 ? [{ kind: 'settings', name, action: 'update', interrupts, because }] : [];
   });
   const ports = compare('port', before?.ports ?? new Map<string, PortConfig>(), after.ports, {
     ...portRules,
@@ -95,12 +120,19 @@ export function planChanges(before: Config | undefined, after: Config, forced: r
   );
   const old = before?.pseudowires ?? new Map<string, PseudowireConfig>();
   const pseudowires = compare('pseudowire', old, after.pseudowires, {
-    restarts: (keys) => keys.some((key) => key === 'port' || key === 'dlci' || key === 'carrier'),
+    restarts: (keys) => keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan' || key === 'carrier'),
     follows: (_, { port, carrier }) => {
       if (restarted.size === 0) return undefined;
       const far = carrier.kind === 'local' ? `port ${carrier.to.port}` : `peer ${carrier.peer}`;
       return [`port ${port}`, far].find((each) => restarted.has(each));
     },
   });
-  return [...settings, ...ports, ...peers, ...pseudowires];
+  const neighbors = compare(
+    'bgp',
+    before?.neighbors ?? new Map<string, NeighborConfig>(),
+    after.neighbors,
+    neighborRules,
+  );
+  const vpls = compare('vpls', before?.vpls ?? new Map<string, VplsConfig>(), after.vpls, vplsRules);
+  return [...settings, ...ports, ...peers, ...pseudowires, ...neighbors, ...vpls];
 }

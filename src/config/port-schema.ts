@@ -7,6 +7,7 @@ import {
   interfaceAddress,
   interfaceName,
   ipAddress,
+  parsed,
   section,
 } from './values.js';
 
@@ -59,32 +60,69 @@ export const linkSchemas = {
     })
     .optional()
     .describe('Ends one PVC on this host, as an IP interface.'),
+  ethernet: z
+    .strictObject({
+      interface: interfaceName.describe('The interface. It is put in promiscuous mode, and should have no address.'),
+      tap: z
+        .boolean()
+        .default(false)
+        .describe('Create the interface as a TAP device, so that this host is the equipment.'),
+    })
+    .optional()
+    .describe('An Ethernet interface.'),
 };
+
+const helloSettings = z.strictObject({
+  mode: z
+    .enum(['auto', 'access', 'network-only'])
+    .default('auto')
+    .describe('`access` fixes the port as Access, where nothing is sent. `network-only` never lets it become Access.'),
+  hello: duration().prefault(5).describe('The time between keepalives.'),
+  aging: duration().prefault(25).describe('Silence after which a neighbour is lost.'),
+  goingToAccess: duration().prefault(15).describe('The wait for a keepalive after the first ordinary frame.'),
+  authenticationCode: parsed('Give at most 255 octets in hexadecimal.', (text) =>
+    /^([\da-f]{2}){0,255}$/i.test(text) ? text : undefined,
+  )
+    .default('')
+    .describe('Sent in each keepalive, in hexadecimal. What others send is not checked.'),
+  blockLoops: z.boolean().default(false).describe('Take the port out of its VPLS while it is looped.'),
+});
 
 export const portSchema = z.strictObject({
   ...linkSchemas,
+  vlanhello: z
+    .union([z.boolean(), helloSettings], 'Give true, false or a map of valid settings.')
+    .transform((value) => (value === true ? helloSettings.parse({}) : value || undefined))
+    .optional()
+    .describe('On an Ethernet port: find switches by VlanHello. `true`, or a map of these settings.'),
   headerLength: z.literal([2, 4]).default(2).describe('Octets in the Q.922 address.'),
   maxFrame: integer(64, 65000).default(16384).describe('The longest frame in octets, address included.'),
   queue: integer(1024, 2 ** 26)
     .optional()
     .describe("Octets that may wait for a slow line. Default: a second's worth on `serial`, otherwise 65536."),
-  lmi: section('Link management toward the equipment. It is off on a `tun` port and on a port carried whole.', {
-    type: z
-      .enum(['auto', 'q933a', 'ansi', 'cisco', 'none'])
-      .default('auto')
-      .describe('`auto` senses the type. With `none` every PVC is active while the port is up.'),
-    role: z
-      .enum(['dce', 'dte', 'nni'])
-      .default('dce')
-      .describe('`dce` faces a router, `dte` faces a Frame Relay network, and `nni` does both.'),
-    t391: duration().prefault(10).describe('User side: the time between polls.'),
-    t392: duration().prefault(15).describe('Network side: the longest wait for a poll.'),
-    n391: integer(1, 255).default(6).describe('User side: one poll in this many asks for full status.'),
-    n392: integer(1, 10).default(3).describe('The link is down after this many errors among the last `n393` events.'),
-    n393: integer(1, 10).default(4).describe('Events that are watched for errors.'),
-    asynchronous: z.boolean().default(false).describe('Report a change of a PVC at once, without waiting for a poll.'),
-    segment: integer(64, 65000)
-      .default(1500)
-      .describe('With `q933a`: a full status of more octets is continued in another.'),
-  }),
+  lmi: section(
+    'Link management toward the equipment. It is off on `tun` and `ethernet` ports, and on one carried whole.',
+    {
+      type: z
+        .enum(['auto', 'q933a', 'ansi', 'cisco', 'none'])
+        .default('auto')
+        .describe('`auto` senses the type. With `none` every PVC is active while the port is up.'),
+      role: z
+        .enum(['dce', 'dte', 'nni'])
+        .default('dce')
+        .describe('`dce` faces a router, `dte` faces a Frame Relay network, and `nni` does both.'),
+      t391: duration().prefault(10).describe('User side: the time between polls.'),
+      t392: duration().prefault(15).describe('Network side: the longest wait for a poll.'),
+      n391: integer(1, 255).default(6).describe('User side: one poll in this many asks for full status.'),
+      n392: integer(1, 10).default(3).describe('The link is down after this many errors among the last `n393` events.'),
+      n393: integer(1, 10).default(4).describe('Events that are watched for errors.'),
+      asynchronous: z
+        .boolean()
+        .default(false)
+        .describe('Report a change of a PVC at once, without waiting for a poll.'),
+      segment: integer(64, 65000)
+        .default(1500)
+        .describe('With `q933a`: a full status of more octets is continued in another.'),
+    },
+  ),
 });

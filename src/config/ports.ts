@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import type { Link } from '../dataplane/dataplane.js';
 import { endpointText, isIpv6, wildcardLike } from '../wire/address.js';
 import type { PortConfig } from './config.js';
-import { claimOf, type Claims, describeLink } from './links.js';
+import { claimOf, type Claims, describeLink, isEthernet } from './links.js';
 import { linkSchemas } from './port-schema.js';
 import type { Report } from './problems.js';
 import type { Written } from './schema.js';
@@ -11,7 +11,9 @@ import type { Written } from './schema.js';
 const linkKeys = Object.keys(linkSchemas) as (keyof typeof linkSchemas)[];
 
 function linkOf(port: Written<'ports'>, folder: string, report: Report): Link | undefined {
-  const { udp, serial, tcp, tun } = port;
+  const { udp, serial, tcp, tun, ethernet } = port;
+  if (ethernet?.tap) return { kind: 'tap', name: ethernet.interface, mtu: 1500, addresses: [] };
+  if (ethernet) return { kind: 'ethernet', name: ethernet.interface };
   if (udp) {
     const remote = ['udp', 'remote'];
     if (isIpv6(udp.listen.address) !== isIpv6(udp.remote.address)) {
@@ -44,7 +46,10 @@ export function resolvePort(
   context: { folder: string; claims: Claims },
   report: Report,
 ): PortConfig | undefined {
-  const { headerLength, maxFrame, lmi } = port;
+  const { headerLength, maxFrame, lmi, vlanhello } = port;
+  if (vlanhello && !port.ethernet) report(['vlanhello'], 'VlanHello runs on Ethernet', 'Remove it from this port.');
+  if (vlanhello && vlanhello.aging <= vlanhello.hello)
+    report(['vlanhello', 'aging'], 'it is not longer than hello', 'Raise it.');
   const [kind, second] = linkKeys.filter((key) => port[key] !== undefined);
   if (!kind) report([], 'the port has no link', `Add one of: ${linkKeys.join(', ')}.`);
   if (second) report([second], `the port has a link already, ${kind ?? ''}`, 'Keep one of the two.');
@@ -58,5 +63,12 @@ export function resolvePort(
   if (holder) report([kind], `${describeLink(link)} is used by ${holder} too`, 'Give each its own.');
   context.claims.add(claimOf(link), `port ${name}`);
   const queue = port.queue ?? (link.kind === 'serial' ? Math.max(4096, Math.round(link.speed / 10)) : 65536);
-  return { link, headerLength, maxFrame, queue, lmi: link.kind === 'tun' ? { ...lmi, type: 'none' } : lmi };
+  return {
+    link,
+    headerLength,
+    maxFrame,
+    queue,
+    vlanhello,
+    lmi: link.kind === 'tun' || isEthernet(link) ? { ...lmi, type: 'none' } : lmi,
+  };
 }

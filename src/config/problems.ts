@@ -42,3 +42,38 @@ export function suggest(word: string, choices: readonly string[]): string {
   if (best) return `Did you mean "${best}"?`;
   return choices.length > 24 ? 'Check its spelling.' : `Use one of: ${choices.join(', ')}.`;
 }
+
+/** Ends the checking of one entry, so that a range reports a fault once. */
+export class Rejected extends Error {
+  constructor(
+    readonly path: KeyPath,
+    message: string,
+    readonly remedy: string,
+  ) {
+    super(message);
+  }
+}
+
+/** Runs checks that do not depend on each other. */
+export const passes = (report: Report, ...checks: (() => void)[]): boolean =>
+  checks.filter((check) => {
+    try {
+      check();
+      return false;
+    } catch (error) {
+      if (!(error instanceof Rejected)) throw error;
+      report(error.path, error.message, error.remedy);
+      return true;
+    }
+  }).length === 0;
+
+export function findNamed<T>(
+  kind: 'port' | 'peer',
+  all: ReadonlyMap<string, T>,
+  name: string,
+  at: KeyPath,
+): T | undefined {
+  if (all.has(name)) return all.get(name);
+  const remedy = all.size > 0 ? suggest(name, [...all.keys()]) : `Define it under ${kind}s.`;
+  throw new Rejected([...at, kind], `no ${kind} is named ${quoted(name)}`, remedy);
+}

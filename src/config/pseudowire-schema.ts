@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { bits, duration, integer, isInteger, nonEmpty, numberOrText, parsed, section } from './values.js';
+import { pwTypes, type PwType } from '../ldp/fec.js';
+import { bits, duration, integer, isInteger, nonEmpty, numberOrText, parsed, section, vlanId } from './values.js';
 
 const largestDlci = 2 ** 23 - 1;
 export const largestId = 2 ** 32 - 1;
@@ -28,12 +29,24 @@ export const pseudowireSchema = z.strictObject({
       'Absent: the whole port. A range such as `100-199` makes the pseudowires `NAME.100` to `NAME.199`, ' +
         'in which `id`, `to.dlci`, `wire-dlci` and the static sessions count up alike.',
     ),
+  vlan: vlanId.optional().describe('On an Ethernet port: the outer VLAN tag. Absent: the whole port.'),
   peer: nonEmpty('the name of a peer').optional().describe('The peer at the far end.'),
-  id: endId.optional().describe('The Remote End ID, a number or text, the same at both ends.'),
+  id: endId.optional().describe("The Remote End ID, a number or text, or LDP's PW ID; the same at both ends."),
+  type: z
+    .enum(Object.keys(pwTypes) as PwType[])
+    .optional()
+    .describe(
+      'Default: what suits the circuit, and over LDP whichever of those the peer uses. `ethernet` strips the tag of a `vlan`.',
+    ),
+  controlWord: z
+    .boolean()
+    .default(true)
+    .describe('Over LDP: prefer the control word. A DLCI and sequencing always have it.'),
   to: z
     .strictObject({
       port: nonEmpty('the name of a port').describe('The other port, or the same one.'),
       dlci: integer(0, largestDlci).optional().describe('The DLCI there.'),
+      vlan: vlanId.optional().describe('The VLAN there.'),
     })
     .optional()
     .describe('Instead of `peer`: switch to another circuit of this gateway.'),
@@ -70,8 +83,13 @@ export const pseudowireSchema = z.strictObject({
       .prefault('unlimited')
       .describe('Retries before giving up until a reset or a new control connection.'),
   }),
-  mtu: integer(64, 65535).optional().describe("The Interface MTU to signal. Default: a `tun` port's, otherwise none."),
-  mtuMismatch: z.enum(['report', 'refuse']).default('report').describe("What to do when the peer's MTU differs."),
+  mtu: integer(64, 65535)
+    .optional()
+    .describe("The Interface MTU to signal. Default: a `tun` port's, otherwise none, or over LDP 1500."),
+  mtuMismatch: z
+    .enum(['report', 'refuse'])
+    .default('report')
+    .describe("What to do when the peer's MTU differs. LDP always refuses."),
   wireDlci: integer(0, largestDlci)
     .optional()
     .describe('The DLCI in frames sent to the peer, for a peer that does not rewrite it. Default: `dlci`.'),

@@ -1,44 +1,28 @@
 /** Writes out ranges of pseudowires, and checks each against the ports, the peers and the other pseudowires. */
-import { maxDlci, reservedDlci } from '../frame-relay/address.js';
+import { maxDlci } from '../frame-relay/address.js';
 import { encodeEndId, type EndId } from '../l2tp/end-id.js';
-import {
-  type CarrierConfig,
-  type CircuitConfig,
-  maxPseudowires,
-  type PeerConfig,
-  type PortConfig,
-  type PseudowireConfig,
-} from './config.js';
-import { type KeyPath, quoted, type Report, suggest } from './problems.js';
+import type { PwTerms } from '../ldp/pseudowire.js';
+import type { Circuits } from './circuits.js';
+import { type CarrierConfig, maxPseudowires, type PeerConfig, type PseudowireConfig } from './config.js';
+import { isEthernet } from './links.js';
+import { findNamed, passes, Rejected, type Report } from './problems.js';
+import { chooseTypes, type CircuitKind, l2tpTypes, ldpTypes } from './pseudowire-types.js';
 import { largestId } from './pseudowire-schema.js';
 import type { Written } from './schema.js';
 
 type Entry = Written<'pseudowires'>;
 
-/** Ends the checking of one entry, so that a range reports a fault once. */
-class Rejected extends Error {
-  constructor(
-    readonly path: KeyPath,
-    message: string,
-    readonly remedy: string,
-  ) {
-    super(message);
-  }
-}
-
 const plus = (base: number | undefined, offset: number) => (base === undefined ? undefined : base + offset);
 
 export class PseudowireResolver {
   readonly pseudowires = new Map<string, PseudowireConfig>();
-  /** The names of the pseudowires on each port, by DLCI. */
-  readonly circuits = new Map<string, Map<number | undefined, string>>();
   /** For each peer, the pseudowire that each form of each Remote End ID would match. */
   private readonly endIds = new Map<string, Map<string, string>>();
   private readonly staticSessions = new Map<number, string>();
 
   /** A name without a value is an entry that has errors of its own. */
   constructor(
-    private readonly ports: ReadonlyMap<string, PortConfig | undefined>,
+    private readonly circuits: Circuits,
     private readonly peers: ReadonlyMap<string, PeerConfig | undefined>,
   ) {}
 
@@ -53,31 +37,21 @@ export class PseudowireResolver {
         retryMax: retry.max,
       },
       sequenceReset: entry.sequenceReset,
+      // Between two VLANs the tag is rewritten, which keeps its priority.
+      stripTag: entry.to ? !(entry.vlan && entry.to.vlan) : entry.type === 'ethernet',
       contract: police && { cir: police.cir, bc: police.bc ?? police.cir, be: police.be },
     };
-    /** Runs checks that do not depend on each other. */
-    const passes = (...checks: (() => void)[]) =>
-      checks.filter((check) => {
-        try {
-          check();
-          return false;
-        } catch (error) {
-          if (!(error instanceof Rejected)) throw error;
-          report(error.path, error.message, error.remedy);
-          return true;
-        }
-      }).length === 0;
-
-    if (!passes(() => this.checkShape(entry, count))) return;
+    if (!passes(report, () => this.checkShape(entry, count))) return;
     for (let offset = 0; offset < count; offset++) {
-      const circuit = { port: entry.port, dlci: plus(dlci?.first, offset) };
+      const circuit = { port: entry.port, dlci: plus(dlci?.first, offset), vlan: entry.vlan };
       const each = dlci && !dlci.single ? `${name}.${dlci.first + offset}` : name;
       const wireDlci = plus(entry.wireDlci, offset);
       const added = passes(
-        () => this.claimCircuit(each, circuit, []),
+        report,
+        () => this.circuits.claim(each, circuit, []),
         () => {
           if (this.pseudowires.has(each)) throw new Rejected([], `the name ${each} is taken`, 'Rename one of the two.');
-          const largest = maxDlci(this.ports.get(entry.port)?.headerLength ?? 4);
+          const largest = maxDlci(this.circuits.ports.get(entry.port)?.headerLength ?? 4);
           if ((wireDlci ?? 0) > largest) throw new Rejected(['wireDlci'], 'it is too large', `Use at most ${largest}.`);
           this.pseudowires.set(each, { ...circuit, ...shared, wireDlci, carrier: this.carrier(each, entry, offset) });
         },
@@ -118,48 +92,37 @@ export class PseudowireResolver {
     }
   }
 
-  private find<T>(kind: 'port' | 'peer', all: ReadonlyMap<string, T | undefined>, name: string, at: KeyPath) {
-    if (all.has(name)) return all.get(name);
-    const remedy = all.size > 0 ? suggest(name, [...all.keys()]) : `Define it under ${kind}s.`;
-    throw new Rejected([...at, kind], `no ${kind} is named ${quoted(name)}`, remedy);
-  }
-
-  private claimCircuit(name: string, { port: portName, dlci }: CircuitConfig, at: KeyPath): void {
-    const port = this.find('port', this.ports, portName, at);
-    const key = [...at, dlci === undefined ? 'port' : 'dlci'];
-    if (port && dlci !== undefined) {
-      const [largest, purpose] = [maxDlci(port.headerLength), reservedDlci(dlci, port.headerLength)];
-      const remedy = port.headerLength === 2 ? 'Use 16 to 1007, or header-length: 4 for more.' : 'Use another DLCI.';
-      if (dlci > largest) throw new Rejected(key, `DLCI ${dlci} does not fit the port's address field`, remedy);
-      if (purpose) throw new Rejected(key, `DLCI ${dlci} is reserved for ${purpose}`, remedy);
-    }
-    const tun = port?.link.kind === 'tun';
-    if (tun && dlci === undefined) throw new Rejected(key, 'a tun port ends a PVC, not a whole port', 'Add a dlci.');
-
-    const used = this.circuits.get(portName) ?? new Map<number | undefined, string>();
-    const same = dlci !== undefined && used.get(dlci);
-    if (same) throw new Rejected(key, `DLCI ${dlci} of port ${portName} is used by ${same} too`, 'Use each DLCI once.');
-    const other = dlci === undefined || tun ? used.values().next().value : used.get(undefined);
-    if (other) {
-      const remedy = `${tun ? 'A tun port' : 'A port that is carried whole'} has just one pseudowire.`;
-      throw new Rejected(key, `port ${portName} is used by ${other} too`, remedy);
-    }
-    this.circuits.set(portName, used.set(dlci, name));
-  }
-
   private carrier(name: string, entry: Entry, offset: number): CarrierConfig {
     const { peer = '', id = 0, sequencing, sublayer } = entry;
-    const port = this.ports.get(entry.port);
+    const port = this.circuits.ports.get(entry.port);
     if (entry.to) {
-      const to = { port: entry.to.port, dlci: plus(entry.to.dlci, offset) };
-      this.claimCircuit(name, to, ['to']);
-      const other = this.ports.get(to.port);
+      const to = { port: entry.to.port, dlci: plus(entry.to.dlci, offset), vlan: entry.to.vlan };
+      this.circuits.claim(name, to, ['to']);
+      const other = this.circuits.ports.get(to.port);
+      if (port && other && isEthernet(port.link) !== isEthernet(other.link)) {
+        throw new Rejected(['to', 'port'], 'Ethernet cannot be joined to a serial port', 'Use two ports of one kind.');
+      }
       if (port && other && to.dlci !== undefined && port.headerLength !== other.headerLength) {
         throw new Rejected(['to', 'port'], 'the two ports differ in header-length', 'Give them the same.');
       }
       return { kind: 'local', to };
     }
-    const far = this.find('peer', this.peers, peer, []);
+    const far = findNamed('peer', this.peers, peer, []);
+    const kind: CircuitKind = entry.dlci
+      ? 'dlci'
+      : entry.vlan
+        ? 'vlan'
+        : port && isEthernet(port.link)
+          ? 'ethernet'
+          : 'serial';
+    const mtu = entry.mtu ?? (port?.link.kind === 'tun' ? port.link.mtu : undefined);
+    const headerLength = entry.dlci && port?.headerLength;
+    if (far?.signalling === 'ldp') {
+      const terms = { mtu: mtu ?? 1500, headerLength: headerLength === 4 ? 4 : undefined };
+      return { kind: 'ldp', peer, terms: { ...terms, ...this.ldpTerms(name, entry, offset, kind) } };
+    }
+    // A peer or port with errors of its own may be of any kind.
+    const [type] = chooseTypes(l2tpTypes[kind], far && port && entry.type);
     if (entry.static) {
       if (far?.address.kind === 'prefix' && !far.controlConnection) {
         throw new Rejected(['peer'], 'a prefix does not say where to send', 'Give the peer control-connection: true.');
@@ -173,18 +136,37 @@ export class PseudowireResolver {
     }
     const terms = {
       id: typeof id === 'number' ? id + offset : id,
-      type: entry.dlci ? ('frame-relay' as const) : ('hdlc' as const),
-      headerLength: entry.dlci && port?.headerLength,
+      type,
+      headerLength,
       cookieLength: entry.cookie,
       sublayer,
       sequencing,
-      mtu: entry.mtu ?? (port?.link.kind === 'tun' ? port.link.mtu : undefined),
+      mtu,
       refuseMtuMismatch: entry.mtuMismatch === 'refuse',
     };
     this.claimEndId(name, peer, terms.id);
     if (terms.refuseMtuMismatch && !terms.mtu)
       throw new Rejected(['mtuMismatch'], 'there is no MTU to compare', 'Add mtu.');
     return { kind: 'l2tp', peer, terms };
+  }
+
+  private ldpTerms(
+    name: string,
+    entry: Entry,
+    offset: number,
+    kind: CircuitKind,
+  ): Omit<PwTerms, 'mtu' | 'headerLength'> {
+    const { sequencing, peer = '' } = entry;
+    const unknown = (['static', 'wireDlci'] as const).find((key) => entry[key] !== undefined);
+    if (unknown) throw new Rejected([unknown], 'this is for L2TP, and the peer speaks LDP', 'Remove it.');
+    const id = typeof entry.id === 'number' && entry.id > 0 ? entry.id + offset : undefined;
+    if (!id) throw new Rejected(['id'], 'LDP needs a number above 0', 'Give the PW ID that both ends use.');
+    this.claimEndId(name, peer, id, ['octets']);
+    const needed = kind === 'dlci' || sequencing;
+    if (needed && !entry.controlWord)
+      throw new Rejected(['controlWord'], 'a DLCI, or sequencing, needs it', 'Remove this.');
+    const controlWord = needed ? 'required' : entry.controlWord ? 'preferred' : 'off';
+    return { id, types: chooseTypes(ldpTypes[kind], entry.type), controlWord, sequencing };
   }
 
   private claimStaticSession(name: string, local: number, remote: number): void {
@@ -195,11 +177,16 @@ export class PseudowireResolver {
     this.staticSessions.set(local, name);
   }
 
-  private claimEndId(name: string, peer: string, id: EndId): void {
+  private claimEndId(
+    name: string,
+    peer: string,
+    id: EndId,
+    ways: ('decimal' | 'octets')[] = ['decimal', 'octets'],
+  ): void {
     if (typeof id === 'number' && id > largestId)
       throw new Rejected(['id'], `the range passes ${largestId}`, 'Start lower.');
     const used = this.endIds.get(peer) ?? new Map<string, string>();
-    const forms = (['decimal', 'octets'] as const).map((form) => encodeEndId(id, form).toString('latin1'));
+    const forms = ways.map((form) => encodeEndId(id, form).toString('latin1'));
     const other = forms.map((form) => used.get(form)).find(Boolean);
     if (other) {
       const carrier = this.pseudowires.get(other)?.carrier;

@@ -1,10 +1,12 @@
 /** The configuration file. The reference and the JSON Schema are generated from this. */
 import { z } from 'zod';
 import { defaultSocket, logLevels } from './config.js';
+import { ldpSchema } from './ldp-schema.js';
 import { peerSchema } from './peer-schema.js';
 import { portSchema } from './port-schema.js';
 import { pseudowireSchema } from './pseudowire-schema.js';
 import { filePath, integer, parsed, readEndpoint, routerId, section } from './values.js';
+import { bgpSchema, vplsSchema } from './vpls-schema.js';
 
 const metricsRemedy = 'Give an address and a port, such as 127.0.0.1:9915, or false.';
 
@@ -44,13 +46,16 @@ export const sectionSchemas = {
     requestsPerSecond: integer(1, 1e6).default(2000).describe('New SCCRQs that are answered in a second.'),
     requestsPerSecondPerSource: integer(1, 1e6).default(10).describe('The same, for one source address.'),
   }),
+  ldp: ldpSchema,
+  bgp: bgpSchema,
 };
 
 /** Maps from names to entries. Each entry is checked by itself, so that one's error hides no other's. */
 export const entrySchemas = {
-  ports: portSchema.describe('A link to Frame Relay equipment.'),
+  ports: portSchema.describe('A link to Frame Relay or Ethernet equipment.'),
   peers: peerSchema.describe('Another gateway or router across the IP network.'),
   pseudowires: pseudowireSchema.describe('A local circuit joined to a peer, or to another local circuit.'),
+  vpls: vplsSchema.describe('A LAN that joins Ethernet ports of this gateway to those of others, found by BGP.'),
 };
 
 export const configSchema = z.strictObject({

@@ -93,3 +93,9 @@ export const section = <Shape extends z.ZodRawShape>(description: string, shape:
     .strictObject(shape)
     .prefault({} as z.input<z.ZodObject<Shape, z.core.$strict>>)
     .describe(description);
+
+export const ipv4Address = parsed('Give an IPv4 address.', (text) =>
+  text.includes(':') ? undefined : canonicalAddress(text),
+);
+
+export const vlanId = integer(1, 4094);

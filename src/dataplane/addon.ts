@@ -1,5 +1,6 @@
 /** The types of native/binding/addon.cc, and its loading. */
 import { createRequire } from 'node:module';
+import type { Endpoint } from '../wire/address.js';
 import { errorText } from '../wire/text.js';
 import { counterColumns } from './counters.js';
 import type { ControlPacket, Dataplane, Fault, Listener, Tap } from './dataplane.js';
@@ -15,6 +16,8 @@ export interface Engine extends Omit<Dataplane, 'setListeners' | 'readCounters' 
   openTap(row: number, point: number): number;
   readTap(tap: number): ReturnType<Tap['read']>;
   closeTap(tap: number): void;
+  /** While held, changes and messages gather, and reach the workers in runs. */
+  hold(held: boolean): void;
   drain(): EngineEvent[];
   /** Looks at every link's carrier, and opens again those that are missing. */
   reviewPorts(): EngineEvent[];
@@ -31,6 +34,12 @@ interface Addon {
     send(bytes: Buffer, to: string): void;
     receive(): { bytes: Buffer; source: string } | undefined;
   };
+  /** A bound descriptor, which the caller must close. */
+  openControlSocket(protocol: 'tcp' | 'udp', local: Endpoint, listens: boolean): number;
+  /** An empty key removes the TCP MD5 key of that address. */
+  setTcpKey(descriptor: number, remote: string, key: Buffer): void;
+  startConnecting(descriptor: number, remote: Endpoint): void;
+  interfaceIndex(name: string): number;
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;
   grantedBuffer(): number;

@@ -12,6 +12,8 @@ export const dropReasons = [
   'bad-fcs',
   'policed',
   'unsupported-protocol',
+  'unknown-label',
+  'unknown-vlan',
 ] as const;
 export type DropReason = (typeof dropReasons)[number];
 

@@ -1,9 +1,10 @@
 /**
  * The contract between the control plane and the forwarding engine.
  *
- * The engine holds three tables. A **port** moves frames to and from equipment. A **path** leads to one peer. A
- * **circuit** joins a DLCI of a port, or the whole port, to a carrier. The caller numbers the rows of each table with
- * small integers from 0, and may use a number again once it has removed the row.
+ * The engine holds four tables. A **port** moves frames to and from equipment. A **path** leads to one peer. A
+ * **circuit** joins a DLCI or VLAN of a port, or the whole port, to a carrier. A **bridge** stands in for the carrier
+ * or the port of each of its circuits. The caller numbers the rows of each table with small integers from 0, and may
+ * use a number again once it has removed the row.
  *
  * Calls take effect in order: a table change is in force before any packet that is sent after it leaves.
  * Addresses are IP literals in canonical form, as inet_ntop writes them.
@@ -19,7 +20,8 @@ export interface StreamFraming {
 
 export type Link =
   | { kind: 'udp'; listen: Endpoint; remote: Endpoint }
-  | { kind: 'interface'; name: string }
+  | { kind: 'interface' | 'ethernet'; name: string }
+  | { kind: 'tap'; name: string; mtu: number; addresses: string[] }
   | ({ kind: 'serial'; device: string; speed: number; flowControl: boolean; carrierDetect: boolean } & StreamFraming)
   /** Serves one connection at a time; a new one replaces the old. With `remote`, only that address may connect. */
   | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming)
@@ -39,6 +41,11 @@ export interface PortSettings {
   queue: number;
   /** Whether frames on DLCI 0, and on DLCI 1023 in a two-octet address, go to `portFrame`. */
   lmi: boolean;
+  ethernet: boolean;
+  /** Whether VlanHello keepalives go to `portFrame`, and so cross no pseudowire. */
+  keepalives: boolean;
+  /** With `keepalives`: the header of the next other frame goes there too, once. */
+  awaitsFrame: boolean;
 }
 
 export type LinkFault =
@@ -56,16 +63,21 @@ export interface Fault {
   detail: string;
 }
 
-/** Where L2TP is received. `address` may be `0.0.0.0` or `::` (IPv6 only), and need not exist on the host yet. */
+/** The first two are L2TP's. */
+export type Transport = 'ip' | 'udp' | 'mpls-udp' | 'mpls-gre' | 'mpls-ethernet';
+
+/** Where packets are received. `address` may be `0.0.0.0` or `::` (IPv6 only), and need not exist on the host yet. */
 export interface Listener {
-  transport: 'ip' | 'udp';
+  transport: Transport;
   address: string;
-  /** 0 for `ip`. */
+  /** 0 unless it is UDP. */
   port: number;
+  /** The interface's index, for `mpls-ethernet`. */
+  interface?: number;
 }
 
 export interface Path {
-  transport: 'ip' | 'udp';
+  transport: Transport;
   /** The source. An address of `0.0.0.0` or `::` leaves it to the routing table. Ports are 0 for `ip`. */
   local: Endpoint;
   remote: Endpoint;
@@ -76,6 +88,37 @@ export interface Path {
   dontFragment: boolean;
   /** The largest IP packet, where that is less than the kernel's figure. 0 leaves it to the kernel. */
   mtu: number;
+  /** For `mpls-ethernet`: the interface's index, the next hop's MAC address, and its label unless that is null. */
+  interface?: number;
+  nextHop?: Buffer;
+  transportLabel?: number | undefined;
+}
+
+/** One direction of an MPLS pseudowire. */
+export interface LabelHalf {
+  label: number;
+  controlWord: boolean;
+  sequencing: boolean;
+}
+
+/** What the control word's flags and length mean. With the first two it stands in for the Frame Relay address. */
+export type LabelFormat = 'frame-relay' | 'martini' | 'hdlc' | 'ethernet';
+
+export interface Bridge {
+  macLimit: number;
+  /** Milliseconds. */
+  ageing: number;
+  qualified: boolean;
+}
+
+export interface BridgeState {
+  macs: number;
+  flooded: number;
+  moves: number;
+  /** Frames whose source found the table full. */
+  unlearned: number;
+  /** `age` is in seconds, and `vlan` is 0 unless learning is qualified. */
+  entries: { address: number; vlan: number; circuit: number; age: number }[];
 }
 
 /** One direction of an L2TPv3 session. */
@@ -100,6 +143,8 @@ export type Carrier =
       /** The DLCI written into transmitted frames. Absent: the port's own. */
       wireDlci?: number | undefined;
     }
+  /** The label is accepted only by the path's transport, and over IP only from its remote address. */
+  | { kind: 'mpls'; path: number; format: LabelFormat; receive: LabelHalf; transmit: LabelHalf; sequenceReset: number }
   /** Another circuit of this engine, whose port has the same header length. */
   | { kind: 'local'; circuit: number };
 
@@ -111,10 +156,17 @@ export interface Contract {
 }
 
 export interface Circuit {
-  port: number;
+  /** Absent for a pseudowire of a bridge. */
+  port?: number;
   /** Absent: every frame of the port, LMI included, passes unread and unchanged. */
   dlci?: number | undefined;
+  vlan?: number | undefined;
+  /** With `vlan`: the tag is taken off and put on. Otherwise it is carried, and rewritten on the way out. */
+  stripTag?: boolean | undefined;
   carrier?: Carrier | undefined;
+  /** Its stations are forgotten when the circuit closes in either direction. */
+  bridge?: number;
+  noFloods?: boolean;
   /** Whether frames pass in each direction. Where they do not, they are dropped as `circuit-down`. */
   toCarrier: boolean;
   toPort: boolean;
@@ -132,7 +184,7 @@ export interface ControlPacket {
 /** Handlers run from the event loop, never from inside a call to the engine, and never for a row since removed. */
 export interface DataplaneEvents {
   control(packet: ControlPacket): void;
-  /** An LMI frame from the equipment. */
+  /** An LMI frame from the equipment, or what `keepalives` and `awaitsFrame` ask for. */
   portFrame(port: number, frame: Buffer): void;
   /** A frame for a `tun` port that is Inverse ARP rather than IP. */
   circuitFrame(circuit: number, frame: Buffer): void;
@@ -140,7 +192,7 @@ export interface DataplaneEvents {
   portState(port: number, fault: Fault | undefined): void;
 }
 
-/** `port` taps see every frame of the port, LMI too. `path` and `circuit-carrier` taps see L2TP data packets. */
+/** `port` taps see every frame of the port, LMI too. `path` and `circuit-carrier` taps see data packets. */
 export interface TapPoint {
   kind: 'port' | 'path' | 'circuit-port' | 'circuit-carrier';
   row: number;
@@ -187,12 +239,20 @@ export interface Dataplane {
   setCircuit(row: number, circuit: Circuit): void;
   removeCircuit(row: number): void;
 
+  /** Adds or changes a bridge. It keeps its stations unless the kind of learning changes. */
+  setBridge(row: number, bridge: Bridge): void;
+  /** Remove its circuits first. */
+  removeBridge(row: number): void;
+  forgetMacs(circuit: number): void;
+  /** With at most `most` entries. */
+  readBridge(row: number, most: number): BridgeState;
+
   /**
    * Sends a control message, given from the T bit on. It is fragmented if need be, whatever `dontFragment` says.
    * It goes by `path`, which need not be in the table. If the kernel refuses it, path `row` counts a `send-error`.
    */
   sendControl(row: number, path: Path, message: Buffer): void;
-  /** Sends an LMI frame, ahead of any queued data. */
+  /** Sends an LMI frame or a keepalive, ahead of any queued data. */
   sendToPort(port: number, frame: Buffer): void;
   /** Forwards a frame as if the circuit's port had received it. */
   sendToCarrier(circuit: number, frame: Buffer): void;

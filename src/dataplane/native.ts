@@ -23,8 +23,24 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
   const engine = addon().openEngine(workers, () => setImmediate(dispatch, () => engine.drain()));
   const review = setInterval(dispatch, portReviewInterval, () => engine.reviewPorts());
 
+  // Waking a worker costs more than most commands do, so those of one turn share it.
+  let held = false;
+  const hold = () => {
+    if (held) return;
+    engine.hold((held = true));
+    queueMicrotask(() => (open ? engine.hold((held = false)) : undefined));
+  };
+
   return {
     ...engine,
+    setCircuit(row, circuit) {
+      hold();
+      engine.setCircuit(row, circuit);
+    },
+    sendControl(row, path, message) {
+      hold();
+      engine.sendControl(row, path, message);
+    },
     setListeners(listeners) {
       const faults = engine.setListeners(listeners);
       return listeners.flatMap((listener, index) => (faults[index] ? [{ listener, fault: faults[index] }] : []));

@@ -1,6 +1,6 @@
 /** What `decode` says of one packet. The JSON's names are promised. */
 export interface Explanation {
-  protocol: 'l2tp-control' | 'l2tp-data' | 'lmi' | 'frame-relay' | 'other';
+  protocol: 'l2tp-control' | 'l2tp-data' | 'lmi' | 'frame-relay' | 'ldp' | 'mpls' | 'bgp' | 'vlanhello' | 'other';
   /** For a packet that came in IP. */
   source?: string;
   destination?: string;

@@ -1,3 +1,4 @@
+import type { CircuitConfig } from '../config/config.js';
 import type { Circuit } from '../dataplane/dataplane.js';
 import { answerInverseArp } from '../frame-relay/inverse-arp.js';
 import type { Port } from './port.js';
@@ -10,18 +11,23 @@ export interface AttachmentOwner {
   lineErrors(overruns: number, damaged: number): void;
 }
 
-/** An attachment circuit: a DLCI of a port, or the whole port. It reports its own status and is told the far end's. */
+/** An attachment circuit: a DLCI or VLAN of a port, or all of it. It reports its own status and is told the far end's. */
 export class Attachment {
   readonly row: number;
+  readonly dlci: number | undefined;
+  readonly vlan: number | undefined;
 
   constructor(
     private readonly context: Context,
     readonly port: Port,
-    readonly dlci: number | undefined,
+    { dlci, vlan }: CircuitConfig,
+
     readonly owner: AttachmentOwner,
   ) {
     this.row = context.rows.circuit.take(this);
-    port.attachments.set(dlci, this);
+    this.dlci = dlci;
+    this.vlan = vlan;
+    port.attachments.set(dlci ?? vlan, this);
     // The row exists from here on, so that another circuit may point at it.
     this.forward({ toCarrier: false, toPort: false });
   }
@@ -30,8 +36,13 @@ export class Attachment {
     return this.port.circuitDown ?? (this.dlci === undefined ? undefined : this.port.lmi?.pvcFault(this.dlci));
   }
 
-  forward(forwarding: Omit<Circuit, 'port' | 'dlci'>): void {
-    this.context.dataplane.setCircuit(this.row, { port: this.port.row, dlci: this.dlci, ...forwarding });
+  forward(forwarding: Omit<Circuit, 'port' | 'dlci' | 'vlan'>): void {
+    this.context.dataplane.setCircuit(this.row, {
+      port: this.port.row,
+      dlci: this.dlci,
+      vlan: this.vlan,
+      ...forwarding,
+    });
   }
 
   /** Tells the equipment whether the rest of the way is open. */
@@ -50,7 +61,7 @@ export class Attachment {
   remove(): void {
     if (this.port.config.link.kind === 'tun') this.reportFarEnd(false);
     if (this.dlci !== undefined) this.port.lmi?.removePvc(this.dlci);
-    this.port.attachments.delete(this.dlci);
+    this.port.attachments.delete(this.dlci ?? this.vlan);
     this.context.dataplane.removeCircuit(this.row);
     this.context.rows.circuit.release(this.row);
   }

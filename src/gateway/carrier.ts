@@ -13,6 +13,8 @@ export interface Carrier {
   readonly failedToSetUp: boolean;
   /** Whether frames may be sent. This can hold while {@link down} does, as when a route is about to return. */
   readonly mayTransmit: boolean;
+  /** Whether a VLAN tag stays behind, where the two ends agree on that rather than the configuration. */
+  readonly stripsTag?: boolean;
   /** Takes the local circuit's status, never the far end's own, and gives the data plane's entry. */
   update(local: LocalStatus, config: PseudowireConfig): Forwarding | undefined;
   /** Starts afresh, or stays down. */

@@ -1,18 +1,25 @@
-import type { Config, PortConfig } from '../config/config.js';
+import type { Config, PeerConfig, PortConfig } from '../config/config.js';
 import { claimOf, Claims, socketClaim } from '../config/links.js';
 import { type Change, planChanges } from '../config/plan.js';
 import type { Dataplane, Fault } from '../dataplane/dataplane.js';
 import { Lcce } from '../l2tp/lcce.js';
-import { stopResults } from '../l2tp/results.js';
+import { ldpPort } from '../ldp/codec.js';
 import type { Timer } from '../time/timers.js';
-import { printable } from '../wire/text.js';
+import type { Agent } from '../vlanhello/port.js';
+import { dotted } from '../wire/address.js';
+import { errorText, printable } from '../wire/text.js';
+import { Bgp, bgpListeners } from './bgp.js';
 import { L2tpPeer } from './l2tp-peer.js';
 import { lcceSettings, listenerFor } from './l2tp-settings.js';
+import { LdpPeer } from './ldp-peer.js';
 import { Listeners } from './listeners.js';
+import { Mpls, mplsListener } from './mpls.js';
+import type { Peer } from './peer.js';
 import type { Platform } from './platform.js';
 import { type OpenLink, Port } from './port.js';
 import { type Directory, Pseudowire } from './pseudowire.js';
 import { Rows } from './rows.js';
+import { Vpls } from './vpls.js';
 import type { Context, GatewayEvent } from './watched.js';
 
 /** A valid configuration that this host cannot take. Nothing has changed. */
@@ -30,6 +37,8 @@ const shutdownPatience = 2000;
 const blocks = (fault: Fault | undefined): fault is Fault =>
   fault?.reason === 'in-use' || fault?.reason === 'permission-denied';
 
+const isL2tp = ({ signalling }: PeerConfig) => signalling === 'l2tp';
+
 function named<T>(map: ReadonlyMap<string, T>, name: string): T {
   const found = map.get(name);
   if (found === undefined) throw new Error(`nothing is named ${name}`);
@@ -41,8 +50,11 @@ export class Gateway implements Context, Directory {
   readonly dataplane: Dataplane;
   readonly rows = new Rows();
   readonly lcce: Lcce;
+  readonly mpls: Mpls;
+  readonly bgp: Bgp;
+  readonly helloAgent: Agent = { identity: { mac: 0, ip: '0.0.0.0' }, ports: new Set() };
   readonly ports = new Map<string, Port>();
-  readonly peers = new Map<string, L2tpPeer>();
+  readonly peers = new Map<string, Peer>();
   readonly pseudowires = new Map<string, Pseudowire>();
   readonly subscribers = new Set<(event: GatewayEvent) => void>();
   /** The configuration in force, once one has been applied. */
@@ -68,10 +80,12 @@ export class Gateway implements Context, Directory {
           this.lcce.receive(message, { transport, local: destination, remote: source }),
         portFrame: (row, frame) => this.rows.port.get(row)?.receive(frame),
         portState: (row, fault) => this.rows.port.get(row)?.linkChanged(fault),
-        circuitFrame: (row, frame) => this.rows.circuit.get(row)?.receive(frame),
+        circuitFrame: (row, frame) => this.rows.circuit.get(row)?.receive?.(frame),
       },
     );
     this.listeners = new Listeners(this.dataplane);
+    this.mpls = new Mpls(this, this.listeners);
+    this.bgp = new Bgp(this, this.mpls);
     this.errorTimer = platform.timers.create(() => {
       for (const port of this.ports.values()) port.reportErrors();
       this.errorTimer.start(errorReportInterval);
@@ -87,7 +101,7 @@ export class Gateway implements Context, Directory {
     return named(this.ports, name);
   }
 
-  peer(name: string): L2tpPeer {
+  peer(name: string): Peer {
     return named(this.peers, name);
   }
 
@@ -116,7 +130,10 @@ export class Gateway implements Context, Directory {
     const { timers } = this.platform;
     this.subscribers.clear();
     this.errorTimer.stop();
-    for (const peer of this.peers.values()) peer.close({ result: stopResults.shuttingDown });
+    for (const peer of this.peers.values()) peer.close('shutdown');
+    this.mpls.stop();
+    this.bgp.stop();
+    for (const { hello } of this.ports.values()) hello?.remove();
     const deadline = timers.now + shutdownPatience;
     const timer = timers.create(() => {
       if (!this.lcce.settled && timers.now < deadline) return timer.start(10);
@@ -124,7 +141,8 @@ export class Gateway implements Context, Directory {
       this.dataplane.close();
       done();
     });
-    timer.start(0);
+    // What LDP and BGP have to say is written once this turn of the event loop is over.
+    timer.start(10);
   }
 
   /** Opens the sockets and devices that the change needs, beside those in use, so that a failure can be undone. */
@@ -134,11 +152,13 @@ export class Gateway implements Context, Directory {
     const listening = this.listeners.all;
     for (const each of listening) if (each.transport === 'udp') held.add(socketClaim('udp', each), 'a peer');
 
-    const obstacles = new Set<string>();
+    const obstacles = new Set(this.tcpObstacles(config));
+    const labelled = [...[...config.peers.values()].filter((peer) => !isL2tp(peer)), ...config.vpls.values()];
     // What we hold ourselves is about to be given up, since a valid configuration claims nothing twice.
-    const wanted = [...config.peers.values()]
-      .map((peer) => listenerFor(peer))
-      .filter((each) => each.transport === 'ip' || !held.holder(socketClaim('udp', each)));
+    const wanted = [
+      ...[...config.peers.values()].filter(isL2tp).map((peer) => listenerFor(peer)),
+      ...labelled.flatMap(({ mpls }) => (mpls === 'ethernet' ? [] : mplsListener(mpls, '0.0.0.0'))),
+    ].filter((each) => each.port === 0 || !held.holder(socketClaim('udp', each)));
     this.listeners.set([...listening, ...wanted]);
     for (const fault of wanted.map((each) => this.listeners.faultOf(each)))
       if (blocks(fault)) obstacles.add(fault.detail);
@@ -159,6 +179,28 @@ export class Gateway implements Context, Directory {
     throw new CannotApply([...obstacles]);
   }
 
+  /** Tries each TCP port that LDP or BGP will need and do not have yet. */
+  private tcpObstacles(config: Config): string[] {
+    const ldp = config.ldp.interfaces.length > 0 || ![...config.peers.values()].every(isL2tp);
+    const wanted = [
+      ...(ldp && !this.mpls.lsr.listening ? [{ key: 'LDP', address: '0.0.0.0', port: ldpPort }] : []),
+      ...bgpListeners(config).flatMap((each) => (this.bgp.listensOn(each) ? [] : { key: 'bgp.port', ...each })),
+    ];
+    return wanted.flatMap(({ key, ...endpoint }) => {
+      try {
+        this.platform.sockets.listen(endpoint, (stream) => stream.close()).close();
+        return [];
+      } catch (error) {
+        return `${key}: ${errorText(error)} It must be free, and below 1024 it needs CAP_NET_BIND_SERVICE.`;
+      }
+    });
+  }
+
+  private peerFor(name: string, config: PeerConfig): Peer {
+    if (isL2tp(config)) return new L2tpPeer(this, name, config, this.lcce, this.listeners);
+    return new LdpPeer(this, name, config, this.mpls);
+  }
+
   private portFor(name: string, config: PortConfig): Port {
     return this.ports.get(name) ?? new Port(this, name, config);
   }
@@ -169,19 +211,28 @@ export class Gateway implements Context, Directory {
         if (change.kind === kind && actions.includes(change.action)) step(change.name, change);
     };
     this.config = config;
-    this.lcce.settings = lcceSettings(config, this.host);
+    const names = (kind: Change['kind'], ...actions: Change['action'][]) =>
+      new Set(
+        changes.flatMap((change) => (change.kind === kind && actions.includes(change.action) ? change.name : [])),
+      );
+    const { routerId } = (this.lcce.settings = lcceSettings(config, this.host));
+    // A locally administered address that lasts as long as the Router ID.
+    this.helloAgent.identity = { mac: 0x020000000000 + routerId, ip: dotted(routerId) };
+    this.mpls.configure(config.ldp, routerId);
 
     // All that goes, goes first, so that its DLCIs, IDs and addresses are free for what comes.
     each('pseudowire', ['remove', 'restart'], (name, { action }) => {
       named(this.pseudowires, name).detach(action === 'remove');
       if (action === 'remove') this.pseudowires.delete(name);
     });
+    const closing = names('port', 'remove', 'restart');
+    for (const [name, instance] of this.bgp.instances) {
+      instance.prune(config.vpls.get(name), closing);
+      if (!config.vpls.has(name)) this.bgp.instances.delete(name);
+    }
     each('peer', ['remove', 'restart'], (name, { action }) => {
-      this.peer(name).close({
-        result: stopResults.clear,
-        message: `peer ${action === 'remove' ? 'removed' : 'changed'}`,
-      });
-      if (action === 'restart') return;
+      this.peer(name).close(action === 'remove' ? 'removed' : 'changed');
+      if (config.peers.get(name)?.signalling === this.peer(name).config.signalling) return;
       this.peer(name).dispose();
       this.peers.delete(name);
     });
@@ -191,7 +242,12 @@ export class Gateway implements Context, Directory {
     });
 
     this.listeners.set(
-      [...config.peers].map(([name, peer]) => listenerFor(peer, this.peers.get(name)?.locator?.address)),
+      [...config.peers].flatMap(([name, peer]) => {
+        const running = this.peers.get(name);
+        return isL2tp(peer)
+          ? listenerFor(peer, running instanceof L2tpPeer ? running.locator?.address : undefined)
+          : [];
+      }),
     );
     each('port', ['update'], (name) => this.port(name).update(named(config.ports, name)));
     each('port', ['add', 'restart'], (name) => {
@@ -203,7 +259,7 @@ export class Gateway implements Context, Directory {
     each('peer', ['update'], (name) => this.peer(name).update(named(config.peers, name)));
     each('peer', ['add', 'restart'], (name) => {
       const peerConfig = named(config.peers, name);
-      const peer = this.peers.get(name) ?? new L2tpPeer(this, name, peerConfig, this.lcce, this.listeners);
+      const peer = this.peers.get(name) ?? this.peerFor(name, peerConfig);
       this.peers.set(name, peer);
       peer.open(peerConfig);
     });
@@ -214,5 +270,11 @@ export class Gateway implements Context, Directory {
       this.pseudowires.set(name, pseudowire);
       pseudowire.attach(pseudowireConfig, this);
     });
+    for (const [name, vplsConfig] of config.vpls) {
+      const instance = this.bgp.instances.get(name) ?? new Vpls(this, name, vplsConfig, this.bgp, this.mpls);
+      this.bgp.instances.set(name, instance);
+      instance.update(vplsConfig, (port) => this.port(port));
+    }
+    this.bgp.configure(config, routerId, names('bgp', 'restart'));
   }
 }

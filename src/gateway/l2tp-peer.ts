@@ -1,59 +1,67 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { CarrierConfig, PeerConfig } from '../config/config.js';
-import { type DropReason, dropReasons } from '../dataplane/counters.js';
+import type { PeerConfig, PseudowireConfig } from '../config/config.js';
 import type { Listener } from '../dataplane/dataplane.js';
 import type { Lcce } from '../l2tp/lcce.js';
-import type { Peer } from '../l2tp/peer.js';
+import type { Peer as Control } from '../l2tp/peer.js';
 import { type Result, stopResults } from '../l2tp/results.js';
-import type { Ends, SessionPolicy } from '../l2tp/settings.js';
+import type { Ends } from '../l2tp/settings.js';
+import { asIpPacket, joinPayload } from '../l2tp/transport.js';
+import { wildcardLike } from '../wire/address.js';
+import { linkTypes } from '../wire/pcap.js';
 import type { Carrier } from './carrier.js';
 import { SignalledCarrier, StaticCarrier } from './l2tp-carriers.js';
 import { configuredEnds, listenerFor, pathFor, peerSettings } from './l2tp-settings.js';
 import type { Listeners } from './listeners.js';
 import { Locator } from './locator.js';
+import { type Direction, Peer } from './peer.js';
 import type { Pseudowire } from './pseudowire.js';
 import { disabled, type Down } from './reasons.js';
-import { type Context, Watched } from './watched.js';
-
-export type ControlObserver = (direction: 'sent' | 'received', ends: Ends, message: Buffer) => void;
+import type { Context } from './watched.js';
 
 /** How long a static peer's name is trusted. */
 const staticNameLifetime = 60_000;
 
 /** A peer reached by L2TP: its path in the data plane and, unless all its sessions are static, its control connection. */
-export class L2tpPeer extends Watched<'peer'> {
-  readonly kind = 'peer';
-  readonly row: number;
-  control: Peer | undefined;
+export class L2tpPeer extends Peer {
+  readonly linkType = linkTypes.rawIp;
+  control: Control | undefined;
   locator: Locator | undefined;
   /** Where its data goes, once that is known. */
   ends: Ends | undefined;
-  readonly pseudowires = new Set<Pseudowire>();
   staticSessions = 0;
-  /** What its signalled and its static pseudowires say while the peer fails them. */
-  sessionsDown: Down<'pseudowire'> | undefined;
+  /** What its static pseudowires say while the peer fails them. */
   staticDown: Down<'pseudowire'> | undefined;
-  /** Each sees every control message of this peer, from the T bit on. */
-  readonly observers = new Set<ControlObserver>();
-  /** The drops of pseudowires that are gone, so that the peer's total never falls. */
-  readonly retiredDrops: Partial<Record<DropReason, number>> = {};
 
   constructor(
     context: Context,
     name: string,
-    public config: PeerConfig,
+    config: PeerConfig,
     private readonly lcce: Lcce,
     private readonly listeners: Listeners,
   ) {
-    super(context, name);
-    this.row = context.rows.path.take(this);
+    super(context, name, config);
+  }
+
+  get address(): string | undefined {
+    return this.ends?.remote.address;
+  }
+
+  get messages(): Control['counters'] | undefined {
+    return this.control?.counters;
+  }
+
+  asPacket(direction: Direction, payload: Buffer, ends = this.ends): Buffer {
+    if (!ends) return payload;
+    // A packet of ours whose source was left to the kernel has the address that the kernel picks.
+    const route = this.locator?.route;
+    const picked = ends.local.address === wildcardLike(ends.remote.address) && route && 'source' in route;
+    return asIpPacket(picked ? { ...ends, local: { ...ends.local, address: route.source } } : ends, direction, payload);
   }
 
   get listener(): Listener {
     return listenerFor(this.config, this.locator?.address);
   }
 
-  /** The largest IP packet that leaves in one piece. */
   get pathMtu(): number | undefined {
     const route = this.locator?.route;
     return route && 'mtu' in route ? Math.min(route.mtu, this.config.pathMtu ?? Infinity) : this.config.pathMtu;
@@ -71,7 +79,6 @@ export class L2tpPeer extends Watched<'peer'> {
     this.update(config);
   }
 
-  /** Takes a configuration with the same identity. */
   update(config: PeerConfig): void {
     this.config = config;
     if (!config.signalled) this.stopControl({ result: stopResults.clear, message: 'only static sessions remain' });
@@ -82,22 +89,12 @@ export class L2tpPeer extends Watched<'peer'> {
     this.refreshPseudowires();
   }
 
-  close(result: Result): void {
+  close(why: 'removed' | 'changed' | 'shutdown'): void {
     this.locator?.stop();
     this.locator = undefined;
-    this.stopControl(result);
-  }
-
-  /** After {@link close}, when the peer does not come back. */
-  dispose(): void {
-    this.context.dataplane.removePath(this.row);
-    this.context.rows.path.release(this.row);
-  }
-
-  setEnabled(enabled: boolean): void {
-    if (enabled === this.enabled) return;
-    this.enabled = enabled;
-    this.reset();
+    this.stopControl(
+      why === 'shutdown' ? { result: stopResults.shuttingDown } : { result: stopResults.clear, message: `peer ${why}` },
+    );
   }
 
   reset(): void {
@@ -105,23 +102,19 @@ export class L2tpPeer extends Watched<'peer'> {
     this.locator?.check();
   }
 
-  carry(pseudowire: Pseudowire, config: Exclude<CarrierConfig, { kind: 'local' }>, policy: SessionPolicy): Carrier {
-    this.pseudowires.add(pseudowire);
-    if (config.kind === 'static') return new StaticCarrier(this, this.lcce.sessionIds, config.session);
-    if (!this.control) throw new Error(`peer ${this.name} has a signalled pseudowire but no control connection`);
-    return new SignalledCarrier(this, this.control.sessions.add(config.terms, policy, pseudowire));
-  }
-
-  release(pseudowire: Pseudowire, row: number): void {
-    this.pseudowires.delete(pseudowire);
-    const counters = this.context.dataplane.readCounters('circuit', row, 1);
-    for (const reason of dropReasons)
-      this.retiredDrops[reason] = (this.retiredDrops[reason] ?? 0) + counters.get(row, reason);
+  protected carrierFor(pseudowire: Pseudowire, { carrier, policy }: PseudowireConfig): Carrier {
+    if (carrier.kind === 'static') return new StaticCarrier(this, this.lcce.sessionIds, carrier.session);
+    if (carrier.kind !== 'l2tp' || !this.control)
+      throw new Error(`peer ${this.name} has no control connection for this`);
+    return new SignalledCarrier(this, this.control.sessions.add(carrier.terms, policy, pseudowire));
   }
 
   private startControl(): void {
     const { dataplane } = this.context;
-    const observe: ControlObserver = (...seen) => this.observers.forEach((observer) => observer(...seen));
+    const observe = (direction: Direction, ends: Ends, message: Buffer) => {
+      const packet = () => this.asPacket(direction, joinPayload(ends.transport, { kind: 'control', message }), ends);
+      for (const observer of this.observers) observer(direction, message, packet);
+    };
     this.control = this.lcce.addPeer(peerSettings(this.config), {
       transmit: (ends, message) => {
         observe('sent', ends, message);
@@ -158,15 +151,10 @@ export class L2tpPeer extends Watched<'peer'> {
     this.ends = ends;
 
     const down = this.enabled ? (unreachable ?? control?.fault) : disabled;
-    const news = this.setState(down);
     const before = [this.sessionsDown?.detail, this.staticDown?.detail];
-    if (news) this.sessionsDown = down && { reason: 'peer-down', detail: `Peer ${this.name} is down: ${down.reason}.` };
+    this.publish(down);
     this.staticDown = !this.enabled || unreachable || config.controlConnection ? this.sessionsDown : undefined;
     if (first || before[0] !== this.sessionsDown?.detail || before[1] !== this.staticDown?.detail)
       this.refreshPseudowires();
-  }
-
-  private refreshPseudowires(): void {
-    for (const pseudowire of this.pseudowires) pseudowire.refresh();
   }
 }

@@ -31,15 +31,16 @@ export function peerSettings(config: PeerConfig): PeerSettings {
 }
 
 /** `resolved` is the address of a peer that is configured by name. Until that is known, IPv4 is assumed. */
-export function listenerFor({ transport, address, localAddress, localPort }: PeerConfig, resolved?: string): Listener {
+export function listenerFor(
+  { transport, address, localAddress, localPort }: PeerConfig,
+  resolved?: string,
+): Listener & Pick<Ends, 'transport'> {
   return {
     transport,
     address: localAddress ?? wildcardLike(resolved ?? address.text),
     port: transport === 'udp' ? localPort : 0,
   };
 }
-
-export const listenerKey = ({ transport, address, port }: Listener): string => `${transport} ${address} ${port}`;
 
 export function configuredEnds(config: PeerConfig, address: string): Ends {
   const { transport, ...local } = listenerFor(config, address);
@@ -48,5 +49,13 @@ export function configuredEnds(config: PeerConfig, address: string): Ends {
 
 export function pathFor(config: PeerConfig, ends: Ends, traffic: 'control' | 'data'): Path {
   const tos = traffic === 'control' ? config.controlDscp << 2 : config.tos;
-  return { ...ends, tos, ttl: config.ttl, dontFragment: config.dontFragment, mtu: config.pathMtu ?? 0 };
+  return {
+    transport: ends.transport,
+    local: ends.local,
+    remote: ends.remote,
+    tos,
+    ttl: config.ttl,
+    dontFragment: config.dontFragment,
+    mtu: config.pathMtu ?? 0,
+  };
 }

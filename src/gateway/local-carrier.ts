@@ -21,9 +21,15 @@ export class LocalCarrier implements Carrier {
     return this.down === undefined;
   }
 
-  update(local: LocalStatus, { contract }: PseudowireConfig): Forwarding {
+  update(local: LocalStatus, { contract, stripTag }: PseudowireConfig): Forwarding {
     const open = local === 'active' && this.mayTransmit;
-    this.far.forward({ carrier: { kind: 'local', circuit: this.near.row }, toCarrier: open, toPort: open, contract });
+    this.far.forward({
+      carrier: { kind: 'local', circuit: this.near.row },
+      toCarrier: open,
+      toPort: open,
+      contract,
+      stripTag,
+    });
     this.far.reportFarEnd(local === 'active');
     return { kind: 'local', circuit: this.far.row };
   }

@@ -15,6 +15,13 @@ export interface LocatorOwner {
 
 const routeCheck = { present: 5000, missing: 1000 };
 
+export function explainRoute(route: Route, remote: string, local: string | undefined): Down<'peer'> | undefined {
+  if (!('error' in route)) return undefined;
+  return local && route.error === 'EADDRNOTAVAIL'
+    ? { reason: 'address-missing', detail: `Waiting for this host to have the address ${local}.` }
+    : { reason: 'no-route', detail: `Waiting for a route to ${remote} (${route.error}).` };
+}
+
 /** Keeps knowing a peer's address, and whether the host has a route to it. */
 export class Locator {
   /** Absent for a prefix, and for a name that has not been resolved. */
@@ -63,10 +70,7 @@ export class Locator {
       const detail = `The name ${this.configured.text} has no address: ${this.resolveError}.`;
       return this.configured.kind === 'name' ? { reason: 'unresolved', detail } : undefined;
     }
-    if (!this.route || !('error' in this.route)) return undefined;
-    return local && this.route.error === 'EADDRNOTAVAIL'
-      ? { reason: 'address-missing', detail: `Waiting for this host to have the address ${local}.` }
-      : { reason: 'no-route', detail: `Waiting for a route to ${remote} (${this.route.error}).` };
+    return this.route && explainRoute(this.route, remote, local);
   }
 
   private resolve(): void {

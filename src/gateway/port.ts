@@ -1,7 +1,9 @@
 import type { PortConfig } from '../config/config.js';
+import { isEthernet } from '../config/links.js';
 import type { Fault, PortSettings } from '../dataplane/dataplane.js';
 import type { LmiSettings } from '../frame-relay/lmi-side.js';
 import { Lmi } from '../frame-relay/lmi.js';
+import { HelloPort } from '../vlanhello/port.js';
 import { printable } from '../wire/text.js';
 import type { Attachment } from './attachment.js';
 import { disabled, type Down } from './reasons.js';
@@ -13,26 +15,35 @@ export interface OpenLink {
   fault: Fault | undefined;
 }
 
-const portSettings = ({ headerLength, maxFrame, queue, lmi }: PortConfig): PortSettings => ({
+const portSettings = (
+  { link, headerLength, maxFrame, queue, lmi, vlanhello }: PortConfig,
+  awaitsFrame = false,
+): PortSettings => ({
   headerLength,
   maxFrame,
   queue,
   lmi: lmi.type !== 'none',
+  ethernet: isEthernet(link),
+  keepalives: vlanhello !== undefined,
+  awaitsFrame,
 });
+
+const ethernetHeader = 14;
 
 function lmiSettings({ lmi, headerLength, maxFrame }: PortConfig): LmiSettings | undefined {
   const { type } = lmi;
   return type === 'none' ? undefined : { ...lmi, type, headerLength, maxFrame };
 }
 
-/** A link to equipment, with its LMI. */
+/** A link to equipment, with its LMI or its VlanHello. */
 export class Port extends Watched<'port'> {
   readonly kind = 'port';
   /** Absent only in the middle of a reload, and after removal. */
   link: OpenLink | undefined;
   linkFault: Fault | undefined;
   lmi: Lmi | undefined;
-  /** By DLCI; the whole port has none. */
+  hello: HelloPort | undefined;
+  /** By DLCI or VLAN; the whole port has none. */
   readonly attachments = new Map<number | undefined, Attachment>();
   /** What its pseudowires say while the port is down. One object serves them all. */
   circuitDown: Down<'pseudowire'> | undefined;
@@ -72,7 +83,12 @@ export class Port extends Watched<'port'> {
   /** Takes a configuration with the same link and header length. */
   update(config: PortConfig): void {
     this.config = config;
-    this.context.dataplane.updatePort(this.row, portSettings(config));
+    if (config.vlanhello && this.hello) this.hello.configure(config.vlanhello);
+    else {
+      this.hello?.remove();
+      this.hello = config.vlanhello && this.createHello(config.vlanhello);
+    }
+    this.context.dataplane.updatePort(this.row, portSettings(config, this.hello?.awaitsFrame));
     const settings = lmiSettings(config);
     if (settings && this.lmi) this.lmi.configure(settings);
     else {
@@ -86,6 +102,8 @@ export class Port extends Watched<'port'> {
   close(): void {
     this.lmi?.stop();
     this.lmi = undefined;
+    this.hello?.remove();
+    this.hello = undefined;
     this.closeLink(this.row);
     this.link = undefined;
   }
@@ -101,7 +119,11 @@ export class Port extends Watched<'port'> {
   }
 
   receive(frame: Buffer): void {
-    if (this.enabled && !this.linkFault) this.lmi?.receive(frame);
+    if (!this.enabled || this.linkFault) return;
+    this.lmi?.receive(frame);
+    // Of an ordinary frame, only the header is handed up.
+    if (frame.length === ethernetHeader) this.hello?.ordinaryFrame();
+    else this.hello?.receive(frame);
   }
 
   /** Passes on the line errors since the last call, for WAN-Error-Notify. */
@@ -124,7 +146,20 @@ export class Port extends Watched<'port'> {
     });
   }
 
+  private createHello(settings: HelloPort['settings']): HelloPort {
+    const { context, name } = this;
+    return new HelloPort(context.helloAgent, settings, context.platform.timers, {
+      send: (frame) => context.dataplane.sendToPort(this.row, frame),
+      event: (event) => context.emit({ type: 'topology', kind: 'port', name, event }),
+      changed: () => {
+        context.dataplane.updatePort(this.row, portSettings(this.config, this.hello?.awaitsFrame));
+        for (const { owner } of this.attachments.values()) owner.refresh();
+      },
+    });
+  }
+
   private review(): void {
+    this.hello?.setLink(this.enabled && !this.linkFault);
     if (this.enabled && !this.linkFault) this.lmi?.start();
     else this.lmi?.stop();
     this.publish();

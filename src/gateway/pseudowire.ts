@@ -3,22 +3,23 @@ import type { SessionObserver } from '../l2tp/session.js';
 import { Attachment, type AttachmentOwner } from './attachment.js';
 import type { Carrier } from './carrier.js';
 import { SignalledCarrier } from './l2tp-carriers.js';
-import type { L2tpPeer } from './l2tp-peer.js';
+
 import { LocalCarrier } from './local-carrier.js';
+import type { Peer } from './peer.js';
 import type { Port } from './port.js';
 import { disabled } from './reasons.js';
 import { type Context, Watched } from './watched.js';
 
 export interface Directory {
   port(name: string): Port;
-  peer(name: string): L2tpPeer;
+  peer(name: string): Peer;
 }
 
 /** Joins an attachment circuit to a carrier, and tells each the other's status. */
 export class Pseudowire extends Watched<'pseudowire'> implements AttachmentOwner, SessionObserver {
   readonly kind = 'pseudowire';
   /** Absent only in the middle of a reload. */
-  halves: { attachment: Attachment; carrier: Carrier; peer: L2tpPeer | undefined } | undefined;
+  halves: { attachment: Attachment; carrier: Carrier; peer: Peer | undefined } | undefined;
   /** Something amiss that does not take the pseudowire down. */
   warning: string | undefined;
 
@@ -39,14 +40,14 @@ export class Pseudowire extends Watched<'pseudowire'> implements AttachmentOwner
 
   attach(config: PseudowireConfig, directory: Directory): void {
     this.config = config;
-    const attachment = new Attachment(this.context, directory.port(config.port), config.dlci, this);
+    const attachment = new Attachment(this.context, directory.port(config.port), config, this);
     if (config.carrier.kind === 'local') {
-      const { port, dlci } = config.carrier.to;
-      const far = new Attachment(this.context, directory.port(port), dlci, this);
+      const { to } = config.carrier;
+      const far = new Attachment(this.context, directory.port(to.port), to, this);
       this.halves = { attachment, carrier: new LocalCarrier(attachment, far), peer: undefined };
     } else {
       const peer = directory.peer(config.carrier.peer);
-      this.halves = { attachment, carrier: peer.carry(this, config.carrier, config.policy), peer };
+      this.halves = { attachment, carrier: peer.carry(this, config), peer };
     }
     if (!this.enabled) this.halves.carrier.reset(false);
     this.refresh();
@@ -89,6 +90,7 @@ export class Pseudowire extends Watched<'pseudowire'> implements AttachmentOwner
       toCarrier: !local && carrier.mayTransmit,
       toPort: !local,
       contract: this.config.contract,
+      stripTag: carrier.stripsTag ?? this.config.stripTag,
     });
     const far = carrier.down;
     attachment.reportFarEnd(this.enabled && !far);

@@ -27,6 +27,8 @@ export const reasons = {
     'closed-by-peer',
     'timed-out',
     'protocol-error',
+    'capability-refused',
+    'no-transport-label',
   ],
   pseudowire: [
     'disabled',
@@ -41,6 +43,7 @@ export const reasons = {
     'mtu-mismatch',
     'type-mismatch',
     'sublayer-mismatch',
+    'control-word-mismatch',
     'inactive-too-long',
     'remote-circuit-down',
     'remote-standby',
@@ -49,9 +52,44 @@ export const reasons = {
     'protocol-error',
     'gave-up',
   ],
+  bgp: [
+    'disabled',
+    'connecting',
+    'awaiting-call',
+    'no-answer',
+    'refused',
+    'closed-by-peer',
+    'timed-out',
+    'protocol-error',
+  ],
+  vpls: [
+    'disabled',
+    'port-down',
+    'looped',
+    'standby',
+    'bgp-down',
+    'no-sites',
+    'signalling',
+    'unreachable',
+    'duplicate-ve-id',
+    'encapsulation-mismatch',
+    'mtu-mismatch',
+    'sequencing-mismatch',
+    'tag-mismatch',
+    'no-labels',
+  ],
 } as const;
 
 export type Kind = keyof typeof reasons;
+
+/** What `status` and the API call all of a kind. */
+export const collections: Record<Kind, string> = {
+  port: 'ports',
+  peer: 'peers',
+  pseudowire: 'pseudowires',
+  bgp: 'bgp',
+  vpls: 'vpls',
+};
 
 export interface Down<K extends Kind = Kind> {
   reason: (typeof reasons)[K][number];

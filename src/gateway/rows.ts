@@ -1,5 +1,3 @@
-import type { Attachment } from './attachment.js';
-import type { L2tpPeer } from './l2tp-peer.js';
 import type { Port } from './port.js';
 
 /** Hands out the row numbers of one table of the data plane, and remembers who holds each. */
@@ -30,6 +28,7 @@ export class RowTable<T> {
 
 export class Rows {
   readonly port = new RowTable<Port>();
-  readonly path = new RowTable<L2tpPeer>();
-  readonly circuit = new RowTable<Attachment>();
+  readonly path = new RowTable<object>();
+  readonly bridge = new RowTable<object>();
+  readonly circuit = new RowTable<{ receive?(frame: Buffer): void }>();
 }

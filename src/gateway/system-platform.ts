@@ -1,18 +1,22 @@
 import { lookup } from 'node:dns';
 import { hostname, networkInterfaces } from 'node:os';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../dataplane/dataplane.js';
-import { routeTo } from '../dataplane/host.js';
+import { hostInterfaces, nextHopTo, routeTo } from '../dataplane/host.js';
 import { openDataplane } from '../dataplane/native.js';
 import { Timers } from '../time/timers.js';
 import { canonicalAddress } from '../wire/address.js';
 import { secureRandom } from '../wire/random.js';
 import type { Platform, Resolution } from './platform.js';
+import { SystemSockets } from './system-sockets.js';
 
 /** The real clock, the real network and the addon. */
 export class SystemPlatform implements Platform {
   readonly timers = new Timers(performance.now());
   readonly random = secureRandom;
+  readonly sockets = new SystemSockets((action) => this.input(action));
   readonly route = routeTo;
+  readonly interfaces = hostInterfaces;
+  readonly nextHop = nextHopTo;
   readonly wallTime = Date.now;
 
   private wakeUp: NodeJS.Timeout | undefined;

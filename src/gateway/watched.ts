@@ -1,4 +1,6 @@
 import type { Dataplane } from '../dataplane/dataplane.js';
+import type { TopologyEvent } from '../vlanhello/events.js';
+import type { Agent } from '../vlanhello/port.js';
 import type { Platform } from './platform.js';
 import type { Down, Kind } from './reasons.js';
 import type { Rows } from './rows.js';
@@ -14,6 +16,7 @@ export type GatewayEvent = { kind: Kind; name: string } & (
   | ({ type: 'state'; wasUp: boolean } & Transition)
   /** Something that the operator should know, which takes nothing down. */
   | { type: 'notice'; time: number; detail: string }
+  | { type: 'topology'; event: TopologyEvent }
 );
 
 /** What the parts of a gateway share. */
@@ -21,6 +24,7 @@ export interface Context {
   readonly platform: Platform;
   readonly dataplane: Dataplane;
   readonly rows: Rows;
+  readonly helloAgent: Agent;
   emit(event: GatewayEvent): void;
 }
 

@@ -150,13 +150,16 @@ export function rawAvp(
   };
 }
 
+const avpOrder = Object.fromEntries(avpDefinitions.map(([name], index) => [name, index])) as Record<AvpName, number>;
+
 /** A message's AVPs as this dialect writes them, without digests and not yet hidden. */
 export function writeMessage({ type, avps, extra = [] }: Message, dialect: Dialect): RawAvp[] {
   const vendorType = type === 'ACK' && dialect.digests === 'cisco';
   const value = uint16.encode(vendorType ? ciscoAcknowledgement : messageTable[type].code);
   const raw: RawAvp[] = [{ mandatory: true, hidden: false, vendor: vendorType ? ciscoVendor : 0, type: 0, value }];
   const all = dialect.adds[type] ? { ...dialect.adds[type], ...avps } : avps;
-  for (const [name, definition] of avpDefinitions) {
+  for (const name of (Object.keys(all) as AvpName[]).sort((one, other) => avpOrder[one] - avpOrder[other])) {
+    const definition: AvpDefinition = avpTable[name];
     if (all[name] === undefined || dialect.omits.includes(name)) continue;
     const shared = name === 'nonce' ? [dialect.digests] : dialect.numberings;
     for (const numbering of definition.cisco === undefined ? (['ietf'] as const) : shared) {

@@ -36,7 +36,11 @@ const { active, standby } = circuitStatusBits;
 /** How long the peer has to take the next step of the handshake. */
 const setupTimeout = 120_000;
 
+/** RFC 4719 defines no results of its own. */
+const ethernetResults = { deleted: disconnectResults.administrative, inactive: disconnectResults.administrative };
 const resultsByType = {
+  ethernet: ethernetResults,
+  'ethernet-vlan': ethernetResults,
   'frame-relay': { deleted: disconnectResults.pvcDeleted, inactive: disconnectResults.pvcInactive },
   hdlc: { deleted: disconnectResults.linkDeleted, inactive: disconnectResults.linkInactive },
 };

@@ -1,13 +1,11 @@
 /** Streams what passes a point of the gateway as pcapng. A slow reader misses packets, and is told how many. */
 import type { ServerResponse } from 'node:http';
+import { isEthernet } from '../config/links.js';
 import type { TappedPacket, TapPoint } from '../dataplane/dataplane.js';
 import type { Gateway } from '../gateway/gateway.js';
-import type { ControlObserver, L2tpPeer } from '../gateway/l2tp-peer.js';
+import type { ControlObserver, Peer } from '../gateway/peer.js';
 import type { Port } from '../gateway/port.js';
 import type { Pseudowire } from '../gateway/pseudowire.js';
-import type { Ends } from '../l2tp/settings.js';
-import { asIpPacket, joinPayload } from '../l2tp/transport.js';
-import { wildcardLike } from '../wire/address.js';
 import { linkTypes, pcapngHeader, pcapngPacket } from '../wire/pcap.js';
 import { errorText } from '../wire/text.js';
 import { Refusal } from './http.js';
@@ -22,15 +20,10 @@ interface Source {
   point: TapPoint;
   /** False once the thing has been removed or restarted, which ends the capture. */
   lasts(): boolean;
-  /** Set when the packets are L2TP. That peer's control messages are recorded too. */
-  peer?: L2tpPeer | undefined;
-}
-
-/** A packet of ours whose source was left to the kernel has the address that the kernel picks. */
-function withSource(ends: Ends, { locator }: L2tpPeer): Ends {
-  const chosen =
-    ends.local.address === wildcardLike(ends.remote.address) && locator?.route && 'source' in locator.route;
-  return chosen ? { ...ends, local: { ...ends.local, address: (locator.route as { source: string }).source } } : ends;
+  /** Where the packets are frames of a port. */
+  port?: Port | undefined;
+  /** Where they are packets of a peer. That peer's control messages are recorded too. */
+  peer?: Peer | undefined;
 }
 
 function openTap({ dataplane }: Gateway, point: TapPoint) {
@@ -46,17 +39,9 @@ function stream(gateway: Gateway, source: Source, response: ServerResponse): voi
   const tap = openTap(gateway, source.point);
   let control: TappedPacket[] = [];
   let missed = 0;
-  const observer: ControlObserver = (direction, ends, message) => {
-    if (!peer || control.length >= maxControlMessages) {
-      missed++;
-      return;
-    }
-    const bytes = asIpPacket(
-      withSource(ends, peer),
-      direction,
-      joinPayload(ends.transport, { kind: 'control', message }),
-    );
-    control.push({ time: 1000 * Date.now(), direction, bytes });
+  const observer: ControlObserver = (direction, _, packet) => {
+    if (control.length >= maxControlMessages) missed++;
+    else control.push({ time: 1000 * Date.now(), direction, bytes: packet() });
   };
   peer?.observers.add(observer);
 
@@ -64,9 +49,8 @@ function stream(gateway: Gateway, source: Source, response: ServerResponse): voi
     if (!source.lasts()) return void response.end();
     if (response.writableLength > backlogLimit) return;
     const taken = tap.read();
-    const ends = peer?.ends && withSource(peer.ends, peer);
     const data = taken.packets.map((each) =>
-      ends ? { ...each, bytes: asIpPacket(ends, each.direction, each.bytes) } : each,
+      peer ? { ...each, bytes: peer.asPacket(each.direction, each.bytes) } : each,
     );
     const packets = [...control, ...data].sort((one, other) => one.time - other.time);
     control = [];
@@ -85,15 +69,16 @@ function stream(gateway: Gateway, source: Source, response: ServerResponse): voi
     tap.close();
   });
   response.writeHead(200, { 'content-type': 'application/x-pcapng' });
-  response.write(pcapngHeader(peer ? linkTypes.rawIp : linkTypes.frameRelay, source.name));
+  const ofPort = source.port && isEthernet(source.port.config.link) ? linkTypes.ethernet : linkTypes.frameRelay;
+  response.write(pcapngHeader(peer?.linkType ?? ofPort, source.name));
 }
 
 export function capturePort(gateway: Gateway, port: Port, response: ServerResponse): void {
   const { name, link } = port;
-  stream(gateway, { name, point: { kind: 'port', row: port.row }, lasts: () => port.link === link }, response);
+  stream(gateway, { name, port, point: { kind: 'port', row: port.row }, lasts: () => port.link === link }, response);
 }
 
-export function capturePeer(gateway: Gateway, peer: L2tpPeer, response: ServerResponse): void {
+export function capturePeer(gateway: Gateway, peer: Peer, response: ServerResponse): void {
   const { name, row } = peer;
   stream(
     gateway,
@@ -113,5 +98,9 @@ export function capturePseudowire(
   // With local switching, the far side is the other circuit.
   const row = (side === 'network' ? rows.at(-1) : rows[0]) ?? 0;
   const point: TapPoint = { kind: peer ? 'circuit-carrier' : 'circuit-port', row };
-  stream(gateway, { name, point, lasts: () => pseudowire.halves === halves, peer }, response);
+  stream(
+    gateway,
+    { name, point, port: halves?.attachment.port, lasts: () => pseudowire.halves === halves, peer },
+    response,
+  );
 }

@@ -3,13 +3,17 @@ import { type CounterColumn, type CounterTable, dropReasons } from '../dataplane
 import type { SessionHalf } from '../dataplane/dataplane.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { SignalledCarrier, StaticCarrier } from '../gateway/l2tp-carriers.js';
-import type { L2tpPeer } from '../gateway/l2tp-peer.js';
+import { L2tpPeer } from '../gateway/l2tp-peer.js';
+import { LdpCarrier } from '../gateway/ldp-carrier.js';
+import { LdpPeer } from '../gateway/ldp-peer.js';
+import type { Peer } from '../gateway/peer.js';
 import type { Port } from '../gateway/port.js';
 import type { Pseudowire } from '../gateway/pseudowire.js';
 import type { Watched } from '../gateway/watched.js';
 import { describeCircuitStatus } from '../l2tp/avps.js';
 import { describeResult, type Result } from '../l2tp/results.js';
 import { dotted, endpointText } from '../wire/address.js';
+import { labelDetails, ldpPeerDetails } from './ldp-details.js';
 import { peerStatus, portStatus, pseudowireStatus } from './status.js';
 
 /** Traffic is that of the first row. Drops are added up over all rows, and left out where there are none. */
@@ -31,7 +35,7 @@ export function countersOf({ dataplane }: Gateway, table: CounterTable, rows: nu
   };
 }
 
-const changesOf = ({ history }: Watched) =>
+export const changesOf = ({ history }: Watched) =>
   history.map(({ time, down }) => ({ time: new Date(time).toISOString(), state: down ? 'down' : 'up', ...down }));
 
 const resultOf = (type: 'StopCCN' | 'CDN', result: Result | undefined) =>
@@ -56,14 +60,15 @@ export function portDetails(gateway: Gateway, port: Port) {
       ...port.lmi?.counters,
       reportedDlcis: reported.length > 0 ? { active: dlcis(true), inactive: dlcis(false) } : undefined,
     },
+    vlanhello: status.vlanhello && { ...status.vlanhello, ...port.hello?.counters },
     circuits: port.attachments.size,
     counters: countersOf(gateway, 'port', [port.row]),
     changes: changesOf(port),
   };
 }
 
-export function peerDetails(gateway: Gateway, peer: L2tpPeer) {
-  const { control } = peer;
+export function peerDetails(gateway: Gateway, peer: Peer) {
+  const control = peer instanceof L2tpPeer ? peer.control : undefined;
   const connection = control?.connection;
   const { routerId, vendorName, receiveWindowSize, pseudowireCapabilities } = connection?.remote ?? {};
   return {
@@ -81,10 +86,11 @@ export function peerDetails(gateway: Gateway, peer: L2tpPeer) {
       receiveWindow: receiveWindowSize,
       pseudowireTypes: pseudowireCapabilities,
     },
+    ...(peer instanceof LdpPeer && ldpPeerDetails(peer)),
     lastResult: resultOf('StopCCN', control?.lastResult),
     unknownIds: control?.sessions.unknownIds.size ? [...control.sessions.unknownIds] : undefined,
     pseudowires: tallyOf(peer.pseudowires),
-    controlMessages: control?.counters,
+    controlMessages: peer.messages,
     counters: countersOf(gateway, 'path', [peer.row]),
     changes: changesOf(peer),
   };
@@ -119,6 +125,7 @@ export function pseudowireDetails(gateway: Gateway, pseudowire: Pseudowire) {
       transmit: halfOf(halves.transmit),
       remoteErrors: call?.remoteErrors,
     },
+    ...(carrier instanceof LdpCarrier && labelDetails(carrier)),
     contract: pseudowire.config.contract,
     lastResult: resultOf('CDN', session?.lastResult),
     counters: countersOf(gateway, 'circuit', pseudowire.rows),

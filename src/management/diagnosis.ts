@@ -1,6 +1,7 @@
 /** Names the likely causes of trouble from what the daemon has seen. */
 import type { DropReason } from '../dataplane/counters.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { L2tpPeer } from '../gateway/l2tp-peer.js';
 import type { Watched } from '../gateway/watched.js';
 import { dotted } from '../wire/address.js';
 import { countersOf } from './details.js';
@@ -28,6 +29,7 @@ const pseudowireCauses: Causes = {
 const portCauses: Causes = {
   'wrong-source': ['source', "came from another address or port than the port's remote."],
   'unknown-dlci': ['dlci', "are on a DLCI that no pseudowire has. Compare the router's DLCIs with the configuration."],
+  'unknown-vlan': ['vlan', 'have no VLAN tag, or one that no pseudowire or VPLS has.'],
   'bad-fcs': ['framing', 'have a bad FCS. Check the speed, framing and fcs settings, and the cable.'],
   malformed: ['encapsulation', 'are not Frame Relay as configured. Check the encapsulation and header-length.'],
   'too-large': ['frame-size', "were too large. Raise the port's max-frame."],
@@ -37,11 +39,12 @@ const portCauses: Causes = {
 const peerCauses: Causes = { 'send-error': pseudowireCauses['send-error'] };
 
 const networkCauses: Causes = {
+  'unknown-label': ['label', 'have a label that is not in use here. A few are usual while a pseudowire comes or goes.'],
   'unknown-session': ['session', 'name a session that does not exist here. A static peer must send our local-session.'],
 };
 
 /** These follow from a fault that is reported for the port or the peer. */
-const consequences = new Set(['port-down', 'peer-down']);
+const consequences = new Set(['port-down', 'peer-down', 'bgp-down']);
 
 function* dropFindings(
   subject: string | undefined,
@@ -66,7 +69,7 @@ function* stateFindings(all: Map<string, Watched>, kind: string): Generator<Find
   for (const { name, down } of all.values()) {
     if (!down) up++;
     else if (!consequences.has(down.reason)) {
-      const result = down.reason === 'disabled' ? 'warning' : 'failed';
+      const result = down.reason === 'disabled' || down.reason === 'standby' ? 'warning' : 'failed';
       yield { check: down.reason, subject: `${kind} ${name}`, result, detail: down.detail };
     }
   }
@@ -77,13 +80,26 @@ function* allFindings(gateway: Gateway): Generator<Finding> {
   yield* stateFindings(gateway.ports, 'port');
   yield* stateFindings(gateway.peers, 'peer');
   yield* stateFindings(gateway.pseudowires, 'pseudowire');
+  yield* stateFindings(gateway.bgp.neighbors, 'BGP neighbour');
+  yield* stateFindings(gateway.bgp.instances, 'VPLS instance');
+  for (const { name, warning } of gateway.bgp.instances.values()) {
+    if (warning) yield { check: 'remote-site', subject: `VPLS instance ${name}`, result: 'warning', detail: warning };
+  }
+  for (const { name, hello } of gateway.ports.values()) {
+    const detail = hello?.loopedTo
+      ? 'Our own keepalives arrive here: there is a loop.'
+      : hello?.state === 'standby' && 'The switch here does not hear us, or does not accept us.';
+    if (detail) yield { check: 'vlanhello', subject: `port ${name}`, result: 'warning', detail };
+  }
 
   for (const { ends, hostName = '', routerId } of gateway.lcce.strangers.values()) {
     const who = `"${hostName}"${routerId === undefined ? '' : ` with Router ID ${dotted(routerId)}`}`;
     const detail = `${ends.remote.address} (${who}) called ${ends.local.address} over ${ends.transport}, and matches no peer.`;
     yield { check: 'unknown-peer', result: 'warning', detail };
   }
-  for (const { name, row, down, control } of gateway.peers.values()) {
+  for (const peer of gateway.peers.values()) {
+    const { name, row, down } = peer;
+    const control = peer instanceof L2tpPeer ? peer.control : undefined;
     const { dropped } = countersOf(gateway, 'path', [row]);
     yield* dropFindings(`peer ${name}`, peerCauses, (reason) => dropped[reason] ?? 0, !down);
     if (!control?.sessions.unknownIds.size) continue;

@@ -1,10 +1,12 @@
 /** What happens, as the log and `monitor` tell it. The JSON's names are promised. */
 import type { ServerResponse } from 'node:http';
 import type { Gateway } from '../gateway/gateway.js';
-import type { ControlObserver, L2tpPeer } from '../gateway/l2tp-peer.js';
+import type { ControlObserver, Peer } from '../gateway/peer.js';
 import type { Kind } from '../gateway/reasons.js';
 import type { GatewayEvent } from '../gateway/watched.js';
 import { explainControl } from '../l2tp/explain.js';
+import { explainPdu } from '../ldp/explain.js';
+import type { TopologyEvent } from '../vlanhello/events.js';
 import type { Log } from './log.js';
 
 type Body =
@@ -16,8 +18,9 @@ type Body =
       kind: 'peer';
       name: string;
       direction: 'sent' | 'received';
-      message: ReturnType<typeof explainControl>;
+      message: ReturnType<typeof explainControl> | { ldp: string[] };
     }
+  | ({ event: 'topology'; kind: Kind; name: string } & TopologyEvent)
   | { event: 'reload'; changes: number }
   | { event: 'reload-refused'; errors: string[] }
   | { event: 'missed'; events: number };
@@ -27,10 +30,18 @@ export type MonitorEvent = { time: string } & Body;
 /** Octets that may wait for a slow monitor. */
 const backlogLimit = 1 << 20;
 
+const troubles: TopologyEvent['topology'][] = [
+  'neighbor-timed-out',
+  'port-looped',
+  'port-crossed',
+  'incompatible-version',
+  'two-way-lost',
+];
+
 export class Events {
   /** Each monitor, with the number of events that it has missed and not been told of. */
   private readonly monitors = new Map<ServerResponse, number>();
-  private readonly traces = new WeakMap<L2tpPeer, ControlObserver>();
+  private readonly traces = new WeakMap<Peer, ControlObserver>();
 
   constructor(
     gateway: Gateway,
@@ -61,17 +72,17 @@ export class Events {
     }
   }
 
-  isTraced(peer: L2tpPeer): boolean {
+  isTraced(peer: Peer): boolean {
     return this.traces.has(peer);
   }
 
-  setTrace(peer: L2tpPeer, on: boolean): void {
+  setTrace(peer: Peer, on: boolean): void {
     const old = this.traces.get(peer);
     if (old) peer.observers.delete(old);
     this.traces.delete(peer);
     if (!on) return;
-    const observer: ControlObserver = (direction, _, bytes) => {
-      const message = explainControl(bytes, false);
+    const observer: ControlObserver = (direction, bytes) => {
+      const message = peer.config.signalling === 'ldp' ? { ldp: explainPdu(bytes) } : explainControl(bytes, false);
       this.log.write('info', 'control message', { peer: peer.name, direction, message });
       this.publish({ event: 'message', kind: 'peer', name: peer.name, direction, message });
     };
@@ -81,7 +92,11 @@ export class Events {
 
   private gatewayEvent(event: GatewayEvent): void {
     const { kind, name } = event;
-    if (event.type === 'notice') {
+    if (event.type === 'topology') {
+      const { topology, ...rest } = event.event;
+      this.log.write(troubles.includes(topology) ? 'warn' : 'info', `vlanhello ${topology}`, { [kind]: name, ...rest });
+      this.publish({ event: 'topology', kind, name, ...event.event });
+    } else if (event.type === 'notice') {
       this.log.write('warn', `${kind} notice`, { [kind]: name, detail: event.detail });
       this.publish({ event: 'notice', kind, name, detail: event.detail });
     } else if (event.down) {

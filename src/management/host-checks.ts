@@ -6,18 +6,23 @@ import { routeTo, socketBufferLimit } from '../dataplane/host.js';
 import { isIpv6, wildcardLike } from '../wire/address.js';
 import type { Finding } from './finding.js';
 
-const capabilityBits = { CAP_NET_ADMIN: 12n, CAP_NET_RAW: 13n };
+const capabilityBits = { CAP_NET_BIND_SERVICE: 10n, CAP_NET_ADMIN: 12n, CAP_NET_RAW: 13n };
 /** A 1,500-octet packet with the longest Frame Relay header of RFC 2427 that IP uses. */
 const fullFrame = 1504;
 
-function* privileges({ ports, peers }: Config): Generator<Finding> {
+function* privileges({ ports, peers, ldp, bgp, vpls }: Config): Generator<Finding> {
   const effective = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0'}`);
   const kinds = new Set([...ports.values()].map(({ link }) => link.kind));
-  const overIp = [...peers.values()].some(({ transport }) => transport === 'ip');
+  const overIp = [...peers.values()].some(({ signalling, transport }) => signalling === 'l2tp' && transport === 'ip');
+  const speaksLdp = ldp.interfaces.length > 0 || [...peers.values()].some(({ signalling }) => signalling === 'ldp');
   const needs = [
     ['CAP_NET_RAW', overIp && 'IP protocol 115'],
     ['CAP_NET_RAW', kinds.has('interface') && 'an interface port'],
-    ['CAP_NET_ADMIN', kinds.has('tun') && 'a tun port'],
+    ['CAP_NET_RAW', kinds.has('ethernet') && 'an ethernet port'],
+    ['CAP_NET_RAW', [...peers.values(), ...vpls.values()].some(({ mpls }) => mpls !== 'udp') && 'MPLS outside UDP'],
+    ['CAP_NET_ADMIN', (kinds.has('tun') || kinds.has('tap')) && 'a tun or tap port'],
+    ['CAP_NET_BIND_SERVICE', speaksLdp && "LDP's port"],
+    ['CAP_NET_BIND_SERVICE', !!bgp?.port && bgp.port < 1024 && "BGP's port"],
   ] as const;
   for (const [capability, purpose] of needs) {
     if (!purpose) continue;
@@ -82,9 +87,10 @@ function* device(subject: string, link: Link): Generator<Finding> {
     }
   };
   if (link.kind === 'serial') yield usable(link.device, 'Plug it in, and put the user in its group.');
-  if (link.kind === 'tun') yield usable('/dev/net/tun', 'Load the tun module, and let the service use the device.');
+  if (link.kind === 'tun' || link.kind === 'tap')
+    yield usable('/dev/net/tun', 'Load the tun module, and let the service use the device.');
   if (link.kind === 'udp' || link.kind === 'tcp-listen') yield* localAddress(subject, link.listen.address);
-  if (link.kind !== 'interface') return;
+  if (link.kind !== 'interface' && link.kind !== 'ethernet') return;
   // Unlike /sys, this shows the namespace that the process is in.
   const present = readFileSync('/proc/self/net/dev', 'utf8')
     .split('\n')

@@ -1,15 +1,12 @@
-/**
- * The gateway's metrics in Prometheus's text format, read at scrape time. Their names are promised.
- *
- * They are written line by line because a registry of label sets would hold every series in memory at once.
- */
+/** The gateway's metrics, read at scrape time. Their names are promised. */
 import { type CounterColumn, type Counters, dropReasons } from '../dataplane/counters.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { L2tpPeer } from '../gateway/l2tp-peer.js';
+import type { Peer } from '../gateway/peer.js';
 import type { Kind } from '../gateway/reasons.js';
 import type { Watched } from '../gateway/watched.js';
-
-/** A label set without its braces, and a value. */
-type Sample = readonly [labels: string, value: number];
+import { ethernetMetrics } from './ethernet-metrics.js';
+import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
 
 /** One thing with its rows of a counter table, as it stood when the scrape began. */
 interface Subject<T extends Watched = Watched> {
@@ -18,22 +15,10 @@ interface Subject<T extends Watched = Watched> {
   rows: number[];
 }
 
-const label = (name: string, value: string) => `${name}="${value.replace(/["\\]/g, '\\$&').replace(/\n/g, '\\n')}"`;
-
-export function* family(name: string, help: string, samples: Iterable<Sample>): Generator<string> {
-  yield `# HELP framewire_${name} ${help}\n# TYPE framewire_${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n`;
-  for (const [labels, value] of samples) yield `framewire_${name}${labels ? `{${labels}}` : ''} ${value}\n`;
-}
-
-function* samplesOf<T>(subjects: T[], samples: (subject: T) => Sample[]): Generator<Sample> {
-  for (const subject of subjects) yield* samples(subject);
-}
-
-const tally = (labels: string, name: string, counts: Partial<Record<string, number>> = {}): Sample[] =>
-  Object.entries(counts).map(([key, value = 0]) => [`${labels}${labels && ','}${label(name, key)}`, value]);
-
 const subjects = <T extends Watched>(all: Iterable<T>, rows: (each: T) => number[]): Subject<T>[] =>
   Array.from(all, (of) => ({ of, labels: label(of.kind, of.name), rows: rows(of) }));
+
+const l2tpCounters = (peer: Peer) => (peer instanceof L2tpPeer ? peer.control?.counters : undefined);
 
 const sum = (counters: Counters, rows: number[], column: CounterColumn) =>
   rows.reduce((total, row) => total + counters.get(row, column), 0);
@@ -47,11 +32,7 @@ function* stateAndTraffic(kind: Kind, all: Subject[], counters: Counters, far: s
   const column = (name: CounterColumn) => (one: Subject) => [
     [one.labels, counters.get(one.rows[0] ?? -1, name)] as const,
   ];
-  yield* each('up', `Whether the ${kind} is up.`, ({ of, labels }) => [[labels, of.down ? 0 : 1]]);
-  yield* each('down_reason', `Why the ${kind} is down. Absent while it is up.`, ({ of, labels }) =>
-    of.down ? [[`${labels},${label('reason', of.down.reason)}`, 1]] : [],
-  );
-  yield* each('failures_total', `Times that the ${kind} went down.`, ({ of, labels }) => [[labels, of.failures]]);
+  yield* stateFamilies(kind, kind, all);
   yield* each('received_frames_total', `Frames received from ${far}.`, column('receivedFrames'));
   yield* each('received_bytes_total', `Octets of the frames received from ${far}.`, column('receivedBytes'));
   yield* each('sent_frames_total', `Frames sent to ${far}.`, column('sentFrames'));
@@ -86,6 +67,13 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
     tally('', 'reason', lcce.dropped),
   );
 
+  yield* family(
+    'ldp_dropped_messages_total',
+    'Hellos and TCP calls that were dropped before their peer was known.',
+    tally('', 'reason', gateway.mpls.lsr.dropped),
+  );
+  yield* ethernetMetrics(gateway);
+
   yield* stateAndTraffic('port', ports, portCounters, 'the equipment');
   const eachPort = (name: string, help: string, samples: (port: (typeof ports)[number]) => Sample[]) =>
     family(`port_${name}`, help, samplesOf(ports, samples));
@@ -108,16 +96,16 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
     family(`peer_${name}`, help, samplesOf(peers, samples));
   yield* family('peer_dropped_frames_total', "Frames dropped on the peer's pseudowires.", peerDrops);
   yield* eachPeer('received_control_messages_total', 'Control messages received.', ({ of, labels }) =>
-    tally(labels, 'type', of.control?.counters.received),
+    tally(labels, 'type', of.messages?.received),
   );
   yield* eachPeer('sent_control_messages_total', 'Control messages sent, without retransmissions.', ({ of, labels }) =>
-    tally(labels, 'type', of.control?.counters.sent),
+    tally(labels, 'type', of.messages?.sent),
   );
   yield* eachPeer('dropped_control_messages_total', 'Control messages dropped.', ({ of, labels, rows }) =>
-    tally(labels, 'reason', { ...of.control?.counters.dropped, 'send-error': sum(pathCounters, rows, 'send-error') }),
+    tally(labels, 'reason', { ...l2tpCounters(of)?.dropped, 'send-error': sum(pathCounters, rows, 'send-error') }),
   );
   yield* eachPeer('retransmissions_total', 'Control messages sent again.', ({ of, labels }) => [
-    [labels, of.control?.counters.retransmissions ?? 0],
+    [labels, l2tpCounters(of)?.retransmissions ?? 0],
   ]);
 
   if (!gateway.config?.management.pseudowireMetrics) return;

@@ -1,13 +1,18 @@
-/** The status page: three files of our own, and the data that they draw. */
+/** The status page: files of our own, and the data that they draw. */
 import { readFileSync } from 'node:fs';
 import type { Gateway } from '../gateway/gateway.js';
 import { LocalCarrier } from '../gateway/local-carrier.js';
 import type { Pseudowire } from '../gateway/pseudowire.js';
+import type { Watched } from '../gateway/watched.js';
 import { countersOf } from './details.js';
+import { switchesOf } from './hello-details.js';
 import { type Handler, type Routes, sendJson } from './http.js';
-import { peerStatus, portStatus, pseudowireStatus } from './status.js';
+import { bgpStatus, peerStatus, portStatus, pseudowireStatus, vplsStatus } from './status.js';
 
 const maxCircuits = 100;
+
+const worstFirst = <T extends Watched>(all: T[]) =>
+  [...all.filter(({ down }) => down), ...all.filter(({ down }) => !down)].slice(0, maxCircuits);
 
 function asset(name: string, type: string): Handler {
   const content = readFileSync(new URL(`../../web/${name}`, import.meta.url));
@@ -35,7 +40,7 @@ function circuits(gateway: Gateway, filter: string) {
   const matching = all.filter(({ name, config, halves }) =>
     [name, config.port, halves?.peer?.name].some((text) => text?.includes(filter)),
   );
-  const shown = [...matching.filter(({ down }) => down), ...matching.filter(({ down }) => !down)].slice(0, maxCircuits);
+  const shown = worstFirst(matching);
   return {
     hostname: gateway.lcce.settings.hostName,
     time: performance.now(),
@@ -43,6 +48,9 @@ function circuits(gateway: Gateway, filter: string) {
     up: all.filter(({ down }) => !down).length,
     matching: matching.length,
     circuits: shown.map((each) => circuit(gateway, each)),
+    vpls: worstFirst([...gateway.bgp.instances.values()].filter(({ name }) => name.includes(filter))).map(vplsStatus),
+    bgp: worstFirst([...gateway.bgp.neighbors.values()]).map(bgpStatus),
+    switches: switchesOf(gateway).slice(0, maxCircuits),
   };
 }
 
@@ -51,6 +59,7 @@ export function pageRoutes(gateway: Gateway): Routes {
     'GET /': asset('index.html', 'text/html'),
     'GET /page.css': asset('page.css', 'text/css'),
     'GET /page.js': asset('page.js', 'text/javascript'),
+    'GET /tables.js': asset('tables.js', 'text/javascript'),
     'GET /page.json': (response, { query }) => sendJson(response, 200, circuits(gateway, query.get('filter') ?? '')),
   };
 }

@@ -1,6 +1,7 @@
 /** Every route. docs/api.md describes them, and they are promised. */
 import { logLevels } from '../config/config.js';
 import { quoted, suggest } from '../config/problems.js';
+import { collections } from '../gateway/reasons.js';
 import type { Watched } from '../gateway/watched.js';
 import { printable } from '../wire/text.js';
 import { capturePeer, capturePort, capturePseudowire } from './capture.js';
@@ -8,11 +9,14 @@ import type { Daemon } from './daemon.js';
 import { daemonMetrics } from './daemon-metrics.js';
 import { peerDetails, portDetails, pseudowireDetails } from './details.js';
 import { diagnose } from './diagnosis.js';
+import { switchesOf } from './hello-details.js';
 import { checkHost } from './host-checks.js';
 import { type Asked, type Handler, Refusal, type Routes, sendJson, sendPieces } from './http.js';
+import { ldpNeighbors } from './ldp-details.js';
 import { gatewayMetrics } from './metrics.js';
 import { pageRoutes } from './page.js';
-import { statusJson } from './status.js';
+import { bgpStatus, statusJson, vplsStatus } from './status.js';
+import { bgpDetails, macTable, vplsDetails } from './vpls-details.js';
 
 /** What anyone who reaches the TCP listener may ask. Nothing here changes anything. */
 export function publicRoutes(daemon: Daemon): Routes {
@@ -42,7 +46,7 @@ interface Collection<T extends Watched> {
   all: Map<string, T>;
   details(one: T): object;
   reset(one: T): void;
-  capture(one: T, ...request: Parameters<Handler>): void;
+  capture?(one: T, ...request: Parameters<Handler>): void;
 }
 
 function find<T>(kind: string, all: Map<string, T>, name: string): T {
@@ -54,6 +58,7 @@ function find<T>(kind: string, all: Map<string, T>, name: string): T {
 
 function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collection: Collection<T>): Routes {
   const { kind, all } = collection;
+  const path = `/v1/${collections[kind]}/*`;
   const act =
     (action: string, perform: (one: T) => void): Handler =>
     (response, { name }) => {
@@ -63,14 +68,18 @@ function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collectio
       sendJson(response, 200, collection.details(one));
     };
   return {
-    [`GET /v1/${kind}s/*`]: (response, { name }) => sendJson(response, 200, collection.details(find(kind, all, name))),
-    [`GET /v1/${kind}s/*/capture`]: (response, asked) =>
-      collection.capture(find(kind, all, asked.name), response, asked),
-    [`POST /v1/${kind}s/*/disable`]: act('disable', (one) => one.setEnabled(false)),
-    [`POST /v1/${kind}s/*/enable`]: act('enable', (one) => one.setEnabled(true)),
-    [`POST /v1/${kind}s/*/reset`]: act('reset', (one) => collection.reset(one)),
+    [`GET ${path}`]: (response, { name }) => sendJson(response, 200, collection.details(find(kind, all, name))),
+    [`GET ${path}/capture`]: (response, asked) => {
+      if (!collection.capture) throw new Refusal(400, 'Only a port, a peer or a pseudowire can be captured.');
+      return collection.capture(find(kind, all, asked.name), response, asked);
+    },
+    [`POST ${path}/disable`]: act('disable', (one) => one.setEnabled(false)),
+    [`POST ${path}/enable`]: act('enable', (one) => one.setEnabled(true)),
+    [`POST ${path}/reset`]: act('reset', (one) => collection.reset(one)),
   };
 }
+
+const mostMacs = 200_000;
 
 /** The management API. */
 export function apiRoutes(daemon: Daemon): Routes {
@@ -81,7 +90,7 @@ export function apiRoutes(daemon: Daemon): Routes {
     'GET /v1/status': (response) => sendPieces(response, 'application/json', statusJson(gateway)),
     'GET /v1/events': (response) => events.monitor(response.setTimeout(0)),
     'GET /v1/diagnosis': (response) => {
-      const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.locator?.address) : [];
+      const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
       sendJson(response, 200, { findings: [...host, ...diagnose(gateway)] });
     },
     'POST /v1/reload': async (response, asked) => {
@@ -96,6 +105,29 @@ export function apiRoutes(daemon: Daemon): Routes {
       events.setTrace(peer, flag(asked, 'on'));
       sendJson(response, 200, { traced: events.isTraced(peer) });
     },
+    'GET /v1/ldp': (response) => sendJson(response, 200, { ldp: ldpNeighbors(gateway) }),
+    'GET /v1/neighbors': (response) => sendJson(response, 200, { neighbors: switchesOf(gateway) }),
+    'GET /v1/bgp': (response) => sendJson(response, 200, { bgp: [...gateway.bgp.neighbors.values()].map(bgpStatus) }),
+    'GET /v1/vpls': (response) =>
+      sendJson(response, 200, { vpls: [...gateway.bgp.instances.values()].map(vplsStatus) }),
+    'GET /v1/vpls/*/macs': (response, { name, query }) => {
+      const limit = Number(query.get('limit') ?? 10_000);
+      if (!Number.isInteger(limit) || limit < 0 || limit > mostMacs)
+        throw new Refusal(400, `"limit" must be 0 to ${mostMacs}.`);
+      sendJson(response, 200, macTable(gateway, find('vpls', gateway.bgp.instances, name), limit));
+    },
+    ...collectionRoutes(daemon, {
+      kind: 'bgp',
+      all: gateway.bgp.neighbors,
+      details: bgpDetails,
+      reset: (neighbor) => neighbor.reset(),
+    }),
+    ...collectionRoutes(daemon, {
+      kind: 'vpls',
+      all: gateway.bgp.instances,
+      details: (vpls) => vplsDetails(gateway, vpls),
+      reset: (vpls) => vpls.reset(),
+    }),
     ...collectionRoutes(daemon, {
       kind: 'port',
       all: gateway.ports,

@@ -1,11 +1,16 @@
 /** The JSON of `status`. Its names are promised. */
+import { targetText } from '../bgp/distinguisher.js';
 import { describeLink } from '../config/links.js';
+import type { BgpNeighbor } from '../gateway/bgp.js';
 import type { Gateway } from '../gateway/gateway.js';
-import type { L2tpPeer } from '../gateway/l2tp-peer.js';
+import { L2tpPeer } from '../gateway/l2tp-peer.js';
+import type { Peer } from '../gateway/peer.js';
 import type { Port } from '../gateway/port.js';
 import type { Pseudowire } from '../gateway/pseudowire.js';
+import type { Vpls } from '../gateway/vpls.js';
 import type { Watched } from '../gateway/watched.js';
 import { dotted } from '../wire/address.js';
+import { helloStatus } from './hello-details.js';
 
 function stateOf({ name, down, since }: Watched) {
   const state = down ? ('down' as const) : ('up' as const);
@@ -14,31 +19,50 @@ function stateOf({ name, down, since }: Watched) {
 
 export function portStatus(port: Port) {
   const { link, lmi } = port.config;
-  return { ...stateOf(port), link: describeLink(link), lmi: { type: port.lmi?.type ?? lmi.type, role: lmi.role } };
+  return {
+    ...stateOf(port),
+    link: describeLink(link),
+    lmi: { type: port.lmi?.type ?? lmi.type, role: lmi.role },
+    vlanhello: port.hello && helloStatus(port.hello),
+  };
 }
 
-export function peerStatus(peer: L2tpPeer) {
-  const connection = peer.control?.connection;
+export function peerStatus(peer: Peer) {
+  const { address, signalling, transport, mpls, ldp } = peer.config;
+  const l2tp = peer instanceof L2tpPeer ? peer : undefined;
+  const connection = l2tp?.control?.connection;
   return {
     ...stateOf(peer),
-    address: peer.ends?.remote.address ?? peer.config.address.text,
-    signalling: peer.control ? peer.config.signalling : ('static' as const),
-    transport: peer.config.transport,
-    dialect: connection?.dialect.name,
+    address: peer.address ?? address.text,
+    signalling: l2tp && !l2tp.control ? ('static' as const) : signalling,
+    transport: l2tp ? transport : `mpls-${mpls}`,
+    dialect: l2tp ? connection?.dialect.name : ldp.dialect,
     hostname: connection?.remote.hostName,
   };
 }
 
+export function vplsStatus(vpls: Vpls) {
+  const { warning, config, sites, reach } = vpls;
+  return { ...stateOf(vpls), warning, routeTarget: targetText(config.routeTarget), veIds: [...sites.keys()], reach };
+}
+
+export function bgpStatus(neighbor: BgpNeighbor) {
+  const { config, core } = neighbor;
+  const routes = { receivedRoutes: core.routes.size, sentRoutes: core.announced.size };
+  return { ...stateOf(neighbor), address: config.address, as: config.remoteAs, ...routes };
+}
+
 export function pseudowireStatus(pseudowire: Pseudowire) {
-  const { port, dlci, carrier } = pseudowire.config;
+  const { port, dlci, vlan, carrier } = pseudowire.config;
   return {
     ...stateOf(pseudowire),
     warning: pseudowire.warning,
     port,
     dlci,
+    vlan,
     carrier: carrier.kind,
     peer: carrier.kind === 'local' ? undefined : carrier.peer,
-    id: carrier.kind === 'l2tp' ? carrier.terms.id : undefined,
+    id: 'terms' in carrier ? carrier.terms.id : undefined,
     to: carrier.kind === 'local' ? carrier.to : undefined,
   };
 }
@@ -48,6 +72,8 @@ export interface Status {
   ports: ReturnType<typeof portStatus>[];
   peers: ReturnType<typeof peerStatus>[];
   pseudowires: ReturnType<typeof pseudowireStatus>[];
+  bgp: ReturnType<typeof bgpStatus>[];
+  vpls: ReturnType<typeof vplsStatus>[];
 }
 
 function* list<T>(key: keyof Status, all: Map<string, T>, view: (each: T) => unknown): Generator<string> {
@@ -67,5 +93,7 @@ export function* statusJson(gateway: Gateway): Generator<string> {
   yield* list('ports', gateway.ports, portStatus);
   yield* list('peers', gateway.peers, peerStatus);
   yield* list('pseudowires', gateway.pseudowires, pseudowireStatus);
+  yield* list('bgp', gateway.bgp.neighbors, bgpStatus);
+  yield* list('vpls', gateway.bgp.instances, vplsStatus);
   yield '}\n';
 }

@@ -6,10 +6,13 @@ const pseudowire = (index: number, reason?: string) => ({
   ...(reason ? { state: 'down', reason, detail: `Because of ${reason}\x1b[2J. `.repeat(5) } : { state: 'up' }),
 });
 const screenOf = (pseudowires: object[]) =>
-  statusScreen({ node: { hostname: 'pe1', routerId: '192.0.2.1' }, ports: [], peers: [], pseudowires } as any, {
-    rows: 24,
-    columns: 80,
-  });
+  statusScreen(
+    { node: { hostname: 'pe1', routerId: '192.0.2.1' }, ports: [], peers: [], bgp: [], vpls: [], pseudowires } as any,
+    {
+      rows: 24,
+      columns: 80,
+    },
+  );
 
 test('status fits a screen at any scale, with each kind of problem first', () => {
   const reasonOf = (index: number) => (index === 99_999 ? 'gave-up' : index % 2 === 1 ? 'port-down' : undefined);

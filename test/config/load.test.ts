@@ -221,3 +221,45 @@ test('a long section keeps its order, its anchors, and the lines of its errors',
   expect([...valid(file('300')).pseudowires.keys()]).toEqual(Array.from({ length: 900 }, (_, index) => `n${index}`));
   for (const fault of ['-1', '"300" 1']) expect(load(file(fault)).problems[0]).toMatch(`pe.yaml:${15 + 6 * 300}:`);
 });
+
+describe('Ethernet, LDP and VPLS', () => {
+  const file = (change: (config: any) => unknown) => {
+    const config = usualConfig(1, { peer: { signalling: 'ldp' } });
+    config.ports.lan = { ethernet: { interface: 'eth1' }, vlanhello: true };
+    config.bgp = { as: 65000, neighbors: { reflector: { address: '192.0.2.9', as: 65000 } } };
+    config.vpls = { blue: { 'route-target': '65000:100', 've-id': 1, ports: [{ port: 'lan', vlan: 5 }] } };
+    change(config);
+    return config;
+  };
+
+  test('have their defaults', () => {
+    const config = valid(file(() => undefined));
+    expect(config.ports.get('lan')).toMatchObject({ lmi: { type: 'none' }, vlanhello: { hello: 5000, mode: 'auto' } });
+    expect(config.pseudowires.get('pvc').carrier.terms).toMatchObject({ mtu: 1500, controlWord: 'required' });
+    expect(config.vpls.get('blue')).toMatchObject({ mpls: 'udp', ageing: 300_000 });
+  });
+
+  test.each<[string, (config: any) => unknown]>([
+    ['peers.far.hello: this is for peers with signalling: l2tp', (config) => (config.peers.far.hello = 5)],
+    ['peers.far.address: LDP needs an IPv4', (config) => (config.peers.far.address = 'far.example')],
+    ['peers.far.mpls: MPLS on Ethernet needs', (config) => (config.peers.far.mpls = 'ethernet')],
+    ['pseudowires.pvc.id: LDP needs a number', (config) => (config.pseudowires.pvc.id = 0)],
+    ['pseudowires.pvc.type: it does not suit', (config) => (config.pseudowires.pvc.type = 'ethernet')],
+    ['pseudowires.pvc.dlci: port lan is Ethernet', (config) => (config.pseudowires.pvc.port = 'lan')],
+    ['ports.serial0.vlanhello: VlanHello runs on Ethernet', (config) => (config.ports.serial0.vlanhello = true)],
+    ['ports.lan.vlanhello.hello: "soon" is not valid', (config) => (config.ports.lan.vlanhello = { hello: 'soon' })],
+    [
+      'vpls.blue.ports.1: VLAN 5 of port lan is used',
+      (config) => config.vpls.blue.ports.push({ port: 'lan', vlan: 5 }),
+    ],
+    ['vpls.blue.ports.1: port serial0 is not Ethernet', (config) => config.vpls.blue.ports.push('serial0')],
+    ['vpls.blue.ports.0.vlan: "5000" is not valid', (config) => (config.vpls.blue.ports[0].vlan = 5000)],
+    ['vpls.blue.route-target: "100" is not valid', (config) => (config.vpls.blue['route-target'] = '100')],
+    [
+      'vpls.red.route-distinguisher: it may be the same as that of VPLS blue',
+      (config) => (config.vpls.red = { 'route-target': '1:100', 've-id': 1, ports: [{ port: 'lan', vlan: 6 }] }),
+    ],
+    ['vpls.blue: VPLS finds the other gateways by BGP', (config) => delete config.bgp],
+    ['bgp.hold-time: "2" is not valid', (config) => (config.bgp['hold-time'] = 2)],
+  ])('%s', (problem, change) => expect(load(file(change)).problems).toEqual([expect.stringContaining(problem)]));
+});

@@ -16,7 +16,13 @@ tests:
       - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="bad-cookie"}', values: "0+600x20" }
       - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="policed"}', values: "0+600x20" }
       - { series: 'framewire_config_last_reload_successful{instance="a"}', values: "0x20" }
+          - { series: 'framewire_bgp_down_reason{neighbor="r",reason="no-answer"}', values: "1x20" }
+      - { series: 'framewire_vpls_down_reason{vpls="blue",reason="bgp-down"}', values: "1x20" }
+      - { series: 'framewire_vpls_down_reason{vpls="red",reason="standby"}', values: "1x20" }
+      - { series: 'framewire_vlanhello_looped{port="e0"}', values: "1x20" }
+      - { series: 'framewire_vlanhello_looped{port="e1"}', values: "0x20" }
     alert_rule_test:
+
       - { eval_time: 1m, alertname: FramewireUnreachable, exp_alerts: [] }
       - eval_time: 10m
         alertname: FramewireUnreachable
@@ -53,3 +59,18 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations: { summary: The configuration file of a is not the one in force }
+      - eval_time: 10m
+        alertname: FramewireBgpDown
+        exp_alerts:
+          - exp_labels: { severity: warning, neighbor: r }
+            exp_annotations: { summary: The BGP session with r is down }
+      - eval_time: 10m
+        alertname: FramewireVplsDown
+        exp_alerts:
+          - exp_labels: { severity: critical, vpls: blue }
+            exp_annotations: { summary: VPLS blue is down }
+      - eval_time: 10m
+        alertname: FramewireLoop
+        exp_alerts:
+          - exp_labels: { severity: warning, port: e0 }
+            exp_annotations: { summary: Port e0 is looped }

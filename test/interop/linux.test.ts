@@ -64,6 +64,35 @@ describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => 
       await until(() => guest(`ping -c1 -W2 -s${size} 198.51.100.${4 * index + 2}`), `a ping of ${size}`);
   });
 
+  test('with l2tp_eth, pings across a static Ethernet session with cookies and sequencing', async () => {
+    const cookies = { 'local-cookie': '0123456789abcdef', 'remote-cookie': 'a1b2c3d4' };
+    const daemon = await Daemon.start(
+      a,
+      {
+        management: { metrics: false },
+        ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
+        peers: { linux: { address: '10.0.2.15', 'local-address': '10.0.2.2' } },
+        pseudowires: {
+          wire: {
+            port: 'lan',
+            peer: 'linux',
+            static: { 'local-session': 11, 'remote-session': 22, sequencing: true, ...cookies },
+          },
+        },
+      },
+      'ethernet',
+    );
+    a.sh('ip addr add 203.0.113.2/24 dev tap0; ip link set tap0 mtu 1400');
+    await guest('/real/ip l2tp add tunnel tunnel_id 1 peer_tunnel_id 1 encap ip local 10.0.2.15 remote 10.0.2.2');
+    await guest(
+      '/real/ip l2tp add session tunnel_id 1 session_id 22 peer_session_id 11 cookie 0123456789abcdef peer_cookie a1b2c3d4 seq both',
+    );
+    await guest('ip addr add 203.0.113.1/24 dev l2tpeth0 && ip link set l2tpeth0 up');
+    for (const size of [56, 4000]) await until(() => guest(`ping -c1 -W2 -s${size} 203.0.113.2`), `a ping of ${size}`);
+    expect((await daemon.api('/v1/pseudowires/wire')).counters.dropped).toEqual({});
+    await daemon.program.stop();
+  });
+
   test('as DTE, sees its PVCs go inactive and active with the far end', async () => {
     await carriers('1 1 1');
     for (const index of [0, 1, 2]) await pe2.cli('disable', 'port', `card${index}`);

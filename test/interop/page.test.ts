@@ -5,6 +5,7 @@ import { namespaces, until } from '../support/lab.js';
 import { describeWith, tool } from '../support/needs.js';
 import { payload, startPair } from '../support/pair.js';
 import { frame } from '../support/router.js';
+import { addLoopedLan, strangersKeepalive } from '../support/vpls.js';
 
 const markup = '<img src=x onerror=alert(1)>';
 
@@ -15,7 +16,9 @@ describeWith([...namespaces, tool('chromium')], 'the status page', () => {
     );
     const config = usualConfig(1);
     config.pseudowires.lost = { port: 'serial0', dlci: 500, peer: 'far', id: 500 };
+    const station = await addLoopedLan(a, config);
     await pe1.reload(config);
+    station.send(strangersKeepalive);
     await up();
     let tick = 0;
     const traffic = setInterval(
@@ -29,7 +32,7 @@ describeWith([...namespaces, tool('chromium')], 'the status page', () => {
     a.sh(`chmod +x ${launcher}`);
     const browser = await chromium.launch({ executablePath: launcher, args: ['--no-proxy-server'] });
     lab.defer(() => browser.close());
-    const page = await browser.newPage({ viewport: { width: 1100, height: 420 } });
+    const page = await browser.newPage({ viewport: { width: 1100, height: 680 } });
     const trouble: string[] = [];
     page.on('pageerror', (error) => trouble.push(error.message));
     page.on('console', (message) => trouble.push(message.text()));
@@ -48,6 +51,9 @@ describeWith([...namespaces, tool('chromium')], 'the status page', () => {
       0,
       [],
     ]);
+    expect(await page.innerText('#lists')).toMatch(
+      /blue\s+down: bgp-down[^]*reflector\s+down: no-answer[^]*one\s+new\s+00:00:1d:00:00:09/,
+    );
     if (process.env.FRAMEWIRE_SCREENSHOT) await page.screenshot({ path: process.env.FRAMEWIRE_SCREENSHOT });
 
     await page.fill('#filter', 'pvc');

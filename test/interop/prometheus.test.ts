@@ -5,6 +5,7 @@ import { parse } from 'yaml';
 import { namespaces, until } from '../support/lab.js';
 import { describeWith, tool } from '../support/needs.js';
 import { startPair } from '../support/pair.js';
+import { addLoopedLan } from '../support/vpls.js';
 
 describeWith([...namespaces, tool('prometheus'), tool('promtool', 'prometheus'), tool('curl')], 'Prometheus', () => {
   test('the alert rules pass their tests', () => {
@@ -18,6 +19,7 @@ describeWith([...namespaces, tool('prometheus'), tool('promtool', 'prometheus'),
     const { a, lab, pe1, crosses } = await startPair();
     const config = parse(readFileSync(pe1.file, 'utf8'));
     config.pseudowires.lost = { port: 'serial0', dlci: 500, peer: 'far', id: 500 };
+    await addLoopedLan(a, config);
     await pe1.reload(config);
     await crosses();
     expect(await a.run(['sh', '-c', 'curl -s --noproxy "*" 127.0.0.1:9915/metrics | promtool check metrics'])).toEqual({
@@ -28,7 +30,8 @@ describeWith([...namespaces, tool('prometheus'), tool('promtool', 'prometheus'),
 
     const documented = readFileSync('docs/metrics.md', 'utf8');
     const names = new Set([...(await pe1.metrics()).keys()].map((series) => series.split('{')[0]));
-    const generic = (name: string) => name.replace(/^framewire_(port|peer|pseudowire)_/, 'framewire_KIND_');
+    const generic = (name: string) =>
+      name.replace(/^framewire_(port|peer|pseudowire|(vpls|bgp)(?=_(up|down|failures)))_/, 'framewire_KIND_');
     expect(
       [...names].filter((name) => ![name, generic(name)].some((each) => documented.includes(`\`${each}\``))),
     ).toEqual([]);

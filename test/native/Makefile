@@ -6,7 +6,7 @@ flags := -std=gnu++20 -O1 -g1 -I../../native -fno-sanitize-recover=all -pthread
 # Each program is one unit, which compiles several times faster.
 unit = printf '\#include "%s"\n' $(sources) $(1)
 
-TARGETS ?= hdlc routed port network
+TARGETS ?= hdlc routed port network mpls offload
 SECONDS ?= 600
 
 $(out)/address: $(inputs) | $(out)

@@ -67,10 +67,10 @@ TEST_CASE("a frame that is too long, damaged or aborted is dropped under its rea
 }
 
 TEST_CASE("sequence numbers wrap, and half the space is old") {
-  l2tp::SequenceCheck check;
-  for (const uint32_t number : {0xfffffeU, 0xffffffU, 0U, 0x800000U}) CHECK(check.accept(number, 100));
-  for (const uint32_t number : {0x800000U, 1U}) CHECK_FALSE(check.accept(number, 100));
-  CHECK(check.accept(0, 100));
+  SequenceCheck check;
+  for (const uint32_t number : {0xfffffeU, 0xffffffU, 0U, 0x800000U}) CHECK(check.accept<0x1000000>(number, 100));
+  for (const uint32_t number : {0x800000U, 1U}) CHECK_FALSE(check.accept<0x1000000>(number, 100));
+  CHECK(check.accept<0x1000000>(0, 100));
 
   Octets buffer(32);
   uint32_t next = 0xffffff;

@@ -47,14 +47,14 @@ struct Rig {
     return buffer;
   }
 
-  std::array<MemoryLink, 4> links;
+  std::array<MemoryLink, 6> links;
   std::unique_ptr<Tables> tables = std::make_unique<Tables>(1, [] {});
   std::unique_ptr<Forwarder> forwarder = std::make_unique<Forwarder>(*tables, 0);
 };
 
 inline CircuitSpec circuitOf(uint32_t port, std::optional<uint32_t> dlci, CircuitSpec::Carrier carrier, uint32_t far,
                              const l2tp::Half& receive = {}, const l2tp::Half& transmit = {}) {
-  return {port, dlci, carrier, far, receive, transmit, 8, std::nullopt, true, true};
+  return {port, dlci, carrier, far, receive, transmit, 8, std::nullopt, true, true, {}, false, true, 0, std::nullopt};
 }
 
 }  // namespace framewire

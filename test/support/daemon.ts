@@ -6,7 +6,7 @@ import { type Host, type Program, until } from './lab.js';
 
 export const framewire = [process.execPath, fileURLToPath(new URL('../../bin/framewire.js', import.meta.url))];
 
-type Kind = 'ports' | 'peers' | 'pseudowires';
+type Kind = 'ports' | 'peers' | 'pseudowires' | 'bgp' | 'vpls';
 
 /**
  * End 1 or 2 of the usual pair: `serial0` at 127.0.0.1:5000 faces a router at 5001, and `pvc` joins DLCI 102 at end 1
@@ -52,9 +52,13 @@ export class Daemon {
     return this;
   }
 
-  /** Runs a client command against this daemon. */
+  /** The command line of a client of this daemon. */
+  command(...args: string[]) {
+    return [...framewire, ...args, '--socket', this.socket];
+  }
+
   cli(...args: string[]) {
-    return this.host.run([...framewire, ...args, '--socket', this.socket]);
+    return this.host.run(this.command(...args));
   }
 
   reload(config: any, ...args: string[]) {

@@ -26,6 +26,6 @@ describeWith([libFuzzer], "the engine's parsers", () => {
   test('withstand a brief fuzzing', { timeout: 400_000 }, async () => {
     const fuzzing = Lab.forTest().start(['make', '-s', '-C', 'test/native', 'fuzz', 'SECONDS=2']);
     expect(await fuzzing.exited, fuzzing.output).toBe(0);
-    expect(fuzzing.stderr.match(/number_of_executed_units: \d{4}/g)?.length).toBeGreaterThanOrEqual(4);
+    expect(fuzzing.stderr.match(/number_of_executed_units: \d{4}/g)?.length).toBe(6);
   });
 });

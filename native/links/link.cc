@@ -1,0 +1,20 @@
+#include "links/link.h"
+
+#include <sys/ioctl.h>
+
+namespace framewire {
+
+std::optional<Fault> Link::interfaceFault(const std::string& name, int index) {
+  if (interfaceIndex(name) != index) {
+    broken_ = true;
+    return Fault::of(ENODEV, "Cannot open interface " + name);
+  }
+  ifreq details{};
+  askInterface(name, SIOCGIFFLAGS, details);
+  if ((details.ifr_flags & IFF_UP) == 0)
+    return Fault{"no-carrier", name + " is down. Run: ip link set " + name + " up"};
+  if ((details.ifr_flags & IFF_RUNNING) == 0) return Fault{"no-carrier", name + " has no carrier."};
+  return std::nullopt;
+}
+
+}  // namespace framewire

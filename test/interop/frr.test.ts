@@ -1,0 +1,158 @@
+import { chmodSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { Daemon } from '../support/daemon.js';
+import { type Host, Lab, namespaces, until } from '../support/lab.js';
+import { ethernet, Station } from '../support/lan.js';
+import { describeWith } from '../support/needs.js';
+
+const frr = [
+  { met: existsSync('/usr/lib/frr/ldpd'), remedy: 'apt-get install frr' },
+  { met: process.getuid?.() === 0, remedy: 'run as root, since FRR changes its user' },
+];
+
+/** zebra and ldpd, with a /run/frr of their own. Gives a function that asks vtysh for JSON. */
+async function startFrr(host: Host, config: string) {
+  const folder = host.lab.path('frr');
+  chmodSync(host.lab.folder, 0o755);
+  mkdirSync(folder);
+  chmodSync(folder, 0o777);
+  writeFileSync(`${folder}/ldpd.conf`, config);
+  for (const [daemon, file] of [
+    ['zebra', '/dev/null'],
+    ['ldpd', `${folder}/ldpd.conf`],
+  ]) {
+    const options = `-f ${file} -i ${folder}/${daemon}.pid -z ${folder}/zserv --vty_socket ${folder} -P 0 --log stdout`;
+    const program = host.start([
+      'sh',
+      '-c',
+      `exec /usr/lib/frr/${daemon} ${options} ${daemon === 'ldpd' ? `--ctl_socket ${folder}` : ''}`,
+    ]);
+    host.lab.defer(() => program.stop());
+    await until(() => existsSync(`${folder}/${daemon}.vty`), daemon).catch(() =>
+      Promise.reject(new Error(program.output)),
+    );
+  }
+  return async (command: string) =>
+    JSON.parse((await host.run(['vtysh', '--vty_socket', folder, '-d', 'ldpd', '-c', `${command} json`])).stdout);
+}
+
+describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
+  test.each([
+    ['passive', 1, ''],
+    ['active', 2, 'sesame'],
+  ])(
+    'reaches OPERATIONAL with us %s, and each lists the capabilities and the label of the other',
+    async (role, end, secret) => {
+      const lab = Lab.forTest();
+      const hosts = await lab.pair();
+      const [ours, theirs] = [`192.0.2.${end}`, `192.0.2.${3 - end}`];
+      hosts[2 - end].sh('ip tuntap add pw0 mode tap; ip link set pw0 up');
+      const ask = await startFrr(
+        hosts[2 - end],
+        `mpls ldp\n router-id ${theirs}\n ${secret && `neighbor ${ours} password ${secret}`}\n address-family ipv4\n discovery transport-address ${theirs}\n exit-address-family
+l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${ours}\n pw-id 7\n`,
+      );
+      const config = (capabilities = {}) => ({
+        ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
+        peers: {
+          frr: {
+            address: theirs,
+            signalling: 'ldp',
+            ldp: { capabilities },
+            ...(secret && { 'secret-file': lab.write('key', secret) }),
+          },
+        },
+        pseudowires: { wire: { port: 'lan', peer: 'frr', id: 7 } },
+      });
+      const daemon = await Daemon.start(hosts[end - 1], config());
+      // FRR forwards nothing here, and says so.
+      await daemon.reaches('pseudowires', 'wire', 'remote-circuit-down', 60_000);
+      const { labels } = await daemon.api('/v1/pseudowires/wire');
+      expect((await daemon.api('/v1/peers/frr')).ldp).toMatchObject({
+        role,
+        remoteCapabilities: ['dynamic', 'typed-wildcard', 'unrecognized-notification'],
+      });
+      expect((await ask('show mpls ldp neighbor')).neighbors).toMatchObject([
+        { neighborId: ours, state: 'OPERATIONAL' },
+      ]);
+      expect(Object.values(await ask('show l2vpn atom binding'))).toMatchObject([
+        {
+          vcId: 7,
+          localLabel: labels.transmit.label,
+          remoteLabel: labels.receive.label,
+          remoteControlWord: 1,
+          remoteVcType: 'Ethernet',
+          remoteIfMtu: 1500,
+        },
+      ]);
+      const listed = async () =>
+        (await ask('show mpls ldp neighbor capabilities'))[ours].receivedCapabilities
+          .map(({ tlvType }: any) => tlvType)
+          .join();
+      expect(await listed()).toBe('0x0506,0x050B,0x0603');
+      await daemon.reload(config({ 'typed-wildcard': false }));
+      await until(async () => (await listed()) === '0x0506,0x0603', 'the withdrawal');
+      expect((await daemon.metrics()).get('framewire_peer_failures_total{peer="frr"}')).toBe(0);
+    },
+  );
+
+  test('as the next hop, is found by link Hellos and gives the transport label', async () => {
+    const lab = Lab.forTest();
+    const [a, core, b] = [await lab.host('a'), await lab.host('core'), await lab.host('b')];
+    lab.link([a, 'wan', '10.0.1.1/24'], [core, 'to-a', '10.0.1.2/24']);
+    lab.link([b, 'wan', '10.0.2.1/24'], [core, 'to-b', '10.0.2.2/24']);
+    core.sh('echo 1 > /proc/sys/net/ipv4/ip_forward; ip addr add 192.0.2.9/32 dev lo');
+    [a, b].forEach((host, index) => {
+      host.sh(`ip addr add 192.0.2.${index + 1}/32 dev lo; ip route add 192.0.2.0/24 via 10.0.${index + 1}.2`);
+      core.sh(`ip route add 192.0.2.${index + 1}/32 via 10.0.${index + 1}.1`);
+    });
+    const ask = await startFrr(
+      core,
+      'mpls ldp\n router-id 192.0.2.9\n address-family ipv4\n discovery transport-address 192.0.2.9\n interface to-a\n interface to-b\n',
+    );
+    const [pe1, pe2] = await Promise.all(
+      [a, b].map((host, index) =>
+        Daemon.start(host, {
+          node: { 'router-id': `192.0.2.${index + 1}` },
+          ldp: { interfaces: ['wan'] },
+          ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
+          peers: { far: { address: `192.0.2.${2 - index}`, signalling: 'ldp', mpls: 'ethernet' } },
+          pseudowires: { wire: { port: 'lan', peer: 'far', id: 7 } },
+        }),
+      ),
+    );
+    for (const daemon of [pe1, pe2]) await daemon.reaches('pseudowires', 'wire', 'up', 60_000);
+    const binding = (await ask('show mpls ldp binding')).bindings.find(
+      ({ prefix, neighborId }: any) => prefix === '192.0.2.2/32' && neighborId === '192.0.2.2',
+    );
+    expect(binding.remoteLabel).toBe('imp-null');
+
+    // This kernel switches no labels, so the test pops the outer one itself.
+    const [sender, fromA, toB, receiver] = await Promise.all([
+      Station.on(a, 'tap0'),
+      Station.on(core, 'to-a'),
+      Station.on(core, 'to-b'),
+      Station.on(b, 'tap0'),
+    ]);
+    sender.send(ethernet(2, 1));
+    const packet = await until(() => fromA.heard(/^.{24}8847.*88b5/)[0], 'the labelled frame');
+    const macOf = (host: Host, device: string) =>
+      JSON.parse(host.sh(`ip -j link show ${device}`))[0].address.replaceAll(':', '');
+    const entry = (label: number, bottom: number) => `${label.toString(16).padStart(5, '0')}${bottom}ff`;
+    const inner = `${entry((await pe2.api('/v1/pseudowires/wire')).labels.receive.label, 1)}00000000${ethernet(2, 1)}`;
+    expect(packet).toBe(`${macOf(core, 'to-a')}${macOf(a, 'wan')}8847${entry(Number(binding.localLabel), 0)}${inner}`);
+    toB.send(`${macOf(b, 'wan')}${macOf(core, 'to-b')}8847${inner}`);
+    await receiver.expects(ethernet(2, 1));
+
+    // The same packet by another interface is not taken.
+    lab.link([b, 'other'], [core, 'other']);
+    (await Station.on(core, 'other')).send(`${macOf(b, 'other')}${macOf(core, 'other')}8847${inner}`);
+    await until(
+      async () => (await pe2.metrics()).get('framewire_network_dropped_frames_total{reason="wrong-source"}') === 1,
+      'the drop',
+    );
+    core.sh('ip route del 192.0.2.2/32; ip route add 192.0.2.2/31 via 10.0.2.1');
+    await pe1.reaches('peers', 'far', 'no-transport-label');
+    await pe2.reaches('pseudowires', 'wire', 'remote-circuit-down');
+  });
+});

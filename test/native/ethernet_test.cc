@@ -1,0 +1,107 @@
+#include <doctest/doctest.h>
+
+#include <map>
+#include <random>
+
+#include "frames/offload.h"
+#include "rig.h"
+
+namespace framewire {
+namespace {
+
+Octets fromHex(std::string digits) {
+  std::erase(digits, ' ');
+  Octets octets;
+  for (size_t at = 0; at < digits.size(); at += 2)
+    octets.push_back(static_cast<uint8_t>(std::stoi(digits.substr(at, 2), nullptr, 16)));
+  return octets;
+}
+
+Octets copyOf(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
+
+}  // namespace
+
+TEST_CASE("the control word has the bits and the length of RFC 4619, and padding is removed") {
+  Rig rig;
+  // DLCI 102 with C/R and FECN.
+  const Octets frame = fromHex("1a69 03cc");
+  CHECK(copyOf(mpls::addControlWord(rig.received(frame), mpls::Format::frameRelay, 2, 7)) == fromHex("09060007 03cc"));
+  CHECK(copyOf(mpls::addControlWord(rig.received(frame), mpls::Format::martini, 2, 7)) == fromHex("05060007 03cc"));
+  CHECK(copyOf(mpls::addControlWord(rig.received(frame), mpls::Format::hdlc, 2, 0)) == fromHex("00080000 1a6903cc"));
+  CHECK(mpls::addControlWord(rig.received(Octets(61)), mpls::Format::frameRelay, 2, 0)[1] == 63);
+  CHECK(mpls::addControlWord(rig.received(Octets(62)), mpls::Format::frameRelay, 2, 0)[1] == 0);
+  CHECK(copyOf(mpls::removeControlWord(rig.received(fromHex("0a060000 03cc 0000")), mpls::Format::martini, 4)) ==
+        fromHex("00060001 03cc"));
+}
+
+TEST_CASE("MPLS sequence numbers pass over 0") {
+  uint32_t last = 65534;
+  SequenceCheck check;
+  for (const uint32_t expected : {65535U, 1U, 2U}) {
+    CHECK(mpls::nextNumber(last) == expected);
+    CHECK(check.accept<0xffff>(expected - 1, 8));
+  }
+  CHECK_FALSE(check.accept<0xffff>(65534, 8));
+}
+
+TEST_CASE("a label is found below GRE's options and an explicit null, and nowhere deeper") {
+  Rig rig;
+  const auto labelOf = [&](const char* digits, bool gre) {
+    return mpls::classify(rig.received(fromHex(digits)), gre).label;
+  };
+  CHECK(labelOf("20008847 00000001 000000ff 000101ff 00", true) == 16);
+  CHECK(labelOf("00000800 000101ff 00", true) == 0);
+  CHECK(labelOf("000110ff 000101ff 00", false) == 0);
+}
+
+TEST_CASE("SCTP gets its CRC-32c, with the check value of RFC 3720 B.4") {
+  Octets packet(32);
+  CHECK(offload::finishChecksum({offload::Header::needsChecksum, 0, 0, 0, 0, 8}, packet));
+  CHECK(load32(&packet[8]) == 0xaa36918a);
+}
+
+TEST_CASE("the MAC table agrees with a map through learning, moves, sweeps and a new size") {
+  std::mt19937 random(4761);
+  MacTable table;
+  std::map<uint64_t, uint32_t> model;
+  table.resize(100);
+  for (int step = 0; step < 20000; step++) {
+    const uint64_t key = 1 + random() % 300;
+    const auto circuit = static_cast<uint32_t>(random() % 4);
+    const bool fits = model.contains(key) || model.size() < 100;
+    REQUIRE((table.learn({key, circuit, 0}) != MacTable::Learned::refused) == fits);
+    if (fits) model[key] = circuit;
+    if (step % 97 != 0) continue;
+    table.eraseIf([&](const MacTable::Entry& entry) { return entry.circuit == circuit; });
+    std::erase_if(model, [&](const auto& entry) { return entry.second == circuit; });
+    for (const size_t limit : {1000U, 100U}) table.resize(limit);
+    REQUIRE(table.size() == model.size());
+    for (const auto& [each, at] : model) REQUIRE(table.find(each)->circuit == at);
+  }
+}
+
+TEST_CASE("a flood larger than the arenas reaches each port whole, and no second pseudowire") {
+  Rig rig;
+  // Bridge 0 has ports 0 and 1, and pseudowires to bridge 1, which has a VLAN of port 2 twice, and to bridge 2.
+  const auto join = [&](uint32_t row, uint32_t bridge, std::optional<uint32_t> port, uint32_t far, uint16_t vlan = 0) {
+    CircuitSpec spec = circuitOf(0, std::nullopt, port ? CircuitSpec::Carrier::none : CircuitSpec::Carrier::local, far);
+    spec.port = port;
+    spec.bridge = bridge;
+    spec.vlan = vlan;
+    rig.tables->setBridge(bridge, {16, 10, false});
+    rig.addCircuit(row, spec);
+  };
+  for (uint32_t row = 0; row < 4; row++) rig.addPort(row, {2, longestFrame, 65536, false, true});
+  join(0, 0, 0, 0), join(1, 0, 1, 0), join(2, 1, 2, 0, 10), join(3, 1, 2, 0, 11), join(4, 2, 3, 0);
+  join(5, 0, std::nullopt, 6), join(6, 1, std::nullopt, 5), join(7, 1, std::nullopt, 8), join(8, 2, std::nullopt, 7);
+  Octets frame = fromHex("ffffffffffff 020000000001 88b5");
+  frame.resize(60000, 0x5a);
+  for (int count = 0; count < 10; count++) rig.forwarder->fromPort(rig.tables->ports[0], rig.received(frame));
+  rig.forwarder->flush();
+  CHECK(rig.links[1].frames == std::vector(10, frame));
+  frame.insert(frame.begin() + 12, {0x81, 0, 0, 11});
+  CHECK(std::ranges::count(rig.links[2].frames, frame) == 10);
+  CHECK(rig.links[0].frames.size() + rig.links[3].frames.size() == 0);
+}
+
+}  // namespace framewire
