@@ -1,7 +1,7 @@
 /** The gateways that are compared, each pinned to core 0 of one namespace, and the load on core 1 of another. */
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { Daemon } from '../test/support/daemon.js';
+import { Daemon, usualConfig } from '../test/support/daemon.js';
 import { type Host, type Lab, type Program, until } from '../test/support/lab.js';
 import { tool } from '../test/support/needs.js';
 
@@ -10,7 +10,9 @@ export type Direction = 'encapsulate' | 'decapsulate';
 export interface Contender {
   name: string;
   sessions: number;
-  start(host: Host, direction: Direction): Promise<Program>;
+  /** Tells load.c what to expect. */
+  env?: Record<string, string>;
+  start(host: Host, direction: Direction, load?: Host): Promise<Program>;
 }
 
 export interface Offered {
@@ -21,7 +23,7 @@ export interface Offered {
   p99: number;
 }
 
-const pinned = (core: number) => ['taskset', '-c', `${core}`];
+export const pinned = (core: number) => ['taskset', '-c', `${core}`];
 const perPort = 910;
 
 export function compile(lab: Lab, name: string) {
@@ -46,14 +48,14 @@ export async function testBed(lab: Lab) {
   ): Promise<Offered> => {
     const words = [direction, octets, contender.sessions, rate, seconds].map(String);
     const { stdout, stderr } = await load.run([...pinned(1), lab.path('load'), ...words], {
-      env: contender === qemu ? { LOSSY: '1' } : {},
+      env: contender.env,
     });
     const result = JSON.parse(stdout || 'null');
     if (!result || result.wrong > 0 || result.received === 0)
       throw new Error(`${contender.name}, ${words.join(' ')}: ${stdout}${stderr}`);
     return result;
   };
-  return { gateway, offer };
+  return { gateway, load, offer };
 }
 
 async function listening(host: Host, command: string[]) {
@@ -77,6 +79,7 @@ const netdevs = [
 
 export const qemu: Contender = {
   name: 'QEMU',
+  env: { LOSSY: '1' },
   sessions: 1,
   start: (host) =>
     listening(host, [
@@ -116,4 +119,26 @@ export function framewire(name: string, sessions: number, peer = {}): Contender 
 export const single = framewire('framewire', 1);
 export const many = framewire('framewire, 10,000 pseudowires', 10_000);
 
-export const contenders = [relay, ...(tool('qemu-system-x86_64').met ? [qemu] : []), single, many];
+const mpls: Contender = {
+  name: 'framewire, MPLS in UDP',
+  sessions: 1,
+  env: { MPLS: '1' },
+  async start(host, _, load) {
+    const config = (end: 1 | 2, udp: object, encapsulation: string) =>
+      usualConfig(end, {
+        port: { udp, lmi: { type: 'none' } },
+        peer: { signalling: 'ldp', mpls: encapsulation },
+        pseudowire: { dlci: 16 },
+      });
+    const near = await new Daemon(host)
+      .write(config(1, { listen: '192.0.2.1:5000', remote: '192.0.2.2:6000' }, 'udp'))
+      .start(pinned(0));
+    // The far gateway only signals: with GRE it leaves the UDP port to the load.
+    const far = await Daemon.start(load!, config(2, { listen: '127.0.0.1:5000', remote: '127.0.0.1:9' }, 'gre'));
+    await near.reaches('pseudowires', 'pvc', 'up');
+    const stop = near.program.stop.bind(near.program);
+    return Object.assign(near.program, { stop: async () => (await far.program.stop(), stop()) });
+  },
+};
+
+export const contenders = [relay, ...(tool('qemu-system-x86_64').met ? [qemu] : []), single, many, mpls];

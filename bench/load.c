@@ -2,35 +2,30 @@
 // load encapsulate|decapsulate OCTETS SESSIONS FRAMES-A-SECOND SECONDS
 //
 // One session has no cookie or sublayer. More have an 8-octet cookie and sequence numbers, 910 to a port.
+// With MPLS in the environment, the one session is label 16 over UDP.
 // A rate of 0 keeps 2,048 frames on their way, which saturates the gateway and loses nothing.
 #define _GNU_SOURCE
 #include <linux/if_packet.h>
 #include <net/if.h>
 #include <netinet/udp.h>
-#include <time.h>
 
 #include "lab.h"
 
-enum { PER_PORT = 910, FIRST_DLCI = 16, MAX_SESSIONS = 100000, WINDOW = 2048, MAX_SAMPLES = 1 << 16 };
+enum {
+  PER_PORT = 910,
+  FIRST_DLCI = 16,
+  MAX_SESSIONS = 100000,
+  WINDOW = 2048,
+  MAX_SAMPLES = 1 << 16,
+  LABEL_ENTRY = 16 << 12 | 0x1ff
+};
 
-static int encapsulating, octets, sessions, options;
+static int encapsulating, octets, sessions, options, mpls;
 static uint8_t pattern[2048];
 static uint32_t next_sequence[MAX_SESSIONS];
 static int ports[MAX_SESSIONS / PER_PORT + 1], port_count, network, wire;
 static uint64_t sent, received, wrong, delays[MAX_SAMPLES];
 static struct batch in, out;
-
-static uint64_t now(void) {
-  struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return time.tv_sec * 1000000000ull + time.tv_nsec;
-}
-
-static uint32_t draw(uint32_t below) {
-  static uint64_t state = 1;
-  state = state * 6364136223846793005ull + 1442695040888963407ull;
-  return (state >> 33) % below;
-}
 
 static uint32_t address_of(uint32_t session) {
   const uint32_t dlci = FIRST_DLCI + session % PER_PORT;
@@ -66,11 +61,17 @@ static void prepare_packets(void) {
     const int length = 20 + 4 + options + octets;
     memcpy(packet, "\2\0\0\0\0\1\2\0\0\0\0\2\x08\0\x45\0\0\0\0\0\0\0\x40\x73\0\0\xc0\0\2\2\xc0\0\2\1", 34);
     put16(packet + 16, length);
+    if (mpls) packet[23] = IPPROTO_UDP;
     uint32_t sum = 0;
     for (int at = 14; at < 34; at += 2) sum += packet[at] << 8 | packet[at + 1];
     put16(packet + 24, 0xffff - sum % 0xffff);
     memset(packet + 38, 0xcc, 8);
     memcpy(packet + 38 + options, pattern, octets);
+    if (mpls) {
+      put32(packet + 34, MPLS_PORT << 16 | MPLS_PORT);
+      put32(packet + 38, (length - 20) << 16);
+      put32(packet + 42, LABEL_ENTRY);
+    }
     point(&out, index, packet, 14 + length);
   }
 }
@@ -79,9 +80,10 @@ static int offer_packets(int count) {
   const uint64_t time = now();
   for (int index = 0; index < count; index++) {
     const uint32_t session = draw(sessions);
-    put32(out.buffers[index] + 34, 1 + session);
-    if (options) put32(out.buffers[index] + 46, 0x40000000 | (next_sequence[session]++ & 0xffffff));
     stamp(out.buffers[index] + 38 + options, session, time);
+    if (!mpls) put32(out.buffers[index] + 34, 1 + session);
+    // The control word of MPLS covers the frame's address.
+    if (options) put32(out.buffers[index] + 46, mpls ? 0 : 0x40000000 | (next_sequence[session]++ & 0xffffff));
   }
   const int taken = sendmmsg(wire, out.headers, count, 0);
   return taken < 0 ? 0 : taken;
@@ -89,14 +91,15 @@ static int offer_packets(int count) {
 
 static int take(int socket) {
   const int count = recvmmsg(socket, in.headers, BATCH, MSG_DONTWAIT, NULL);
-  const int skipped = encapsulating ? 20 + 4 + options : 0;
+  const int skipped = !encapsulating ? 0 : mpls ? 6 : 20 + 4 + options;
   const uint64_t time = count > 0 ? now() : 0;
   for (int index = 0; index < count; index++) {
     const uint8_t *packet = in.buffers[index], *frame = packet + skipped;
     const uint32_t session = get32(frame + 2);
-    int right = (int)in.headers[index].msg_len == skipped + octets && get32(frame) >> 16 == address_of(session);
+    int right = (int)in.headers[index].msg_len == skipped + octets;
+    right = right && (encapsulating && mpls ? get32(packet) == LABEL_ENTRY : get32(frame) >> 16 == address_of(session));
     right = right && !memcmp(frame + 14, pattern + 14, octets - 14);
-    if (encapsulating)
+    if (encapsulating && !mpls)
       right = right && get32(packet + 20) == 1 + session && (!options || get32(packet + 28) == 0xcccccccc);
     uint64_t then;
     memcpy(&then, frame + 6, sizeof then);
@@ -124,7 +127,9 @@ int main(int count, char** words) {
   encapsulating = !strcmp(words[1], "encapsulate");
   octets = atoi(words[2]);
   sessions = atoi(words[3]);
-  options = sessions > 1 ? 12 : 0;
+  mpls = getenv("MPLS") != NULL;
+  // What stands between the first four octets after IP and the frame.
+  options = mpls ? 10 : sessions > 1 ? 12 : 0;
   port_count = (sessions + PER_PORT - 1) / PER_PORT;
   const double rate = atof(words[4]), seconds = atof(words[5]);
   for (int at = 0; at < octets; at++) pattern[at] = at | 1;
@@ -133,7 +138,7 @@ int main(int count, char** words) {
   for (int session = 0; session < sessions; session++) next_sequence[session] = now() / 1000000;
 
   if (encapsulating) {
-    network = open_socket(SOCK_RAW, L2TP, LOAD, 0);
+    network = mpls ? open_socket(SOCK_DGRAM, 0, LOAD, MPLS_PORT) : open_socket(SOCK_RAW, L2TP, LOAD, 0);
     for (int port = 0; port < port_count; port++) {
       const int on = 1;
       const struct sockaddr_in local = endpoint(LOAD, LOAD_PORT);

@@ -1,4 +1,4 @@
-// npm run bench [-- speed|behaviour|scale|abuse|soak ...]. docs/performance.md describes each.
+// npm run bench [-- speed|vpls|behaviour|scale|abuse|soak ...]. docs/performance.md describes each.
 import { cpus, release } from 'node:os';
 import { Lab, namespaces } from '../test/support/lab.js';
 import { abuse } from './abuse.js';
@@ -6,9 +6,10 @@ import { behaviour } from './behaviour.js';
 import { scale } from './scale.js';
 import { soak } from './soak.js';
 import { speed } from './speed.js';
+import { vpls } from './vpls.js';
 
-const benchmarks: Record<string, (lab: Lab) => Promise<void>> = { speed, behaviour, scale, abuse, soak };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : ['speed'];
+const benchmarks: Record<string, (lab: Lab) => Promise<void>> = { speed, vpls, behaviour, scale, abuse, soak };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : ['speed', 'vpls'];
 
 const obstacles = [
   ...namespaces.filter(({ met }) => !met).map(({ remedy }) => remedy),

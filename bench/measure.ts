@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import type { Program } from '../test/support/lab.js';
 
+export const rounds = Number(process.env.ROUNDS ?? 5);
+
 export const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Such as `512 (498–530)`. */

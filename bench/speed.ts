@@ -2,10 +2,9 @@
 import { writeFileSync } from 'node:fs';
 import type { Lab } from '../test/support/lab.js';
 import { type Contender, contenders, type Direction, relay, testBed } from './contenders.js';
-import { cpuSeconds, median, printTable, spread } from './measure.js';
+import { cpuSeconds, median, printTable, rounds, spread } from './measure.js';
 import { barChart } from './plot.js';
 
-const rounds = Number(process.env.ROUNDS ?? 5);
 const seconds = 1;
 const directions: Direction[] = ['encapsulate', 'decapsulate'];
 const cases = [64, 1400].flatMap((octets) =>
@@ -13,7 +12,7 @@ const cases = [64, 1400].flatMap((octets) =>
 );
 
 export async function speed(lab: Lab) {
-  const { gateway, offer } = await testBed(lab);
+  const { gateway, load, offer } = await testBed(lab);
   const results = new Map(
     contenders.map((contender) => [
       contender,
@@ -24,7 +23,7 @@ export async function speed(lab: Lab) {
   for (let round = 0; round < rounds; round++) {
     for (const contender of contenders) {
       for (const direction of directions) {
-        const program = await contender.start(gateway, direction);
+        const program = await contender.start(gateway, direction, load);
         await offer(contender, direction, 64, 0, 0.2);
         for (const [index, each] of cases.entries()) {
           if (each.direction !== direction) continue;
