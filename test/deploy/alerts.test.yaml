@@ -16,7 +16,7 @@ tests:
       - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="bad-cookie"}', values: "0+600x20" }
       - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="policed"}', values: "0+600x20" }
       - { series: 'framewire_config_last_reload_successful{instance="a"}', values: "0x20" }
-          - { series: 'framewire_bgp_down_reason{neighbor="r",reason="no-answer"}', values: "1x20" }
+      - { series: 'framewire_bgp_down_reason{neighbor="r",reason="no-answer"}', values: "1x20" }
       - { series: 'framewire_vpls_down_reason{vpls="blue",reason="bgp-down"}', values: "1x20" }
       - { series: 'framewire_vpls_down_reason{vpls="red",reason="standby"}', values: "1x20" }
       - { series: 'framewire_vlanhello_looped{port="e0"}', values: "1x20" }
