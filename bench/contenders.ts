@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { Daemon, usualConfig } from '../test/support/daemon.js';
 import { type Host, type Lab, type Program, until } from '../test/support/lab.js';
 import { tool } from '../test/support/needs.js';
+import { qemuBetween } from '../test/support/qemu.js';
 
 export type Direction = 'encapsulate' | 'decapsulate';
 
@@ -70,27 +71,18 @@ export const relay: Contender = {
   start: (host, direction) => listening(host, [host.lab.path('relay'), direction]),
 };
 
-const netdevs = [
-  'l2tpv3,id=l,src=192.0.2.1,dst=192.0.2.2,rxsession=1,txsession=1',
-  'socket,id=u,udp=192.0.2.2:6000,localaddr=192.0.2.1:5000',
-  'hubport,id=h1,hubid=0,netdev=l',
-  'hubport,id=h2,hubid=0,netdev=u',
-];
-
 export const qemu: Contender = {
   name: 'QEMU',
   env: { LOSSY: '1' },
   sessions: 1,
   start: (host) =>
-    listening(host, [
-      'qemu-system-x86_64',
-      '-M',
-      'none',
-      '-nodefaults',
-      '-display',
-      'none',
-      ...netdevs.flatMap((each) => ['-netdev', each]),
-    ]),
+    listening(
+      host,
+      qemuBetween(
+        'l2tpv3,src=192.0.2.1,dst=192.0.2.2,rxsession=1,txsession=1',
+        'socket,udp=192.0.2.2:6000,localaddr=192.0.2.1:5000',
+      ),
+    ),
 };
 
 export function framewire(name: string, sessions: number, peer = {}): Contender {

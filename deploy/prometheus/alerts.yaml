@@ -23,7 +23,7 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations: { summary: "Pseudowire {{ $labels.pseudowire }} is down" }
-            - alert: FramewireBgpDown
+      - alert: FramewireBgpDown
         expr: max without (reason) (framewire_bgp_down_reason{reason!="disabled"})
         for: 1m
         labels: { severity: warning }

@@ -79,6 +79,8 @@ export class SystemSockets implements Sockets {
       },
       close() {
         open = false;
+        // A stranger's call holds no descriptor.
+        if (!socket.bytesWritten) return void socket.destroy();
         socket.end();
         setTimeout(() => socket.destroy(), lingerTime).unref();
       },

@@ -22,7 +22,6 @@ tests:
       - { series: 'framewire_vlanhello_looped{port="e0"}', values: "1x20" }
       - { series: 'framewire_vlanhello_looped{port="e1"}', values: "0x20" }
     alert_rule_test:
-
       - { eval_time: 1m, alertname: FramewireUnreachable, exp_alerts: [] }
       - eval_time: 10m
         alertname: FramewireUnreachable

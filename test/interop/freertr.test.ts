@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { Daemon, usualConfig } from '../support/daemon.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
 import { describeWith, type Need, tool } from '../support/needs.js';
+import { qemuBetween } from '../support/qemu.js';
 
 const classPath = process.env.FREERTR_CLASSPATH;
 const freertr: Need = {
@@ -45,21 +46,9 @@ vpdn pvc
 `,
   );
   host.sh('ip tuntap add wan mode tap; ip addr add 192.0.2.1/24 dev wan; ip link set wan mtu 2000 up');
-  const netdevs = [
-    'tap,id=t,ifname=wan,script=no,downscript=no',
-    'socket,id=u,udp=127.0.0.1:20001,localaddr=127.0.0.1:21001',
-    'hubport,id=h1,hubid=0,netdev=t',
-    'hubport,id=h2,hubid=0,netdev=u',
-  ];
-  host.start([
-    'qemu-system-x86_64',
-    '-M',
-    'none',
-    '-nodefaults',
-    '-display',
-    'none',
-    ...netdevs.flatMap((each) => ['-netdev', each]),
-  ]);
+  host.start(
+    qemuBetween('tap,ifname=wan,script=no,downscript=no', 'socket,udp=127.0.0.1:20001,localaddr=127.0.0.1:21001'),
+  );
   return host.start(['java', '-cp', classPath!, 'org.freertr.router', 'routers', hardware, software], {
     cwd: host.lab.folder,
   });

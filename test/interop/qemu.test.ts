@@ -2,6 +2,7 @@ import { test } from 'vitest';
 import { Daemon, usualConfig } from '../support/daemon.js';
 import { Lab, namespaces, until } from '../support/lab.js';
 import { describeWith, tool } from '../support/needs.js';
+import { qemuBetween } from '../support/qemu.js';
 import { expectToCross, noLmi } from '../support/pair.js';
 import { Router } from '../support/router.js';
 
@@ -21,21 +22,12 @@ describeWith([...namespaces, tool('qemu-system-x86_64', 'qemu-system-x86')], "QE
     ],
   ])('a static session over %s%s', async (transport, options, session) => {
     const [a, b] = await Lab.forTest().pair();
-    const netdevs = [
-      `l2tpv3,id=l,src=192.0.2.2,dst=192.0.2.1,rxsession=22,txsession=11${options}`,
-      'socket,id=u,udp=127.0.0.1:5001,localaddr=127.0.0.1:5000',
-      'hubport,id=h1,hubid=0,netdev=l',
-      'hubport,id=h2,hubid=0,netdev=u',
-    ];
-    b.start([
-      'qemu-system-x86_64',
-      '-M',
-      'none',
-      '-nodefaults',
-      '-display',
-      'none',
-      ...netdevs.flatMap((each) => ['-netdev', each]),
-    ]);
+    b.start(
+      qemuBetween(
+        `l2tpv3,src=192.0.2.2,dst=192.0.2.1,rxsession=22,txsession=11${options}`,
+        'socket,udp=127.0.0.1:5001,localaddr=127.0.0.1:5000',
+      ),
+    );
     // QEMU carries frames as they are, so the DLCI that its router expects is set on the wire.
     const pseudowire = { 'wire-dlci': 201, static: { 'local-session': 11, 'remote-session': 22, ...session } };
     const [left, right] = await Promise.all([

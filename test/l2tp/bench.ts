@@ -1,4 +1,4 @@
-/** One LCCE on a virtual clock, facing a peer that the test plays by hand. */
+/** One LCCE on a virtual clock, facing a peer that the test plays. */
 import { expect } from 'vitest';
 import { Lcce } from '../../src/l2tp/lcce.js';
 import { Timers } from '../../src/time/timers.js';

@@ -1,4 +1,4 @@
-/** The messages here are built by hand to the layouts seen in captures of Cisco IOS and freeRtr. */
+/** The messages here are built to the layouts seen in captures of Cisco IOS and freeRtr. */
 import { createHash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { hex } from '../support/hex.js';

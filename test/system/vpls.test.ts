@@ -133,6 +133,30 @@ describeWith([...namespaces, tshark, tool('ping', 'iputils-ping')], 'VPLS', () =
     expect(daemons.map(({ program }) => program.output).join()).not.toContain('internal error');
   });
 
+  test.each([
+    [
+      'IPv6',
+      (end: number) => [{ 'next-hop': `2001:db8::${end}` }, { address: `2001:db8::${3 - end}` }, 'udp'] as const,
+    ],
+    ['MPLS on Ethernet', () => [{}, {}, 'ethernet'] as const],
+  ])('over %s', async (_, way) => {
+    const gateways = await Lab.forTest().pair();
+    const hosts = [
+      await hostBehind(gateways[0], 'lan', '10.1.0.1/24'),
+      await hostBehind(gateways[1], 'lan', '10.1.0.2/24'),
+    ];
+    for (const [index, gateway] of gateways.entries()) {
+      const [bgp, neighbor, mpls] = way(index + 1);
+      const config = vplsConfig(index + 1, 2, ['lan'], { blue: blue(index + 1, { mpls }) }, neighbor);
+      await Daemon.start(gateway, {
+        ...config,
+        bgp: { ...config.bgp, ...bgp },
+        ldp: { interfaces: mpls === 'ethernet' ? ['wan'] : [] },
+      });
+    }
+    await pings(hosts[0], '10.1.0.2', 1400);
+  });
+
   test('a site on two gateways uses one, forms no loop, and moves to the other', async () => {
     const gateways = await Lab.forTest().segment('a', 'b', 'c');
     const [site, far] = [await hostBehind(gateways[0], 'lan'), await hostBehind(gateways[2], 'lan', '10.1.0.3/24')];
