@@ -20,7 +20,7 @@ export const sectionSchemas = {
     routerId: routerId
       .optional()
       .describe(
-        "The Router ID that peers are told. Default: a peer's `local-address`, or an IPv4 address of the host.",
+        "The Router ID that peers are told. Default: a peer's `local-address`, or an IPv4 address of the host, at start.",
       ),
     workers: integer(1, 64).default(1).describe('Forwarding threads. A change needs a restart.'),
   }),

@@ -210,12 +210,16 @@ export class Gateway implements Context, Directory {
       for (const change of changes)
         if (change.kind === kind && actions.includes(change.action)) step(change.name, change);
     };
-    this.config = config;
     const names = (kind: Change['kind'], ...actions: Change['action'][]) =>
       new Set(
         changes.flatMap((change) => (change.kind === kind && actions.includes(change.action) ? change.name : [])),
       );
-    const { routerId } = (this.lcce.settings = lcceSettings(config, this.host));
+    const settings = lcceSettings(config, this.host);
+    // A Router ID that we chose ourselves stays, since sessions of LDP and BGP would end with it.
+    const chosen = [this.config, config].every((each) => each?.node.routerId === undefined);
+    const { routerId } = chosen ? this.lcce.settings : settings;
+    this.lcce.settings = { ...settings, routerId };
+    this.config = config;
     // A locally administered address that lasts as long as the Router ID.
     this.helloAgent.identity = { mac: 0x020000000000 + routerId, ip: dotted(routerId) };
     this.mpls.configure(config.ldp, routerId);

@@ -315,3 +315,12 @@ describe('reload', () => {
     expect(crosses()).toBe(true);
   });
 });
+
+test('a Router ID that was not configured lasts through reloads', () => {
+  const config = (peer = {}) => ({ ...usualConfig(1, { peer }), node: {} });
+  const node = new Node(new Network(), '192.0.2.1').start(config());
+  node.reload(config({ 'local-address': '192.0.2.7' }));
+  expect(node.gateway.lcce.settings.routerId).toBe(0xc0000201);
+  node.reload({ ...config(), node: { 'router-id': '192.0.2.8' } });
+  expect(node.gateway.lcce.settings.routerId).toBe(0xc0000208);
+});
