@@ -1,10 +1,9 @@
 # Builds the engine without Node: its tests under the sanitizers, and its parsers under libFuzzer.
 out := ../../build/native-tests
-sources := $(filter-out ../../native/binding/%,$(wildcard ../../native/*/*.cc))
-inputs := $(sources) $(wildcard ../../native/*/*.h *.cc *.h) Makefile
+inputs := $(wildcard ../../native/*/* *.cc *.h) Makefile
 flags := -std=gnu++20 -O1 -g1 -I../../native -fno-sanitize-recover=all -pthread
-# Each program is one unit, which compiles several times faster.
-unit = printf '\#include "%s"\n' $(sources) $(1)
+# Each program is one unit, as the addon's engine is.
+unit = printf '\#include "%s"\n' unit.cc $(1)
 
 TARGETS ?= hdlc routed port network mpls offload
 SECONDS ?= 600

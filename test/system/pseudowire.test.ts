@@ -15,7 +15,8 @@ describeWith([...namespaces, tshark], 'two daemons, as tshark sees them', () => 
     const hosts = await Lab.forTest().pair();
     const stopRecording = await record(hosts[0], 'wan');
     const { left, right, pe1, pe2, crosses, up } = await startPair(
-      () => ({ port: { lmi: { t392: 1 } }, pseudowire: { sequencing: true } }),
+      // One end calls, because tshark can lose track of a session after calls have crossed.
+      (end) => ({ port: { lmi: { t392: 1 } }, peer: { initiate: end === 2 }, pseudowire: { sequencing: true } }),
       hosts,
     );
     await until(() => left.pvcs.get(102) === 'active' && right.pvcs.get(201) === 'active', 'both PVCs');
