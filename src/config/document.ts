@@ -4,47 +4,64 @@
  * The schema's keys are camelCase and the file's are kebab-case. The schema also says what each scalar is meant to be,
  * so quoting and letter case make no difference, and a host name or a cookie made of digits stays text.
  */
-import { isAlias, isMap, isScalar, isSeq, type ParsedNode, visit, type YAMLMap } from 'yaml';
 import { z } from 'zod';
 import { errorText } from '../wire/text.js';
 import { kebab, type KeyPath, type Problem, quoted, type Report, suggest } from './problems.js';
 import { decodeText, readBounded } from './text-file.js';
 import { parseYaml } from './yaml-syntax.js';
+import { type Collection, type Entry, isKind, resolved } from './yaml-tree.js';
 
 export const maxFileSize = 32 * 1024 * 1024;
 /** Values that aliases and merges may add to those written out. */
 export const maxAliasedValues = 2_000_000;
 
 type Shape = z.core.JSONSchema.JSONSchema;
-type Entry = { key: string; at: ParsedNode; value: ParsedNode | null };
 
 const shapes = new WeakMap<z.ZodType, Shape>();
-const alternatives = (shape: Shape): Shape[] => (shape.anyOf ?? shape.oneOf)?.flatMap(alternatives) ?? [shape];
-const asShape = (value: unknown): Shape => (typeof value === 'object' && value !== null ? (value as Shape) : {});
+const noShape: Shape = {};
+const asShape = (value: unknown): Shape => (typeof value === 'object' && value !== null ? (value as Shape) : noShape);
 const camel = (key: string) => key.toLowerCase().replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase());
+
+/** What a part of the schema takes, over all of its alternatives. */
+interface Takes {
+  keywords: Set<unknown>;
+  byType: Map<string, Shape>;
+}
+
+const taken = new WeakMap<Shape, Takes>();
+const alternatives = (shape: Shape): Shape[] => (shape.anyOf ?? shape.oneOf)?.flatMap(alternatives) ?? [shape];
+
+function takes(shape: Shape): Takes {
+  let found = taken.get(shape);
+  if (!found) {
+    const options = alternatives(shape).reverse();
+    found = {
+      keywords: new Set(options.flatMap((option) => option.enum ?? [option.const])),
+      byType: new Map(options.flatMap((option) => [option.type ?? []].flat().map((type) => [type, option] as const))),
+    };
+    taken.set(shape, found);
+  }
+  return found;
+}
 
 const booleans = new Map(Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }));
 
-function scalar(written: string, shape: Shape): unknown {
+function scalar(written: string, { keywords, byType }: Takes): unknown {
   const text = written.trim();
   const lower = text.toLowerCase();
-  const options = alternatives(shape);
-  const takes = (...types: string[]) =>
-    options.some(({ type }) => [type].flat().some((one) => types.includes(one ?? '')));
-  const keyword = options.flatMap((option) => option.enum ?? [option.const]).find((each) => each === lower);
-  if (keyword !== undefined) return keyword;
-  if (takes('integer', 'number') && /^[+-]?(\d+\.?\d*|\.\d+)$|^0x[\da-f]+$/.test(lower)) return Number(lower);
-  return (takes('boolean') ? booleans.get(lower) : undefined) ?? text;
+  if (keywords.has(lower)) return lower;
+  const numeric = byType.has('integer') || byType.has('number');
+  if (numeric && /^[+-]?(\d+\.?\d*|\.\d+)$|^0x[\da-f]+$/.test(lower)) return Number(lower);
+  return (byType.has('boolean') ? booleans.get(lower) : undefined) ?? text;
 }
 
 class LimitExceeded extends Error {}
 
 export class YamlFile {
   readonly problems: Problem[] = [];
-  private root: ParsedNode | null = null;
+  private root: Entry | undefined;
   private lineAt: (offset: number) => number = () => 1;
-  private readonly targets = new Map<ParsedNode, ParsedNode | undefined>();
-  private readonly indexes = new WeakMap<ParsedNode, Map<string, Entry>>();
+  private readonly indexes = new WeakMap<Collection, Map<string, Entry>>();
   private budget = 0;
 
   constructor(readonly file: string) {}
@@ -62,21 +79,11 @@ export class YamlFile {
     }
     const syntax = parseYaml(text);
     problems.push(...syntax.problems.slice(0, 1000).map((problem) => ({ file, key: '', ...problem })));
-    if (!syntax.document) return undefined;
-    this.root = syntax.document.contents;
+    if (!syntax.root) return undefined;
+    this.root = syntax.root;
     this.lineAt = (offset) => syntax.lineAt(offset);
     this.budget = text.length + maxAliasedValues;
 
-    // The library finds an alias's anchor by a search of the whole document each time.
-    const anchors = new Map<string, ParsedNode>();
-    if (text.includes('*')) {
-      visit(syntax.document, {
-        Node: (_, node) => {
-          if (isAlias(node)) this.targets.set(node as ParsedNode, anchors.get(node.source));
-          else if (node.anchor) anchors.set(node.anchor, node as ParsedNode);
-        },
-      });
-    }
     const shape = shapes.get(schema) ?? z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
     shapes.set(schema, shape);
     try {
@@ -100,81 +107,73 @@ export class YamlFile {
   }
 
   readonly report: Report = (path, message, remedy) => {
-    let node = this.root;
-    let offset = node?.range[0] ?? 0;
+    let entry = this.root;
+    let offset = entry?.offset ?? 0;
     const keys = path.map((step) => {
-      const parent = this.resolve(node);
-      const index = isMap(parent) ? this.indexOf(parent) : undefined;
-      const entry = index?.get(String(step)) ?? index?.get(kebab(String(step)));
-      node = entry?.value ?? (isSeq(parent) ? parent.items[Number(step)] : undefined) ?? null;
-      offset = (entry?.at ?? node)?.range[0] ?? offset;
+      const parent = resolved(entry?.value);
+      const index = typeof parent === 'object' ? this.indexOf(parent) : undefined;
+      entry = index?.get(String(step)) ?? index?.get(kebab(String(step)));
+      offset = entry?.offset ?? offset;
       return entry?.key ?? kebab(String(step));
     });
-    this.problems.push({ file: this.file, line: this.lineAt(offset), key: keys.join('.'), message, remedy });
+    this.complain(offset, keys.join('.'), message, remedy);
   };
 
-  private indexOf(map: YAMLMap.Parsed): Map<string, Entry> {
-    let index = this.indexes.get(map);
+  private indexOf(parent: Collection): Map<string, Entry> {
+    let index = this.indexes.get(parent);
     if (!index) {
-      const entries = this.entries(map, 0).reverse();
+      const entries = this.entries(parent, 0).reverse();
       const lowered = entries.map((entry) => [entry.key.toLowerCase(), entry] as const);
       index = new Map([...lowered, ...entries.map((entry) => [entry.key, entry] as const)]);
-      this.indexes.set(map, index);
+      this.indexes.set(parent, index);
     }
     return index;
   }
 
-  private resolve(node: ParsedNode | null): ParsedNode | null {
-    return node && isAlias(node) ? (this.targets.get(node) ?? null) : node;
+  private complain(offset: number, key: string, message: string, remedy: string): void {
+    this.problems.push({ file: this.file, line: this.lineAt(offset), key, message, remedy });
   }
 
-  private complain(node: ParsedNode, key: string, message: string, remedy: string): void {
-    this.problems.push({ file: this.file, line: this.lineAt(node.range[0]), key, message, remedy });
-  }
-
-  private spend(node: ParsedNode, depth: number): void {
-    if (--this.budget < 0 || depth > 64) throw new LimitExceeded(`${this.lineAt(node.range[0])}`);
+  private spend({ offset }: Entry, depth: number): void {
+    if (--this.budget < 0 || depth > 64) throw new LimitExceeded(`${this.lineAt(offset)}`);
   }
 
   /** A map's own entries, then those that `<<` merges in and it does not override. */
-  private entries(map: YAMLMap.Parsed, depth: number): Entry[] {
+  private entries(map: Collection, depth: number): Entry[] {
     const own: Entry[] = [];
     const merged: Entry[][] = [];
-    for (const { key: at, value } of map.items) {
-      this.spend(at, depth);
-      const key = isScalar(at) ? String(at.value).trim() : '?';
-      const source = this.resolve(value);
-      const sources = (isSeq(source) ? source.items : [source]).map((each) => this.resolve(each));
-      if (key === '<<' && sources.every((each) => isMap(each))) {
-        merged.push(...sources.map((each) => this.entries(each, depth + 1)));
-      } else own.push({ key, at, value });
+    for (const entry of map.entries) {
+      this.spend(entry, depth);
+      const source = entry.key === '<<' ? resolved(entry.value) : undefined;
+      const sources = isKind(source, 'list') ? source.entries.map(({ value }) => resolved(value)) : [source];
+      if (!sources.every((each) => isKind(each, 'map'))) own.push(entry);
+      else for (const each of sources) merged.push(this.entries(each, depth + 1));
     }
     if (merged.length === 0) return own;
     const seen = new Set(own.map(({ key }) => key));
     return [...own, ...merged.flat().filter(({ key }) => !seen.has(key) && seen.add(key))];
   }
 
-  private convert(written: ParsedNode | null, shape: Shape, path: string, depth: number): unknown {
-    const node = this.resolve(written);
-    if (written && isAlias(written) && !node) {
-      this.complain(written, path, `no anchor is named "${written.source}"`, 'Define the anchor above its alias.');
+  private convert(entry: Entry, shape: Shape, path: string, depth: number): unknown {
+    const { value: written } = entry;
+    if (isKind(written, 'alias') && !written.target) {
+      this.complain(written.offset, path, `no anchor is named "${written.name}"`, 'Define the anchor above its alias.');
     }
-    if (!node) return undefined;
-    this.spend(node, depth);
-    if (isScalar(node)) {
-      const text = String(node.value);
-      return node.type === 'PLAIN' && /^(|~|null)$/i.test(text) ? undefined : scalar(text, shape);
-    }
-    const option = (type: string) => alternatives(shape).find((each) => each.type === type) ?? {};
-    if (isMap(node)) return this.convertMap(node, option('object'), path, depth);
-    const items = asShape(option('array').items);
-    return isSeq(node) && node.items.map((item, index) => this.convert(item, items, `${path}.${index}`, depth + 1));
+    this.spend(entry, depth);
+    const value = resolved(written);
+    if (typeof value !== 'object') return value === undefined ? value : scalar(value, takes(shape));
+    const { byType } = takes(shape);
+    if (value.kind === 'map') return this.convertMap(value, asShape(byType.get('object')), path, depth);
+    const items = asShape(byType.get('array')?.items);
+    return value.entries.map((item) => this.convert(item, items, `${path}.${item.key}`, depth + 1));
   }
 
-  private convertMap(map: YAMLMap.Parsed, { properties, additionalProperties }: Shape, path: string, depth: number) {
-    const result = Object.create(null) as Record<string, unknown>;
-    const seen = new Map<string, ParsedNode>();
-    for (const { key, at, value } of this.entries(map, depth)) {
+  private convertMap(map: Collection, { properties, additionalProperties }: Shape, path: string, depth: number) {
+    // A user's name may be __proto__. The schema's keys are not, and a plain object is much the smaller.
+    const result = (properties ? {} : Object.create(null)) as Record<string, unknown>;
+    const seen = new Map<string, Entry>();
+    for (const entry of this.entries(map, depth)) {
+      const { key, offset } = entry;
       const name = properties ? camel(key) : key;
       const below = path ? `${path}.${key}` : key;
       const first = seen.get(name);
@@ -182,13 +181,13 @@ export class YamlFile {
         const remedy = key.includes(':')
           ? 'Put a space after the colon.'
           : suggest(key, Object.keys(properties).map(kebab));
-        this.complain(at, below, 'this key is not known', remedy);
+        this.complain(offset, below, 'this key is not known', remedy);
       } else if (first) {
-        const message = `this key is a duplicate of the one on line ${this.lineAt(first.range[0])}`;
-        this.complain(at, below, message, 'Remove or rename one of the two.');
+        const message = `this key is a duplicate of the one on line ${this.lineAt(first.offset)}`;
+        this.complain(offset, below, message, 'Remove or rename one of the two.');
       } else {
-        seen.set(name, at);
-        const converted = this.convert(value, asShape(properties?.[name] ?? additionalProperties), below, depth + 1);
+        seen.set(name, entry);
+        const converted = this.convert(entry, asShape(properties?.[name] ?? additionalProperties), below, depth + 1);
         // An empty setting is an absent one. An empty named entry is kept, so that what it lacks is reported.
         if (converted !== undefined || !properties) result[name] = converted ?? {};
       }

@@ -1,6 +1,7 @@
 /** Writes out ranges of pseudowires, and checks each against the ports, the peers and the other pseudowires. */
 import { maxDlci } from '../frame-relay/address.js';
 import { encodeEndId, type EndId } from '../l2tp/end-id.js';
+import type { SessionPolicy } from '../l2tp/settings.js';
 import type { PwTerms } from '../ldp/pseudowire.js';
 import type { Circuits } from './circuits.js';
 import { type CarrierConfig, maxPseudowires, type PeerConfig, type PseudowireConfig } from './config.js';
@@ -19,6 +20,7 @@ export class PseudowireResolver {
   /** For each peer, the pseudowire that each form of each Remote End ID would match. */
   private readonly endIds = new Map<string, Map<string, string>>();
   private readonly staticSessions = new Map<number, string>();
+  private readonly policies = new Map<string, SessionPolicy>();
 
   /** A name without a value is an entry that has errors of its own. */
   constructor(
@@ -27,23 +29,20 @@ export class PseudowireResolver {
   ) {}
 
   add(name: string, entry: Entry, report: Report): void {
-    const { dlci, police, retry } = entry;
+    const { port, vlan, dlci, police, retry, sequenceReset } = entry;
     const count = dlci ? dlci.last - dlci.first + 1 : 1;
-    const shared = {
-      policy: {
-        signalWhenActive: entry.signal === 'when-active',
-        inactiveTimeout: entry.inactiveTimeout,
-        retryPeriod: retry.period,
-        retryMax: retry.max,
-      },
-      sequenceReset: entry.sequenceReset,
-      // Between two VLANs the tag is rewritten, which keeps its priority.
-      stripTag: entry.to ? !(entry.vlan && entry.to.vlan) : entry.type === 'ethernet',
-      contract: police && { cir: police.cir, bc: police.bc ?? police.cir, be: police.be },
-    };
+    const policy = this.shared({
+      signalWhenActive: entry.signal === 'when-active',
+      inactiveTimeout: entry.inactiveTimeout,
+      retryPeriod: retry.period,
+      retryMax: retry.max,
+    });
+    // Between two VLANs the tag is rewritten, which keeps its priority.
+    const stripTag = entry.to ? !(entry.vlan && entry.to.vlan) : entry.type === 'ethernet';
+    const contract = police && { cir: police.cir, bc: police.bc ?? police.cir, be: police.be };
     if (!passes(report, () => this.checkShape(entry, count))) return;
     for (let offset = 0; offset < count; offset++) {
-      const circuit = { port: entry.port, dlci: plus(dlci?.first, offset), vlan: entry.vlan };
+      const circuit = { port, dlci: plus(dlci?.first, offset), vlan };
       const each = dlci && !dlci.single ? `${name}.${dlci.first + offset}` : name;
       const wireDlci = plus(entry.wireDlci, offset);
       const added = passes(
@@ -53,11 +52,28 @@ export class PseudowireResolver {
           if (this.pseudowires.has(each)) throw new Rejected([], `the name ${each} is taken`, 'Rename one of the two.');
           const largest = maxDlci(this.circuits.ports.get(entry.port)?.headerLength ?? 4);
           if ((wireDlci ?? 0) > largest) throw new Rejected(['wireDlci'], 'it is too large', `Use at most ${largest}.`);
-          this.pseudowires.set(each, { ...circuit, ...shared, wireDlci, carrier: this.carrier(each, entry, offset) });
+          const carrier = this.carrier(each, entry, offset);
+          this.pseudowires.set(each, {
+            port,
+            dlci: circuit.dlci,
+            vlan,
+            policy,
+            sequenceReset,
+            stripTag,
+            contract,
+            wireDlci,
+            carrier,
+          });
         },
       );
       if (!added) return;
     }
+  }
+
+  /** Entries that are alike, as most are, share one object. */
+  private shared(policy: SessionPolicy): SessionPolicy {
+    const key = Object.values(policy).join();
+    return this.policies.get(key) ?? (this.policies.set(key, policy), policy);
   }
 
   private checkShape({ dlci, peer, to, id, police, wireDlci, static: pinned }: Entry, count: number): void {

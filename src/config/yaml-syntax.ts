@@ -1,5 +1,6 @@
 /** Turns text into a YAML tree in which every scalar is still text, within stated limits. */
 import { Composer, type CST, type Document, isMap, LineCounter, Parser, type YAMLError } from 'yaml';
+import { type Entry, isKind, TreeBuilder } from './yaml-tree.js';
 
 export const maxNesting = 32;
 
@@ -11,7 +12,7 @@ export interface SyntaxProblem {
 
 export interface Syntax {
   /** Absent if the text could not be understood. */
-  document?: Document.Parsed | undefined;
+  root?: Entry | undefined;
   lineAt(offset: number): number;
   problems: SyntaxProblem[];
 }
@@ -29,25 +30,35 @@ const compose = (tokens: CST.Token[], end: number) => [
 
 /** The parser's tokens are many times larger than the text, so a long section is composed a slice at a time. */
 class Slices {
+  readonly errors: YAMLError[] = [];
+  private readonly builder = new TreeBuilder();
   /** By the offset of their section. */
-  private readonly composed = new Map<number, Document.Parsed[]>();
+  private readonly composed = new Map<number, Entry[]>();
 
-  take([, root, section]: CST.Token[]): void {
-    if (root?.type !== 'block-map' || section?.type !== 'block-map' || section.items.length < 256) return;
+  take(stack: CST.Token[]): void {
+    const [root, section] = [stack[1], stack[2]];
+    if (root?.type !== 'block-map' || section?.type !== 'block-map' || section.items.length < 32) return;
     // The parser may still add to the last two.
     const value = { ...section, items: section.items.splice(0, section.items.length - 2) };
     const { offset } = section;
-    const earlier = this.composed.get(offset) ?? [];
-    this.composed.set(offset, [...earlier, ...compose([{ type: 'document', offset, start: [], value }], offset)]);
+    const entries = this.composed.get(offset) ?? [];
+    this.composed.set(offset, entries);
+    for (const { contents, errors } of compose([{ type: 'document', offset, start: [], value }], offset)) {
+      if (isMap(contents)) entries.push(...this.builder.entries(contents));
+      if (this.errors.length < 1000) this.errors.push(...errors.slice(0, 1000));
+    }
   }
 
-  restore({ contents, errors }: Document.Parsed): void {
-    for (const { value } of isMap(contents) ? contents.items : []) {
-      if (!isMap(value)) continue;
-      const slices = this.composed.get(value.range[0]) ?? [];
-      value.items = slices.flatMap((slice) => (isMap(slice.contents) ? slice.contents.items : [])).concat(value.items);
-      errors.push(...slices.flatMap((slice) => slice.errors).slice(0, 1000));
+  /** The whole tree, given what is left of the document. */
+  join({ contents }: Document.Parsed): Entry {
+    const value = this.builder.value(contents);
+    for (const [index, { value: section }] of (isMap(contents) ? contents.items : []).entries()) {
+      const rest = isKind(value, 'map') ? value.entries[index]?.value : undefined;
+      const sliced = section && this.composed.get(section.range[0]);
+      if (sliced && isKind(rest, 'map')) rest.entries = sliced.concat(rest.entries);
     }
+    this.builder.link();
+    return { key: '', offset: contents?.range[0] ?? 0, value };
   }
 }
 
@@ -64,10 +75,10 @@ function parse(text: string): Syntax {
   const tokens: CST.Token[] = [];
   const slices = new Slices();
   const next = parser.next.bind(parser);
-  parser.next = function* (source) {
+  parser.next = (source) => {
     if (parser.stack.length > maxNesting + 2) throw new RangeError('too deep');
     slices.take(parser.stack);
-    yield* next(source);
+    return next(source);
   };
   try {
     tokens.push(...parser.parse(text));
@@ -76,15 +87,14 @@ function parse(text: string): Syntax {
   }
 
   const [document, ...others] = compose(tokens, text.length);
-  if (document) slices.restore(document);
   const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
   if (second) return failed(second.range[0], 'a second YAML document starts here', 'Remove the "---" line.');
-  const problems = (document?.errors ?? []).map(({ pos, message, code }) => ({
+  const problems = [...(document?.errors ?? []), ...slices.errors].map(({ pos, message, code }) => ({
     line: lineAt(pos[0]),
     message: `this is not valid YAML: ${message}`,
     remedy: remedies[code] ?? 'Correct the syntax here or just above.',
   }));
-  return { document: problems.length === 0 ? document : undefined, lineAt, problems };
+  return { root: document && problems.length === 0 ? slices.join(document) : undefined, lineAt, problems };
 }
 
 const oddIndent = /^ *[\t\u00a0][\t\u00a0 ]*(?=[^\s#])/gm;
@@ -95,27 +105,32 @@ function alignedLines(text: string): number {
   return indents.filter((indent, index) => indent === indents[index - 1]).length;
 }
 
+function oddSpace(line: string, parses: boolean): Omit<SyntaxProblem, 'line'> | undefined {
+  const [indent] = line.match(oddIndent) ?? [];
+  const what = indent?.includes('\t') ? 'a tab' : 'a no-break space';
+  // Inside { } and [ ] YAML allows tabs.
+  if (indent && (what !== 'a tab' || !parses))
+    return { message: `the line is indented with ${what}`, remedy: 'Indent with plain spaces.' };
+  if (/^[^#'"]*:\u00a0/.test(line))
+    return { message: 'a no-break space follows the colon', remedy: 'Type a plain space there.' };
+  return undefined;
+}
+
 export function parseYaml(text: string): Syntax {
   const asWritten = parse(text);
+  if (!/[\t\u00a0]/.test(text)) return asWritten;
   const odd = text.split('\n').flatMap((line, index) => {
-    const [indent] = line.match(oddIndent) ?? [];
-    const what = indent?.includes('\t') ? 'a tab' : 'a no-break space';
-    const problem = {
-      line: index + 1,
-      message: `the line is indented with ${what}`,
-      remedy: 'Indent with plain spaces.',
-    };
-    // Inside { } and [ ] YAML allows tabs.
-    return indent && (what !== 'a tab' || !asWritten.document) ? [problem] : [];
+    const problem = oddSpace(line, asWritten.root !== undefined);
+    return problem ? [{ line: index + 1, ...problem }] : [];
   });
   if (odd.length === 0) return asWritten;
-  // Guess what the indentation stood for, so that the file's other errors are found in the same run.
+  // Guess what the spaces stood for, so that the file's other errors are found in the same run.
   const guesses = [2, 4, 8].map((width) =>
-    text.replace(oddIndent, (indent) => indent.replaceAll('\t', ' '.repeat(width)).replaceAll('\u00a0', ' ')),
+    text.replace(oddIndent, (indent) => indent.replaceAll('\t', ' '.repeat(width))).replaceAll('\u00a0', ' '),
   );
   for (const guess of guesses.sort((one, other) => alignedLines(other) - alignedLines(one))) {
     const repaired = parse(guess);
-    if (repaired.document) return { ...repaired, problems: odd };
+    if (repaired.root) return { ...repaired, problems: odd };
   }
-  return { ...asWritten, document: undefined, problems: odd };
+  return { ...asWritten, root: undefined, problems: odd };
 }

@@ -131,6 +131,8 @@ test.each([
   ['node: { hostname: a\n', /^pe.yaml:\d: this is not valid YAML/],
   ['node: {}\n---\nlog: {}\n', /second YAML document/],
   ['node: *nowhere\n', /no anchor is named/],
+  ['node:\n  hostname:\u00a0pe1\n  workers: 1\n', /^pe.yaml:2: a no-break space follows the colon/],
+  ['node:\n\u00a0\u00a0hostname: pe1\n', /^pe.yaml:2: the line is indented with a no-break space/],
   ['ports: { __proto__: { interface: hdlc0 } }', /not a valid name/],
   ['"\\e[2J": 1', /^pe.yaml:1: \\x1b\[2J: this key is not known/],
 ])('one fault gives one error: %#', (content, pattern) => {
