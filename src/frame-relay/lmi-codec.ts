@@ -117,7 +117,7 @@ export function encodeLmi(message: LmiMessage): Buffer {
   const { type, report } = message;
   const layout = layouts[type];
   const update = type === 'cisco' && report === 'asynchronous';
-  return Buffer.from([
+  const octets = [
     ...encodeAddress(layout.dlci, type === 'cisco' ? 2 : message.headerLength),
     ...[
       0x03,
@@ -128,8 +128,9 @@ export function encodeLmi(message: LmiMessage): Buffer {
     ],
     ...(update ? [] : [layout.report, 1, reports.indexOf(report)]),
     ...(report === 'asynchronous' ? [] : [layout.integrity, 2, message.send, message.receive]),
-    ...message.pvcs.flatMap((pvc) => encodePvc(message, pvc)),
-  ]);
+  ];
+  for (const pvc of message.pvcs) octets.push(...encodePvc(message, pvc));
+  return Buffer.from(octets);
 }
 
 /** How many PVCs a status message of at most `octets` can list. */

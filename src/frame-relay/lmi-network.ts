@@ -99,7 +99,12 @@ export class NetworkSide {
     const { report, listed, revision } = this.answer(enquiry);
     this.unconfirmed = { listed, revision };
     this.sent = nextSequence(this.sent);
-    const pvcs = listed.map((pvc) => ({ ...pvc, active: pvc.active && this.link.up, deleted: false }));
+    const pvcs = listed.map((pvc) => ({
+      dlci: pvc.dlci,
+      active: pvc.active && this.link.up,
+      new: pvc.new,
+      deleted: false,
+    }));
     this.owner.transmit({ ...this.form(type), kind: 'status', report, send: this.sent, receive: enquiry.send, pvcs });
     this.owner.review(this.unlistedFrom !== unlistedBefore);
   }

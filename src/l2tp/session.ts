@@ -178,7 +178,7 @@ export class Session {
     const call = this.begin(connection, 'wait-connect');
     this.learn(call, avps, transmit);
     this.observer.sessionChanged();
-    this.send(call, 'ICRP', { ...this.introduction(call), pseudowireType: this.echoedType(connection) });
+    this.send(call, 'ICRP', { pseudowireType: this.echoedType(connection), ...this.introduction(call) });
     return undefined;
   }
 
@@ -233,11 +233,11 @@ export class Session {
     call.tieBreaker = this.table.environment.random(8);
     this.observer.sessionChanged();
     this.send(call, 'ICRQ', {
-      ...this.introduction(call),
       serialNumber: this.table.ids.nextSerialNumber(),
       pseudowireType,
       remoteEndId: encodeEndId(this.terms.id, owner.settings.numericId ?? dialect.numericId),
       sessionTieBreaker: call.tieBreaker,
+      ...this.introduction(call),
     });
   }
 
@@ -268,7 +268,7 @@ export class Session {
 
   private introduction(call: Call): Avps {
     const circuitStatus = this.tellStatus(call) | (this.isNew ? circuitStatusBits.new : 0);
-    return { ...offer(this.terms, call.receive, call.connection.dialect), circuitStatus };
+    return { circuitStatus, ...offer(this.terms, call.receive, call.connection.dialect) };
   }
 
   private echoedType({ dialect }: Connection): number | undefined {
@@ -304,8 +304,8 @@ export class Session {
   }
 
   private send(call: Call, type: MessageType, avps: Avps): void {
-    const ids = { localSessionId: call.receive.sessionId, remoteSessionId: call.transmit?.sessionId ?? 0 };
-    call.connection.send({ type, avps: { ...ids, ...avps } });
+    const [localSessionId, remoteSessionId] = [call.receive.sessionId, call.transmit?.sessionId ?? 0];
+    call.connection.send({ type, avps: { localSessionId, remoteSessionId, ...avps } });
   }
 
   private disconnect(result: Result): void {
