@@ -1,11 +1,11 @@
-/** Ten minutes of traffic, with sessions, peers and ports coming and going. */
+/** Minutes of traffic, with sessions, peers and ports coming and going. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Daemon, usualConfig } from '../test/support/daemon.js';
 import type { Lab } from '../test/support/lab.js';
 import { frame, Router } from '../test/support/router.js';
 import { descriptors, mebibytes, median, printTable } from './measure.js';
 
-const minutes = 10;
+const minutes = Number(process.env.MINUTES ?? 10);
 
 export async function soak(lab: Lab) {
   const hosts = await lab.pair();
