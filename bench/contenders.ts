@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { Daemon, usualConfig } from '../test/support/daemon.js';
-import { type Host, type Lab, type Program, until } from '../test/support/lab.js';
+import { afXdp, type Host, type Lab, type Program, until } from '../test/support/lab.js';
 import { tool } from '../test/support/needs.js';
 import { qemuBetween } from '../test/support/qemu.js';
 
@@ -111,6 +111,16 @@ export function framewire(name: string, sessions: number, peer = {}): Contender 
 export const single = framewire('framewire', 1);
 export const many = framewire('framewire, 10,000 pseudowires', 10_000);
 
+const direct = framewire('framewire, xdp: true', 1, { xdp: true });
+const xdp: Contender = {
+  ...direct,
+  async start(host, direction) {
+    const program = await direct.start(host, direction);
+    await program.printed(/Data leaves by AF_XDP/);
+    return program;
+  },
+};
+
 const mpls: Contender = {
   name: 'framewire, MPLS in UDP',
   sessions: 1,
@@ -133,4 +143,11 @@ const mpls: Contender = {
   },
 };
 
-export const contenders = [relay, ...(tool('qemu-system-x86_64').met ? [qemu] : []), single, many, mpls];
+export const contenders = [
+  relay,
+  ...(tool('qemu-system-x86_64').met ? [qemu] : []),
+  single,
+  many,
+  ...(afXdp.met ? [xdp] : []),
+  mpls,
+];

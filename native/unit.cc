@@ -1,5 +1,6 @@
 // The engine as one translation unit, which compiles several times faster than its files do apart.
 #include "base/host.cc"
+#include "base/next_hop.cc"
 #include "base/system.cc"
 #include "engine/bridging.cc"
 #include "engine/engine.cc"
@@ -9,6 +10,8 @@
 #include "engine/port_output.cc"
 #include "engine/tables.cc"
 #include "engine/workers.cc"
+#include "engine/xdp.cc"
+#include "engine/xdp_queue.cc"
 #include "frames/hdlc.cc"
 #include "frames/offload.cc"
 #include "links/ethernet_link.cc"

@@ -136,7 +136,7 @@ Napi::Value openEngine(Call opening) {
   method("updatePort", [=](Engine& engine, Call call) { engine.updatePort(row(call), readSettings(second(call))); });
   method("removePort", [=](Engine& engine, Call call) { engine.removePort(row(call)); });
   method("setPortCarrier", [=](Engine& engine, Call call) { engine.setPortCarrier(row(call), second(call).flag()); });
-  method("setPath", [=](Engine& engine, Call call) { engine.setPath(row(call), readPath(second(call))); });
+  method("setPath", [=](Engine& engine, Call call) { return engine.setPath(row(call), readPath(second(call))); });
   method("removePath", [=](Engine& engine, Call call) { engine.removePath(row(call)); });
   method("setCircuit", [=](Engine& engine, Call call) {
     engine.setCircuit(row(call), readCircuit(second(call)), readContract(second(call)["contract"]));
@@ -220,6 +220,14 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
     const Napi::Env env = call.Env();
     return objectOf(
         env, {{"error", valueOf(env, error)}, {"source", valueOf(env, source.text())}, {"mtu", valueOf(env, mtu)}});
+  });
+  define(exports, "nextHopTo", [](Call call) -> Napi::Value {
+    const Napi::Env env = call.Env();
+    const std::optional<NextHop> hop = nextHopTo(Reader(call[0]).address(), {}, 0);
+    if (!hop) return env.Undefined();
+    return objectOf(env, {{"interface", valueOf(env, hop->interfaceName)},
+                          {"address", valueOf(env, hop->address.text())},
+                          {"mac", hop->mac ? valueOf(env, Bytes(*hop->mac)) : env.Undefined()}});
   });
   define(exports, "interfaceIndex", [](Call call) { return interfaceIndex(Reader(call[0]).text()); });
   define(exports, "openControlSocket", [](Call call) {

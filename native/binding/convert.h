@@ -88,7 +88,8 @@ inline PathSpec readPath(const Reader& path) {
                 path["dontFragment"].flag(),
                 path["mtu"].integer(),
                 {},
-                path["transportLabel"].optionalInteger()};
+                path["transportLabel"].optionalInteger(),
+                path["xdp"].flag()};
   const Bytes nextHop = path["nextHop"] ? path["nextHop"].bytes() : Bytes();
   std::copy_n(nextHop.begin(), std::min(nextHop.size(), spec.nextHop.size()), spec.nextHop.begin());
   return spec;

@@ -99,14 +99,60 @@ void Engine::reviewPorts(bool retry, const PortNews& news) {
   }
 }
 
-void Engine::setPath(uint32_t row, const PathSpec& spec) {
-  workers_.post([this, &path = tables_.paths.reserve(row), spec](Forwarder&) { tables_.setPath(path, spec); });
+std::optional<Fault> Engine::setPath(uint32_t row, const PathSpec& spec) {
+  std::optional<XdpRoute> xdp;
+  std::optional<Fault> fault;
+  xdpPaths_.erase(row);
+  try {
+    if (spec.xdp) {
+      XdpRoute route(spec);
+      openXdp(route.hop);
+      xdpPaths_[row] = route.hop.interface;
+      xdp = std::move(route);
+    }
+  } catch (const Fault& why) {
+    fault = why;
+  }
+  workers_.post([this, &path = tables_.paths.reserve(row), spec, xdp](Forwarder&) {
+    tables_.setPath(path, spec);
+    path.xdp = xdp;
+  });
+  closeXdp();
+  return fault;
+}
+
+void Engine::openXdp(const NextHop& hop) {
+  const auto found = tables_.xdp.find(hop.interface);
+  if (found == tables_.xdp.end()) {
+    if (xdpFailure_.interface == hop.interface && tenthsNow() - xdpFailure_.at < 10) throw Fault(xdpFailure_.fault);
+    try {
+      auto opened = std::make_unique<XdpInterface>(hop, workers_.count());
+      workers_.call([&](Forwarder&) { tables_.xdp.emplace(hop.interface, std::move(opened)); });
+    } catch (const Fault& fault) {
+      xdpFailure_ = {hop.interface, tenthsNow(), fault};
+      throw;
+    }
+  } else if (found->second->broken()) {
+    // The kernel frees a queue some time after it is closed, so it is opened again at the next try.
+    throw Fault{"device-error", hop.interfaceName + " has stopped taking packets by AF_XDP."};
+  }
+}
+
+void Engine::closeXdp() {
+  for (auto next = tables_.xdp.begin(); next != tables_.xdp.end();) {
+    const auto entry = next++;
+    const bool used = std::ranges::any_of(xdpPaths_, [&](const auto& path) { return path.second == entry->first; });
+    if (used && !entry->second->broken()) continue;
+    decltype(tables_.xdp)::node_type closedHere;
+    workers_.call([&](Forwarder&) { closedHere = tables_.xdp.extract(entry); });
+  }
 }
 
 // A row's counters are cleared here too, so that its next holder does not read the old ones before the command has run.
 void Engine::removePath(uint32_t row) {
   Path& path = tables_.paths.reserve(row);
   workers_.post([this, &path](Forwarder&) { tables_.removePath(path); });
+  if (xdpPaths_.erase(row) > 0) closeXdp();
   path.counters.clear();
 }
 

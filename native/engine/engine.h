@@ -27,7 +27,8 @@ class Engine {
   // ages the bridges.
   void reviewPorts(bool retry, const PortNews& news);
 
-  void setPath(uint32_t row, const PathSpec& spec);
+  // Returns why the path does not use AF_XDP, if it asks to.
+  std::optional<Fault> setPath(uint32_t row, const PathSpec& spec);
   void removePath(uint32_t row);
   void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
   void removeCircuit(uint32_t row);
@@ -79,11 +80,23 @@ class Engine {
 
   std::optional<Fault> open(uint32_t row, Keeper& keeper);
   void close(uint32_t row, Keeper& keeper);
+  // Throws a Fault.
+  void openXdp(const NextHop& hop);
+  // Those that are broken, or that no path uses.
+  void closeXdp();
 
   Tables tables_;
   std::map<uint32_t, Keeper> keepers_;
   // A copy of the workers' listeners, which also sees to it that they are closed on this thread.
   Network network_;
+  // The interface of each path that uses AF_XDP.
+  std::map<uint32_t, int> xdpPaths_;
+  // It stands for a second, so that a thousand paths do not each try again.
+  struct {
+    int interface = 0;
+    uint32_t at = 0;
+    Fault fault;
+  } xdpFailure_;
   std::array<std::optional<OpenTap>, Taps::count> taps_;
   uint32_t generation_ = 0;
   bool bridging_ = false;

@@ -19,15 +19,65 @@ Drop dropOf(ssize_t result) {
 }  // namespace
 
 void NetworkOutput::flush() {
-  const auto sameSocket = [](const Item& one, const Item& other) {
-    const Route& first = one.circuit->path->route;
-    const Route& second = other.circuit->path->route;
-    return first.listener == second.listener && first.spec.dontFragment == second.spec.dontFragment;
+  const auto wayOf = [](const Item& item) {
+    const Path& path = *item.circuit->path;
+    return std::tuple(path.route.listener, path.route.spec.dontFragment, path.xdp ? path.xdp->hop.interface : 0);
   };
-  batch_.flush(sameSocket, [this](std::span<const Item> items) { send(items); });
+  batch_.flush([&](const Item& one, const Item& other) { return wayOf(one) == wayOf(other); },
+               [this](std::span<const Item> items) { send(items); });
 }
 
 void NetworkOutput::send(std::span<const Item> items) {
+  XdpInterface* interface = xdpOf(*items[0].circuit->path);
+  if (interface) sendByXdp(*interface, items);
+  else sendBySocket(items);
+}
+
+XdpInterface* NetworkOutput::xdpOf(const Path& path) const {
+  const auto found = path.xdp ? tables_.xdp.find(path.xdp->hop.interface) : tables_.xdp.end();
+  return found == tables_.xdp.end() || found->second->queues[worker_].broken() ? nullptr : found->second.get();
+}
+
+bool NetworkOutput::wouldOvertake(const Path& path) const {
+  const XdpInterface* interface = xdpOf(path);
+  return interface && interface->queues[worker_].waiting();
+}
+
+void NetworkOutput::sendByXdp(XdpInterface& interface, std::span<const Item> items) {
+  XdpQueue& queue = interface.queues[worker_];
+  queue.reclaim();
+  uint32_t identification = interface.identification.fetch_add(static_cast<uint32_t>(items.size()));
+  for (const Item& item : items) {
+    const std::optional<XdpRoute>& route = item.circuit->path->xdp;
+    if (route && item.packet.size() <= route->longestPayload && !queue.broken()) [[likely]] {
+      const MutableBytes room = queue.add(XdpRoute::headerLength + item.packet.size());
+      if (!room.empty()) route->write(room, item.packet, identification++);
+      account(item, room.empty() ? Drop::queueFull : Drop::none);
+    } else {
+      drain(queue);
+      if (queue.waiting()) account(item, Drop::queueFull);
+      else sendBySocket({&item, 1});
+    }
+  }
+  drain(queue);
+}
+
+// The kernel does not say which packet was lost.
+void NetworkOutput::drain(XdpQueue& queue) {
+  if (const size_t lost = queue.send(); lost > 0)
+    tables_.networkCounters.add(Counters::columnOf(Drop::sendError), lost);
+}
+
+bool NetworkOutput::resume() {
+  bool waiting = false;
+  for (const auto& [index, interface] : tables_.xdp) {
+    drain(interface->queues[worker_]);
+    waiting |= interface->queues[worker_].waiting();
+  }
+  return waiting;
+}
+
+void NetworkOutput::sendBySocket(std::span<const Item> items) {
   const Route& first = items[0].circuit->path->route;
   first.listener->setFragmentation(worker_, {first.spec.dontFragment});
   const int socket = *first.listener->sockets[worker_].descriptor;

@@ -18,12 +18,15 @@ class NetworkOutput {
     const Item item{&circuit, packet, frameLength};
     if (exceedsOverride(route, packet)) [[unlikely]] {
       flush();
+      if (wouldOvertake(*circuit.path)) return account(item, Drop::queueFull);
       return account(item, route.spec.dontFragment ? Drop::tooLarge : sendInFragments(route, packet));
     }
     batch_.add(item);
   }
 
   void flush();
+  // Sends what waits for a busy interface. Returns whether some still does, and this must be called again soon.
+  bool resume();
 
   // Sends one packet at once, in fragments if need be.
   Drop sendControl(const Route& route, MutableBytes packet);
@@ -40,6 +43,13 @@ class NetworkOutput {
   }
 
   void send(std::span<const Item> items);
+  void sendBySocket(std::span<const Item> items);
+  void sendByXdp(XdpInterface& interface, std::span<const Item> items);
+  // Null if the path's packets go by a socket.
+  XdpInterface* xdpOf(const Path& path) const;
+  // Whether a packet that went by a socket now would pass earlier ones of this path.
+  bool wouldOvertake(const Path& path) const;
+  void drain(XdpQueue& queue);
   Drop sendOne(const Route& route, MutableBytes packet, const Fragmentation& fragmentation);
   Drop sendInFragments(const Route& route, MutableBytes packet);
   void account(const Item& item, Drop drop);

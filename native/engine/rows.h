@@ -8,6 +8,7 @@
 #include "engine/counters.h"
 #include "engine/mac_table.h"
 #include "engine/network.h"
+#include "engine/xdp.h"
 #include "frames/l2tp.h"
 #include "frames/mpls.h"
 #include "frames/policer.h"
@@ -73,8 +74,9 @@ struct PathSpec {
   bool dontFragment = false;
   size_t mtu = 0;
   // For MPLS on Ethernet.
-  std::array<uint8_t, 6> nextHop{};
+  MacAddress nextHop{};
   std::optional<uint32_t> transportLabel;
+  bool xdp = false;
 };
 
 // A path as the kernel is told it with each packet.
@@ -94,6 +96,7 @@ struct Route {
 
 struct Path {
   Route route;
+  std::optional<XdpRoute> xdp;
   TapMask taps = 0;
   Counters counters;
 };

@@ -38,6 +38,7 @@ void Tables::setPath(Path& path, const PathSpec& spec) {
 void Tables::removePath(Path& path) {
   unindex(path);
   path.route = {};
+  path.xdp.reset();
   path.taps = 0;
   path.counters.clear();
 }

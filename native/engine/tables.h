@@ -34,6 +34,8 @@ struct Tables {
   IdMap<Circuit> labels;
   uint32_t tenths = 0;
   Network network;
+  // By index. The control thread reads this too: it changes only while that waits.
+  std::map<int, std::unique_ptr<XdpInterface>> xdp;
   Counters networkCounters;
   Taps taps;
   Upcalls upcalls;

@@ -108,9 +108,9 @@ void Workers::run(size_t index) {
   pthread_setname_np(pthread_self(), "framewire-fwd");
   Worker& worker = workers_[index];
   std::array<epoll_event, 64> events{};
-  while (!stopping_) {
+  for (bool waiting = false; !stopping_;) {
     worker.busySince.store(0, std::memory_order_relaxed);
-    const int count = epoll_wait(*worker.poller, events.data(), events.size(), -1);
+    const int count = epoll_wait(*worker.poller, events.data(), events.size(), waiting ? 1 : -1);
     const std::span ready(events.data(), count > 0 ? static_cast<size_t>(count) : 0);
     worker.busySince.store(monotonicTime(), std::memory_order_relaxed);
     std::unique_lock<std::mutex> busy;
@@ -122,6 +122,7 @@ void Workers::run(size_t index) {
       if (event.data.u64 != wakeUpToken) serve(worker, event);
       else if (index == 0) runCommands(worker.forwarder);
     }
+    waiting = worker.forwarder.networkOutput.resume();
   }
 }
 

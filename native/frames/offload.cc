@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "base/checksum.h"
 #include "frames/ethernet.h"
 #include "frames/routed.h"
 
@@ -14,17 +15,6 @@ constexpr size_t udpChecksumOffset = 6;
 constexpr size_t sctpChecksumOffset = 8;
 // Bounds the work that one packet can cause.
 constexpr size_t mostSegments = 2048;
-
-// RFC 1071.
-uint64_t sumOf(Bytes bytes, uint64_t sum = 0) {
-  size_t at = 0;
-  for (; at + 4 <= bytes.size(); at += 4) sum += load32(&bytes[at]);
-  for (; at < bytes.size(); at++) sum += uint64_t{bytes[at]} << (at % 2 == 0 ? 8 : 0);
-  return sum;
-}
-
-// Never 0, which in UDP would mean none.
-uint32_t checksumOf(uint64_t sum) { return static_cast<uint32_t>(0xffff - sum % 0xffff); }
 
 // RFC 9260 appendix A.
 void finishSctp(MutableBytes packet) {

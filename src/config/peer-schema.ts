@@ -67,4 +67,8 @@ export const peerSchema = z.strictObject({
   pathMtu: integer(576, 65535)
     .optional()
     .describe("The largest IP packet, where that is less than the kernel's figure."),
+  xdp: z
+    .boolean()
+    .default(false)
+    .describe("Send data by AF_XDP. That is faster, and bypasses the host's firewall, IPsec and queueing."),
 });

@@ -61,6 +61,7 @@ const keysOf = {
     'receiveWindow',
     'retransmit',
     'controlDscp',
+    'xdp',
   ],
   ldp: ['mpls', 'ldp'],
 } as const;
@@ -100,6 +101,9 @@ export function resolvePeer(
   }
   if (address.kind !== 'name' && isIpv6(address.text) && (peer.pathMtu ?? 1280) < 1280) {
     report(['pathMtu'], 'IPv6 needs more', 'Use at least 1280.');
+  }
+  if (peer.xdp && (peer.transport !== 'ip' || isIpv6(peer.localAddress ?? address.text))) {
+    report(['xdp'], 'this is for transport: ip over IPv4', 'Remove it.');
   }
   if (address.kind === 'prefix' && match.routerId === undefined && match.hostname === undefined) {
     report(['address'], 'a prefix does not say which caller is this peer', 'Add match: with router-id or hostname.');

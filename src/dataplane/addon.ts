@@ -29,6 +29,7 @@ interface Addon {
   /** `wake` is called when there is something to drain. */
   openEngine(workers: number, wake: () => void): Engine;
   routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number };
+  nextHopTo(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
   /** For the scripted peer: IP protocol 115 at one address. Over IPv4, what is received has its IP header. */
   openRawSocket(local: string): {
     send(bytes: Buffer, to: string): void;

@@ -92,6 +92,8 @@ export interface Path {
   interface?: number;
   nextHop?: Buffer;
   transportLabel?: number | undefined;
+  /** For `ip`: send by AF_XDP where that can be done. The route is looked up only when the path is set. */
+  xdp?: boolean;
 }
 
 /** One direction of an MPLS pseudowire. */
@@ -228,8 +230,8 @@ export interface Dataplane {
   /** Sets the carrier of a `tun` port's interface, which starts without one. */
   setPortCarrier(port: number, up: boolean): void;
 
-  /** Adds or changes a path. Its counters last until it is removed. */
-  setPath(row: number, path: Path): void;
+  /** Adds or changes a path. Its counters last until it is removed. Returns why `xdp` is not in force, if so. */
+  setPath(row: number, path: Path): Fault | undefined;
   removePath(row: number): void;
 
   /**

@@ -31,6 +31,8 @@ export class L2tpPeer extends Peer {
   staticSessions = 0;
   /** What its static pseudowires say while the peer fails them. */
   staticDown: Down<'pseudowire'> | undefined;
+  /** With `xdp`, which way its data takes now, and why. */
+  xdp: { active: boolean; detail: string } | undefined;
 
   constructor(
     context: Context,
@@ -84,7 +86,7 @@ export class L2tpPeer extends Peer {
     if (!config.signalled) this.stopControl({ result: stopResults.clear, message: 'only static sessions remain' });
     else if (this.control) this.control.configure(peerSettings(config));
     else this.startControl();
-    if (this.ends) this.context.dataplane.setPath(this.row, pathFor(config, this.ends, 'data'));
+    if (this.ends) this.setPath(this.ends);
     this.locator?.check();
     this.refreshPseudowires();
   }
@@ -107,6 +109,15 @@ export class L2tpPeer extends Peer {
     if (carrier.kind !== 'l2tp' || !this.control)
       throw new Error(`peer ${this.name} has no control connection for this`);
     return new SignalledCarrier(this, this.control.sessions.add(carrier.terms, policy, pseudowire));
+  }
+
+  private setPath(ends: Ends): void {
+    const fault = this.context.dataplane.setPath(this.row, pathFor(this.config, ends, 'data'));
+    const detail = fault
+      ? `Data goes through the IP stack, not AF_XDP. ${fault.detail}`
+      : "Data leaves by AF_XDP, past the host's firewall, IPsec and queueing.";
+    if (this.config.xdp && detail !== this.xdp?.detail) this.notice(detail);
+    this.xdp = this.config.xdp ? { active: !fault, detail } : undefined;
   }
 
   private startControl(): void {
@@ -146,8 +157,8 @@ export class L2tpPeer extends Peer {
 
     const ends = control?.connection?.ends ?? target ?? this.ends;
     const first = ends && !this.ends;
-    if (ends && !isDeepStrictEqual(ends, this.ends))
-      this.context.dataplane.setPath(this.row, pathFor(config, ends, 'data'));
+    // With AF_XDP the kernel does not follow the route for us.
+    if (ends && (config.xdp || !isDeepStrictEqual(ends, this.ends))) this.setPath(ends);
     this.ends = ends;
 
     const down = this.enabled ? (unreachable ?? control?.fault) : disabled;

@@ -57,5 +57,6 @@ export function pathFor(config: PeerConfig, ends: Ends, traffic: 'control' | 'da
     ttl: config.ttl,
     dontFragment: config.dontFragment,
     mtu: config.pathMtu ?? 0,
+    xdp: config.xdp && traffic === 'data',
   };
 }

@@ -74,6 +74,7 @@ export function peerDetails(gateway: Gateway, peer: Peer) {
   return {
     ...peerStatus(peer),
     pathMtu: peer.pathMtu,
+    xdp: peer instanceof L2tpPeer ? peer.xdp : undefined,
     connection: connection && {
       local: endpointText(connection.ends.local),
       remote: endpointText(connection.ends.remote),

@@ -102,6 +102,8 @@ function* allFindings(gateway: Gateway): Generator<Finding> {
     const control = peer instanceof L2tpPeer ? peer.control : undefined;
     const { dropped } = countersOf(gateway, 'path', [row]);
     yield* dropFindings(`peer ${name}`, peerCauses, (reason) => dropped[reason] ?? 0, !down);
+    const xdp = peer instanceof L2tpPeer ? peer.xdp : undefined;
+    if (xdp) yield { check: 'xdp', subject: `peer ${name}`, result: xdp.active ? 'ok' : 'warning', detail: xdp.detail };
     if (!control?.sessions.unknownIds.size) continue;
     const ids = [...control.sessions.unknownIds].join(', ');
     const detail = `The peer asked for Remote End ID ${ids}, which no pseudowire toward it has. Use the same id at both ends.`;

@@ -120,6 +120,8 @@ test.each([
   [usualConfig(1, { peer: { address: '192.0.2.0/24' } }), /Add match/],
   [usualConfig(1, { peer: { 'local-address': '::1' } }), /same family/],
   [usualConfig(1, { peer: { hello: '5 fortnights' } }), /hello: .* Give seconds/],
+  [usualConfig(1, { peer: { xdp: true, transport: 'udp' } }), /xdp: this is for transport: ip over IPv4/],
+  [usualConfig(1, { peer: { xdp: true, address: '2001:db8::2' } }), /xdp: this is for transport: ip over IPv4/],
   [usualConfig(1, { peer: { hide: true } }), /hiding needs a secret/],
   [usualConfig(1, { peer: { transport: 'udp', 'local-port': 5000 } }), /is used by peer far too/],
   [usualConfig(1, { port: { udp: undefined } }), /has no link/],

@@ -179,7 +179,7 @@ export class Node {
       updatePort: (row: number, settings: any) => (this.ports.get(row).settings = settings),
       removePort: (row: number) =>
         must(!used(({ port }) => port === row) && this.ports.delete(row), 'the port is in use'),
-      setPath: (row: number, path: any) => this.paths.set(row, path),
+      setPath: (row: number, path: any) => void this.paths.set(row, path),
       removePath: (row: number) => {
         must(!used(({ carrier }) => carrier?.path === row), 'the path is in use');
         this.paths.delete(row);

@@ -103,4 +103,87 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
   }
 }
 
+namespace {
+
+// A port whose frames go to a neighbour that test/system/native.test.ts has made, and a view of the wire toward it.
+struct Sender {
+  Sender(size_t workers, const std::string& neighbour, const std::string& farEnd)
+      : engine(workers, [] {}), path{{}, {IpAddress::parse(neighbour)}} {
+    REQUIRE(engine.setListeners({path.from})[0].detail.empty());
+    engine.setPath(0, path);
+    // The last worker serves this port, while the first runs the commands.
+    REQUIRE(!engine.addPort(1, UdpSpec{loopback(5001), loopback(6001)}, {}));
+    engine.setCircuit(0, circuitOf(1, 16, CircuitSpec::Carrier::l2tp, 0, {1}, {2}), std::nullopt);
+    engine.setListeners({path.from});
+    const SocketAddress far = SocketAddress::onLink(interfaceIndex(farEnd), 0x0800);
+    enlargeBuffers(*wire);
+    check(bind(*wire, &far.any, far.length()), "wire");
+  }
+
+  void send(uint32_t number) const {
+    Octets frame(1400);
+    store16(frame.data(), 0x0401);
+    store32(&frame[2], number);
+    ::send(*router, frame.data(), frame.size(), 0);
+  }
+
+  bool arrives(uint32_t number) const {
+    Octets packet(100);
+    for (pollfd waiting{*wire, POLLIN, 0}; packet[9] != l2tp::ipProtocol && poll(&waiting, 1, 20'000) == 1;)
+      recv(*wire, packet.data(), packet.size(), 0);
+    return packet[9] == l2tp::ipProtocol && load32(&packet[26]) == number;
+  }
+
+  Engine engine;
+  PathSpec path;
+  Descriptor router = routerOf(1);
+  Descriptor wire = openSocket(AF_PACKET, SOCK_DGRAM, 0, "wire");
+};
+
+}  // namespace
+
+TEST_CASE("frames stay in order while AF_XDP comes and goes") {
+  Sender sender(2, "192.0.2.2", "far");
+  std::atomic<bool> done = false;
+  std::atomic<uint32_t> crossed = 0;
+  std::thread router([&] {
+    for (; !done; crossed++) {
+      sender.send(crossed);
+      if (!sender.arrives(crossed)) break;
+    }
+    CHECK(done.exchange(true));
+  });
+  int opened = 0;
+  for (int tries = 0; opened < 5 && tries < 2000 && !done; tries++) {
+    for (const bool xdp : {true, false}) {
+      sender.path.xdp = xdp;
+      if (!sender.engine.setPath(0, sender.path) && xdp) opened++;
+      std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    }
+  }
+  done = true;
+  router.join();
+  CHECK(opened == 5);
+  CHECK(crossed > 0);
+}
+
+// Packets that wait below the bridge, for its slow port, still count against our socket.
+TEST_CASE("with AF_XDP a burst waits for a busy interface, and leaves in order with nothing to push it") {
+  Sender sender(1, "198.51.100.2", "beyond");
+  sender.path.xdp = true;
+  REQUIRE(!sender.engine.setPath(0, sender.path));
+  sender.engine.setListeners({sender.path.from});
+  constexpr uint32_t frames = 900;
+  uint32_t crossed = 0;
+  std::thread far([&] {
+    while (crossed < frames && sender.arrives(crossed)) crossed++;
+  });
+  for (uint32_t number = 0; number < frames; number++) {
+    sender.send(number);
+    if (number % 50 == 0) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+  far.join();
+  CHECK(crossed == frames);
+}
+
 }  // namespace framewire

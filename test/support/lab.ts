@@ -23,6 +23,20 @@ export const namespaces: Need[] = [
   },
 ];
 
+export const afXdp: Need = {
+  get met() {
+    return succeeds(
+      'unshare',
+      root ? '-n' : '-Urn',
+      'python3',
+      '-c',
+      'import socket; socket.socket(44, socket.SOCK_RAW)',
+    );
+  },
+  remedy: 'use a kernel with CONFIG_XDP_SOCKETS',
+  optional: true,
+};
+
 /** Polls until `check` returns a true value without throwing, and returns it. */
 export async function until<T>(check: () => T | Promise<T>, what: string, timeout = 30_000): Promise<NonNullable<T>> {
   let cause: unknown;

@@ -1,0 +1,93 @@
+#include "base/next_hop.h"
+
+#include <linux/rtnetlink.h>
+#include <net/if_arp.h>
+#include <sys/ioctl.h>
+
+namespace framewire {
+namespace {
+
+struct AddressAttribute {
+  AddressAttribute(uint16_t type, const IpAddress& address) : header{sizeof *this, type} {
+    std::memcpy(octets.data(), address.octets.data(), octets.size());
+  }
+
+  rtattr header;
+  std::array<uint8_t, 4> octets{};
+};
+
+// As `ip route get` does, so that the rules of policy routing count.
+std::optional<NextHop> askRoute(const IpAddress& remote, const IpAddress& local, int tos) {
+  struct {
+    nlmsghdr header;
+    rtmsg route;
+    AddressAttribute to;
+    AddressAttribute from;
+  } request{{sizeof request, RTM_GETROUTE, NLM_F_REQUEST, 0, 0}, {}, {RTA_DST, remote}, {RTA_SRC, local}};
+  request.route.rtm_family = AF_INET;
+  request.route.rtm_dst_len = request.route.rtm_src_len = 32;
+  request.route.rtm_tos = static_cast<uint8_t>(tos);
+  struct {
+    nlmsghdr header;
+    rtmsg route;
+    std::array<uint8_t, 1024> attributes;
+  } answer{};
+  const Descriptor kernel(socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
+  if (!kernel || send(*kernel, &request, sizeof request, 0) < 0) return std::nullopt;
+  if (recv(*kernel, &answer, sizeof answer, 0) < 0 || answer.header.nlmsg_type != RTM_NEWROUTE) return std::nullopt;
+  if (answer.route.rtm_type != RTN_UNICAST) return std::nullopt;
+
+  NextHop hop;
+  hop.address = remote;
+  // Zeros follow the last attribute.
+  for (size_t at = 0; at + sizeof(AddressAttribute) <= answer.attributes.size();) {
+    rtattr attribute{};
+    std::memcpy(&attribute, &answer.attributes[at], sizeof attribute);
+    if (attribute.rta_len < sizeof attribute) break;
+    const uint8_t* value = &answer.attributes[at + sizeof attribute];
+    if (attribute.rta_type == RTA_OIF) std::memcpy(&hop.interface, value, sizeof hop.interface);
+    if (attribute.rta_type == RTA_GATEWAY) hop.address = IpAddress::of(value, false);
+    if (attribute.rta_type == RTA_ENCAP_TYPE || attribute.rta_type == RTA_VIA) hop.plain = false;
+    at += RTA_ALIGN(attribute.rta_len);
+  }
+  return hop;
+}
+
+MacAddress macOf(const sockaddr& hardware) {
+  MacAddress mac{};
+  std::memcpy(mac.data(), hardware.sa_data, mac.size());
+  return mac;
+}
+
+}  // namespace
+
+std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos) {
+  std::optional<NextHop> hop = remote.v6 ? std::nullopt : askRoute(remote, local, tos);
+  arpreq entry{};
+  if (!hop || !if_indextoname(static_cast<unsigned>(hop->interface), entry.arp_dev)) return std::nullopt;
+  hop->interfaceName = entry.arp_dev;
+
+  ifreq details{};
+  if (askInterface(hop->interfaceName, SIOCGIFHWADDR, details) < 0) return std::nullopt;
+  if (details.ifr_hwaddr.sa_family == ARPHRD_ETHER) hop->ownMac = macOf(details.ifr_hwaddr);
+
+  entry.arp_pa = SocketAddress::of({hop->address, 0}).any;
+  const Descriptor handle(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  if (handle && ioctl(*handle, SIOCGARP, &entry) == 0 && (entry.arp_flags & ATF_COM) != 0)
+    hop->mac = macOf(entry.arp_ha);
+  hop->permanent = (entry.arp_flags & ATF_PERM) != 0;
+  return hop;
+}
+
+void refreshNeighbour(const NextHop& hop, const IpAddress& local) {
+  constexpr uint16_t discard = 9;
+  if (hop.permanent) return;
+  const std::string what = "Cannot send to UDP port 9 of " + hop.address.text() + ", which keeps ARP fresh";
+  const Descriptor sender = openSocket(AF_INET, SOCK_DGRAM, 0, what);
+  bindTo(*sender, {local, 0});
+  setOption(*sender, IPPROTO_IP, IP_UNICAST_IF, htonl(static_cast<uint32_t>(hop.interface)));
+  const SocketAddress to = SocketAddress::of({hop.address, discard});
+  check(static_cast<int>(sendto(*sender, "", 0, MSG_DONTROUTE, &to.any, to.length())), what);
+}
+
+}  // namespace framewire

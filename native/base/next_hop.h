@@ -1,0 +1,32 @@
+// Where the kernel would send an IPv4 packet, for what leaves past its IP stack.
+#pragma once
+
+#include <optional>
+
+#include "base/system.h"
+
+namespace framewire {
+
+using MacAddress = std::array<uint8_t, 6>;
+
+struct NextHop {
+  int interface = 0;
+  std::string interfaceName;
+  IpAddress address;
+  // False if the route adds headers of its own, or has an IPv6 gateway.
+  bool plain = true;
+  // The interface's own, if it is Ethernet.
+  std::optional<MacAddress> ownMac;
+  // If ARP has it.
+  std::optional<MacAddress> mac;
+  bool permanent = false;
+};
+
+// Nothing is sent. There is none without a route, or toward an address of this host. `local` may be the wildcard.
+std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos);
+
+// The kernel learns and checks only the neighbours that it sends to, so this sends an empty datagram to the discard
+// port. Throws a Fault.
+void refreshNeighbour(const NextHop& hop, const IpAddress& local);
+
+}  // namespace framewire

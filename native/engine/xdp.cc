@@ -1,0 +1,63 @@
+#include "engine/xdp.h"
+
+#include <algorithm>
+
+#include "base/checksum.h"
+#include "base/host.h"
+#include "engine/rows.h"
+
+namespace framewire {
+namespace {
+
+constexpr size_t ipOffset = 14;
+constexpr size_t ipLength = XdpRoute::headerLength - ipOffset;
+
+Fault unusable(const std::string& why) { return {"device-error", why}; }
+
+}  // namespace
+
+XdpInterface::XdpInterface(const NextHop& hop, size_t workers) {
+  // The last is the likeliest to be missing, and closing one that is open takes milliseconds.
+  for (auto worker = static_cast<uint32_t>(workers); worker-- > 0;) queues.emplace_front(hop, worker);
+}
+
+bool XdpInterface::broken() const { return std::ranges::any_of(queues, &XdpQueue::broken); }
+
+XdpRoute::XdpRoute(const PathSpec& path) {
+  const IpAddress& remote = path.remote.address;
+  if (remote.v6) throw unusable("The peer's address is not IPv4.");
+  const HostRoute route = routeTo(remote, path.from.local.address);
+  const std::optional<NextHop> found = route.error == 0 ? nextHopTo(remote, route.source, path.tos) : std::nullopt;
+  if (!found) throw unusable("No route to " + remote.text() + " leaves this host.");
+  hop = *found;
+  if (!hop.ownMac) throw unusable("The route leaves by " + hop.interfaceName + ", which is not Ethernet.");
+  if (!hop.plain) throw unusable("The route adds headers of its own, or has an IPv6 gateway.");
+  refreshNeighbour(hop, route.source);
+  if (!hop.mac) throw unusable("The next hop, " + hop.address.text() + ", has not answered ARP.");
+  longestPayload = std::min(static_cast<size_t>(route.mtu), XdpQueue::slotSize - ipOffset) - ipLength;
+
+  std::ranges::copy(*hop.mac, header_.begin());
+  std::ranges::copy(*hop.ownMac, &header_[6]);
+  store16(&header_[12], 0x0800);
+  // RFC 791.
+  const MutableBytes ip = MutableBytes(header_).subspan(ipOffset);
+  ip[0] = 0x45;
+  ip[1] = static_cast<uint8_t>(path.tos);
+  ip[6] = path.dontFragment ? 0x40 : 0;
+  ip[8] = static_cast<uint8_t>(path.ttl);
+  ip[9] = l2tp::ipProtocol;
+  std::memcpy(&ip[12], route.source.octets.data(), 4);
+  std::memcpy(&ip[16], remote.octets.data(), 4);
+  sum_ = sumOf(ip);
+}
+
+void XdpRoute::write(MutableBytes into, Bytes payload, uint32_t identification) const {
+  const auto length = static_cast<uint32_t>(ipLength + payload.size());
+  std::memcpy(into.data(), header_.data(), headerLength);
+  std::memcpy(&into[headerLength], payload.data(), payload.size());
+  store16(&into[ipOffset + 2], length);
+  store16(&into[ipOffset + 4], identification);
+  store16(&into[ipOffset + 10], checksumOf(sum_ + length + (identification & 0xffff)) % 0xffff);
+}
+
+}  // namespace framewire
