@@ -66,6 +66,17 @@ test('every link leads somewhere', () => {
     [...read(page).matchAll(/]\((?!http)([^)#]+)/g)].map(([, target]) => join(dirname(page), target)),
   );
   expect(links.filter((target) => !existsSync(target))).toEqual([]);
+  const anchorsOf = (page: string) =>
+    (read(page).match(/(?<=^#+ ).*/gm) ?? []).map((heading) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  for (const page of pages) {
+    for (const [, target, anchor] of read(page).matchAll(/]\((?!http)([^)#]*)#([^)]+)/g))
+      expect(anchorsOf(target ? join(dirname(page), target) : page), page).toContain(anchor);
+  }
   expect(pages.slice(1).filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
 });
 
