@@ -13,6 +13,8 @@
 
 namespace framewire {
 
+using MacAddress = std::array<uint8_t, 6>;
+
 struct IpAddress {
   std::array<uint8_t, 16> octets{};
   bool v6 = false;
@@ -68,7 +70,7 @@ union SocketAddress {
   sockaddr_ll link;
   sockaddr any;
 
-  static SocketAddress onLink(int interface, uint16_t protocol, const std::array<uint8_t, 6>& station = {}) {
+  static SocketAddress onLink(int interface, uint16_t protocol, const MacAddress& station = {}) {
     SocketAddress result;
     result.link = {AF_PACKET, htons(protocol), interface, 0, 0, 6, {}};
     std::memcpy(result.link.sll_addr, station.data(), station.size());

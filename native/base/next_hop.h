@@ -7,8 +7,6 @@
 
 namespace framewire {
 
-using MacAddress = std::array<uint8_t, 6>;
-
 struct NextHop {
   int interface = 0;
   std::string interfaceName;

@@ -34,10 +34,13 @@ void bindTo(int socket, const Endpoint& endpoint) {
   check(bind(socket, &address.any, address.length()), what);
 }
 
+void setBuffer(int socket, int option, int size) {
+  const int forced = option == SO_RCVBUF ? SO_RCVBUFFORCE : SO_SNDBUFFORCE;
+  if (setOption(socket, SOL_SOCKET, forced, size) < 0) setOption(socket, SOL_SOCKET, option, size);
+}
+
 int enlargeBuffers(int socket) {
-  for (const auto& [forced, plain] : {std::pair{SO_RCVBUFFORCE, SO_RCVBUF}, std::pair{SO_SNDBUFFORCE, SO_SNDBUF}}) {
-    if (setOption(socket, SOL_SOCKET, forced, wantedBuffer) < 0) setOption(socket, SOL_SOCKET, plain, wantedBuffer);
-  }
+  for (const int option : {SO_RCVBUF, SO_SNDBUF}) setBuffer(socket, option, wantedBuffer);
   int doubled = 0;
   socklen_t length = sizeof doubled;
   getsockopt(socket, SOL_SOCKET, SO_RCVBUF, &doubled, &length);

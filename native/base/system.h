@@ -62,6 +62,9 @@ void bindTo(int socket, const Endpoint& endpoint);
 // Room for about 10,000 small packets, which is 20 ms at full speed.
 constexpr int wantedBuffer = 4 << 20;
 
+// `option` is SO_RCVBUF or SO_SNDBUF. With privilege the host's limit does not apply.
+void setBuffer(int socket, int option, int size);
+
 // Enlarges both buffers as far as privilege and the host's limits allow. Returns the size granted for receiving.
 int enlargeBuffers(int socket);
 

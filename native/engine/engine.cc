@@ -113,28 +113,25 @@ std::optional<Fault> Engine::setPath(uint32_t row, const PathSpec& spec) {
   } catch (const Fault& why) {
     fault = why;
   }
-  workers_.post([this, &path = tables_.paths.reserve(row), spec, xdp](Forwarder&) {
-    tables_.setPath(path, spec);
-    path.xdp = xdp;
-  });
+  workers_.post(
+      [this, &path = tables_.paths.reserve(row), spec, xdp](Forwarder&) { tables_.setPath(path, spec, xdp); });
   closeXdp();
   return fault;
 }
 
 void Engine::openXdp(const NextHop& hop) {
-  const auto found = tables_.xdp.find(hop.interface);
-  if (found == tables_.xdp.end()) {
-    if (xdpFailure_.interface == hop.interface && tenthsNow() - xdpFailure_.at < 10) throw Fault(xdpFailure_.fault);
-    try {
-      auto opened = std::make_unique<XdpInterface>(hop, workers_.count());
-      workers_.call([&](Forwarder&) { tables_.xdp.emplace(hop.interface, std::move(opened)); });
-    } catch (const Fault& fault) {
-      xdpFailure_ = {hop.interface, tenthsNow(), fault};
-      throw;
-    }
-  } else if (found->second->broken()) {
+  if (const auto found = tables_.xdp.find(hop.interface); found != tables_.xdp.end()) {
+    if (!found->second->broken()) return;
     // The kernel frees a queue some time after it is closed, so it is opened again at the next try.
     throw Fault{"device-error", hop.interfaceName + " has stopped taking packets by AF_XDP."};
+  }
+  if (xdpFailure_.interface == hop.interface && tenthsNow() - xdpFailure_.at < 10) throw Fault(xdpFailure_.fault);
+  try {
+    auto opened = std::make_unique<XdpInterface>(hop, workers_.count());
+    workers_.call([&](Forwarder&) { tables_.xdp.emplace(hop.interface, std::move(opened)); });
+  } catch (const Fault& fault) {
+    xdpFailure_ = {hop.interface, tenthsNow(), fault};
+    throw;
   }
 }
 

@@ -129,14 +129,10 @@ Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
     store16(&payload[2], spec.remote.port);
     store32(&payload[4], static_cast<uint32_t>(payload.size()) << 16);
   }
-  // RFC 791. The kernel fills in the length, the checksum, a source of zero, and an identification of zero.
-  std::array<uint8_t, 20> header{0x45, static_cast<uint8_t>(spec.tos)};
+  // The kernel fills in the length, the checksum, a source of zero, and an identification of zero.
+  auto header = spec.ipv4Header(spec.from.local.address);
   if (++fragmentId_ == 0) fragmentId_ = 1;
   store16(&header[4], fragmentId_);
-  header[8] = static_cast<uint8_t>(spec.ttl);
-  header[9] = spec.from.udp ? int{IPPROTO_UDP} : spec.from.mpls ? int{IPPROTO_GRE} : l2tp::ipProtocol;
-  std::memcpy(&header[12], spec.from.local.address.octets.data(), 4);
-  std::memcpy(&header[16], spec.remote.address.octets.data(), 4);
   const size_t step = (spec.mtu - header.size()) & ~size_t{7};
   for (size_t offset = 0; offset < payload.size(); offset += step) {
     const size_t length = std::min(step, payload.size() - offset);

@@ -67,6 +67,9 @@ struct Port {
 };
 
 struct PathSpec {
+  // RFC 791, without the length, identification, flags and checksum.
+  std::array<uint8_t, 20> ipv4Header(const IpAddress& source) const;
+
   ListenerSpec from;
   Endpoint remote;
   int tos = 0;

@@ -2,6 +2,15 @@
 
 namespace framewire {
 
+std::array<uint8_t, 20> PathSpec::ipv4Header(const IpAddress& source) const {
+  std::array<uint8_t, 20> header{0x45, static_cast<uint8_t>(tos)};
+  header[8] = static_cast<uint8_t>(ttl);
+  header[9] = from.udp ? int{IPPROTO_UDP} : from.mpls ? int{IPPROTO_GRE} : l2tp::ipProtocol;
+  std::memcpy(&header[12], source.octets.data(), 4);
+  std::memcpy(&header[16], remote.address.octets.data(), 4);
+  return header;
+}
+
 Route::Route(const PathSpec& spec, const Network& network)
     : spec(spec), listener(network.senderFor(spec.from)), destination(SocketAddress::of(spec.remote)) {
   if (spec.from.ethernet) {
@@ -29,9 +38,10 @@ void Tables::setNetwork(Network next) {
   for (const auto& [address, path] : peers_) path->route = Route(path->route.spec, network);
 }
 
-void Tables::setPath(Path& path, const PathSpec& spec) {
+void Tables::setPath(Path& path, const PathSpec& spec, const std::optional<XdpRoute>& xdpRoute) {
   unindex(path);
   path.route = Route(spec, network);
+  path.xdp = xdpRoute;
   peers_.emplace(spec.remote.address, &path);
 }
 

@@ -13,7 +13,7 @@ struct Tables {
   Tables(size_t workers, std::function<void()> wake) : shared(workers > 1), upcalls(workers, std::move(wake)) {}
 
   void setNetwork(Network next);
-  void setPath(Path& path, const PathSpec& spec);
+  void setPath(Path& path, const PathSpec& spec, const std::optional<XdpRoute>& xdpRoute);
   void removePath(Path& path);
   void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
   void removeCircuit(Circuit& circuit);

@@ -5,11 +5,12 @@
 #include "base/checksum.h"
 #include "base/host.h"
 #include "engine/rows.h"
+#include "frames/routed.h"
 
 namespace framewire {
 namespace {
 
-constexpr size_t ipOffset = 14;
+constexpr size_t ipOffset = ethernet::headerLength;
 constexpr size_t ipLength = XdpRoute::headerLength - ipOffset;
 
 Fault unusable(const std::string& why) { return {"device-error", why}; }
@@ -38,16 +39,10 @@ XdpRoute::XdpRoute(const PathSpec& path) {
 
   std::ranges::copy(*hop.mac, header_.begin());
   std::ranges::copy(*hop.ownMac, &header_[6]);
-  store16(&header_[12], 0x0800);
-  // RFC 791.
-  const MutableBytes ip = MutableBytes(header_).subspan(ipOffset);
-  ip[0] = 0x45;
-  ip[1] = static_cast<uint8_t>(path.tos);
+  store16(&header_[ethernet::addressesLength], routed::etherTypeIpv4);
+  auto ip = path.ipv4Header(route.source);
   ip[6] = path.dontFragment ? 0x40 : 0;
-  ip[8] = static_cast<uint8_t>(path.ttl);
-  ip[9] = l2tp::ipProtocol;
-  std::memcpy(&ip[12], route.source.octets.data(), 4);
-  std::memcpy(&ip[16], remote.octets.data(), 4);
+  std::ranges::copy(ip, &header_[ipOffset]);
   sum_ = sumOf(ip);
 }
 

@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "engine/xdp_queue.h"
+#include "frames/ethernet.h"
 
 namespace framewire {
 
@@ -24,7 +25,7 @@ struct XdpInterface {
 // What the kernel would put before a path's packets. It goes stale, so the control thread makes it anew now and then.
 struct XdpRoute {
   // Ethernet and IPv4.
-  static constexpr size_t headerLength = 14 + 20;
+  static constexpr size_t headerLength = ethernet::headerLength + 20;
 
   // Throws a Fault that says why the path has none.
   explicit XdpRoute(const PathSpec& path);

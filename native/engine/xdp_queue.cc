@@ -50,8 +50,7 @@ XdpQueue::XdpQueue(const NextHop& hop, uint32_t queue)
   check(getsockopt(*socket_, SOL_XDP, XDP_MMAP_OFFSETS, &offsets, &length), what);
   transmit_ = {*socket_, offsets.tx, XDP_PGOFF_TX_RING};
   completed_ = {*socket_, offsets.cr, XDP_UMEM_PGOFF_COMPLETION_RING};
-  if (setOption(*socket_, SOL_SOCKET, SO_SNDBUFFORCE, sendBuffer) < 0)
-    setOption(*socket_, SOL_SOCKET, SO_SNDBUF, sendBuffer);
+  setBuffer(*socket_, SO_SNDBUF, sendBuffer);
 
   const sockaddr_xdp address{AF_XDP, XDP_COPY, static_cast<uint32_t>(hop.interface), queue, 0};
   const std::string which = "Cannot use queue " + std::to_string(queue) + " of " + hop.interfaceName;

@@ -11,10 +11,12 @@ const state = async (daemon: Daemon) => (await daemon.api('/v1/peers/far')).xdp;
 const active = (daemon: Daemon) => until(async () => (await state(daemon)).active, 'AF_XDP');
 const refused = (daemon: Daemon, why: RegExp) => until(async () => why.test((await state(daemon)).detail), `${why}`);
 
-/** The IP stack of this host lets no more data out, so that what crosses has bypassed it. */
-const blockData = (host: Host) =>
+const dropOutput = (host: Host, match: string) =>
   host.sh(`nft 'add table ip test; add chain ip test out { type filter hook output priority 0; };
-    add rule ip test out ip protocol 115 @th,0,32 != 0 drop'`);
+    add rule ip test out ${match} drop'`);
+
+/** The IP stack of this host lets no more data out, so that what crosses has bypassed it. */
+const blockData = (host: Host) => dropOutput(host, 'ip protocol 115 @th,0,32 != 0');
 
 /** End 1 uses AF_XDP. */
 async function startXdp(hosts: Host[], peer = {}, rest = {}) {
@@ -141,8 +143,7 @@ describeWith([...namespaces, afXdp, tshark, tool('nft', 'nftables')], 'sending b
     await active(pe1);
     blockData(a);
     b.sh('ip link set wan address 02:00:00:00:00:99; ip neighbour flush all');
-    b.sh(`nft 'add table ip test; add chain ip test out { type filter hook output priority 0; policy drop; };
-      add rule ip test out oif lo accept'`);
+    dropOutput(b, 'oif != lo');
     await until(() => (left.send(frame(102, 'moved')), right.frames.length > 0), 'the new address', 60_000);
   });
 
@@ -155,9 +156,8 @@ describeWith([...namespaces, afXdp, tshark, tool('nft', 'nftables')], 'sending b
   ])('toward %s it says why not', async (address, why) => {
     const [a] = await Lab.forTest().pair();
     a.sh(`ip tuntap add tunnel mode tun; ip addr add 10.0.0.1/24 dev tunnel; ip link set tunnel up
-      ip route add default via 192.0.2.2; ip route add 203.0.113.1 via inet6 2001:db8::2
-      nft 'add table ip test; add chain ip test out { type filter hook output priority 0; };
-        add rule ip test out ip daddr 192.0.2.7 udp dport 9 drop'`);
+      ip route add default via 192.0.2.2; ip route add 203.0.113.1 via inet6 2001:db8::2`);
+    dropOutput(a, 'ip daddr 192.0.2.7 udp dport 9');
     const daemon = await Daemon.start(a, usualConfig(1, { peer: { address, xdp: true } }));
     expect(await state(daemon)).toEqual({ active: false, detail: expect.stringMatching(why) });
   });
