@@ -51,6 +51,7 @@ export class Bindings {
   /** By PW ID: how many of our withdrawals the peer has yet to confirm. */
   private readonly withdrawals = new Map<number, number>();
   private readonly timer: Timer;
+  private advertised: ReadonlySet<string> = new Set();
 
   constructor(
     readonly session: Session,
@@ -70,10 +71,13 @@ export class Bindings {
     return this.mappings.get(keyOf(type, id));
   }
 
-  /** In messages that fit the least PDU length. */
-  introduce(addresses: string[]): void {
-    for (let at = 0; at < addresses.length; at += 50)
-      this.session.send('address', tlv('addressList', uint(2, 1), ...addresses.slice(at, at + 50).map(addressBytes)));
+  /** RFC 5036 3.5.5.1: tells the peer how our addresses differ from those that it knows. */
+  advertise(addresses: ReadonlySet<string>): void {
+    const before = this.advertised;
+    const missing = (from: ReadonlySet<string>, of: ReadonlySet<string>) => [...of].filter((each) => !from.has(each));
+    this.advertised = addresses;
+    this.sendAddresses('address', missing(before, addresses));
+    this.sendAddresses('addressWithdraw', missing(addresses, before));
   }
 
   endOfLib(of: 'prefix' | 'pseudowire'): void {
@@ -120,6 +124,12 @@ export class Bindings {
             parameters.required('fec', (all) => all.take()),
           );
     this.session.send('labelRelease', echo, label !== undefined && labelTlv(label));
+  }
+
+  /** In messages that fit the least PDU length. */
+  private sendAddresses(name: 'address' | 'addressWithdraw', addresses: string[]): void {
+    for (let at = 0; at < addresses.length; at += 50)
+      this.session.send(name, tlv('addressList', uint(2, 1), ...addresses.slice(at, at + 50).map(addressBytes)));
   }
 
   private addressList(add: boolean, parameters: Parameters): void {

@@ -92,6 +92,11 @@ export class Neighbor {
     this.begin(stream);
   }
 
+  /** `addresses` are this host's. */
+  advertise(addresses: string[]): void {
+    this.bindings?.advertise(new Set([this.local, ...addresses]));
+  }
+
   /** Ends the session. The next is tried soon. */
   restart(): void {
     this.wait = 0;
@@ -114,7 +119,7 @@ export class Neighbor {
           const bindings = (this.bindings = new Bindings(session, timers, () => this.ownPseudowires));
           this.wait = 0;
           session.changeCapabilities((this.target?.options ?? usualOptions).capabilities);
-          bindings.introduce([...new Set([this.local, ...this.world.addresses()])]);
+          this.advertise(this.world.addresses());
           this.offerOwn();
           this.world.changed(this);
           bindings.endOfLib('prefix');

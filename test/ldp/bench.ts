@@ -22,6 +22,7 @@ export class Bench {
   timers = new Timers();
   streams: ScriptedStream[] = [];
   hellos: string[] = [];
+  addresses: string[] = [];
   open = 0;
   hear!: (bytes: Buffer, from: string) => void;
   accept!: (stream: ScriptedStream, from: string) => void;
@@ -43,7 +44,7 @@ export class Bench {
       { lsrId: 0xc0000202, keepAlive: 30, helloHold: undefined },
       this.timers,
       sockets,
-      () => [],
+      () => this.addresses,
       () => {},
     );
     const wanted = { dynamic: true, typedWildcard: true, unrecognizedNotification: true, ...capabilities };

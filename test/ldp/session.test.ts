@@ -32,6 +32,21 @@ describe('sessions', () => {
     ]);
   });
 
+  test('an address that comes or goes is advertised or withdrawn, but never the transport address', () => {
+    const bench = new Bench().establish();
+    const told = (...addresses: string[]) => {
+      bench.addresses = addresses;
+      bench.timers.elapse(5000);
+      return bench.take().filter((each) => each !== message('0201'));
+    };
+    expect(told('192.0.2.2', '10.0.0.1')).toEqual([message('0300', tlv('0101', '0001 0a000001'))]);
+    expect(told('10.0.0.1')).toEqual([]);
+    expect(told('10.0.0.2')).toEqual([
+      message('0300', tlv('0101', '0001 0a000002')),
+      message('0301', tlv('0101', '0001 0a000001')),
+    ]);
+  });
+
   test('the lower one waits, and answers only an LSR whose Hellos it hears', () => {
     const bench = new Bench({ remote: '192.0.2.3' });
     const [stranger, impostor, peer] = [0, 1, 2].map(() => new ScriptedStream());
