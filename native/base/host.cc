@@ -1,10 +1,13 @@
 #include "base/host.h"
 
 #include <fcntl.h>
+#include <ifaddrs.h>
 #include <netinet/tcp.h>
 #include <sys/un.h>
 
 #include <algorithm>
+#include <bit>
+#include <memory>
 
 namespace framewire {
 
@@ -21,6 +24,23 @@ HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local
   length = sizeof from;
   getsockname(*probe, &from.any, &length);
   return {0, from.endpoint().address, mtu};
+}
+
+std::vector<HostAddress> hostAddresses() {
+  ifaddrs* first = nullptr;
+  check(getifaddrs(&first), "Cannot list the host's addresses");
+  const std::unique_ptr<ifaddrs, decltype(&freeifaddrs)> list(first, freeifaddrs);
+  std::vector<HostAddress> found;
+  for (const ifaddrs* each = first; each; each = each->ifa_next) {
+    if (!each->ifa_addr || each->ifa_addr->sa_family != AF_INET || !(each->ifa_flags & IFF_UP)) continue;
+    SocketAddress address;
+    sockaddr_in mask{};
+    std::memcpy(&address.any, each->ifa_addr, sizeof(sockaddr_in));
+    std::memcpy(&mask, each->ifa_netmask, sizeof mask);
+    found.push_back({each->ifa_name, address.endpoint().address, std::popcount(mask.sin_addr.s_addr),
+                     (each->ifa_flags & IFF_RUNNING) != 0, (each->ifa_flags & IFF_LOOPBACK) != 0});
+  }
+  return found;
 }
 
 int openControlSocket(bool tcp, const Endpoint& local, bool listens) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "base/system.h"
 
@@ -15,6 +16,17 @@ struct HostRoute {
 };
 
 HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local);
+
+struct HostAddress {
+  std::string interfaceName;
+  IpAddress address;
+  int prefixLength = 0;
+  bool carrier = false;
+  bool loopback = false;
+};
+
+// The IPv4 addresses of the interfaces that are set up. Node leaves out those that have no carrier.
+std::vector<HostAddress> hostAddresses();
 
 // A bound socket for LDP or BGP, which the caller must close. These three throw a Fault.
 int openControlSocket(bool tcp, const Endpoint& local, bool listens);

@@ -229,7 +229,19 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
                           {"address", valueOf(env, hop->address.text())},
                           {"mac", hop->mac ? valueOf(env, Bytes(*hop->mac)) : env.Undefined()}});
   });
-  define(exports, "interfaceIndex", [](Call call) { return interfaceIndex(Reader(call[0]).text()); });
+  define(exports, "hostInterfaces", [](Call call) -> Napi::Value {
+    const Napi::Env env = call.Env();
+    Napi::Array list = Napi::Array::New(env);
+    for (const HostAddress& each : hostAddresses()) {
+      list.Set(list.Length(), objectOf(env, {{"name", valueOf(env, each.interfaceName)},
+                                             {"index", valueOf(env, interfaceIndex(each.interfaceName))},
+                                             {"address", valueOf(env, each.address.text())},
+                                             {"length", valueOf(env, each.prefixLength)},
+                                             {"carrier", valueOf(env, each.carrier)},
+                                             {"loopback", valueOf(env, each.loopback)}}));
+    }
+    return list;
+  });
   define(exports, "openControlSocket", [](Call call) {
     return openControlSocket(Reader(call[0]).text() == "tcp", Reader(call[1]).endpoint(), Reader(call[2]).flag());
   });

@@ -20,7 +20,7 @@ export const sectionSchemas = {
     routerId: routerId
       .optional()
       .describe(
-        "The Router ID that peers are told. Default: a peer's `local-address`, or an IPv4 address of the host, at start.",
+        "The Router ID that peers are told. Default: a peer's `local-address`, or the host's first IPv4 address, with those on `lo` last. A host without one uses a hash of its name until it gets one, and keeps that if a BGP session or an LDP pseudowire has come up by then.",
       ),
     workers: integer(1, 64).default(1).describe('Forwarding threads. A change needs a restart.'),
   }),

@@ -1,6 +1,6 @@
 /** The types of native/binding/addon.cc, and its loading. */
 import { createRequire } from 'node:module';
-import type { Endpoint } from '../wire/address.js';
+import type { Endpoint, Prefix } from '../wire/address.js';
 import { errorText } from '../wire/text.js';
 import { counterColumns } from './counters.js';
 import type { ControlPacket, Dataplane, Fault, Listener, Tap } from './dataplane.js';
@@ -23,6 +23,8 @@ export interface Engine extends Omit<Dataplane, 'setListeners' | 'readCounters' 
   reviewPorts(): EngineEvent[];
 }
 
+export type HostInterface = Prefix & { name: string; index: number; carrier: boolean; loopback: boolean };
+
 interface Addon {
   counterColumns: number;
   wantedBuffer: number;
@@ -40,7 +42,7 @@ interface Addon {
   /** An empty key removes the TCP MD5 key of that address. */
   setTcpKey(descriptor: number, remote: string, key: Buffer): void;
   startConnecting(descriptor: number, remote: Endpoint): void;
-  interfaceIndex(name: string): number;
+  hostInterfaces(): HostInterface[];
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;
   grantedBuffer(): number;

@@ -1,8 +1,6 @@
 /** What Node cannot ask of the host by itself. */
-import { networkInterfaces } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import { parsePrefix } from '../wire/address.js';
-import { addon } from './addon.js';
+import { addon, type HostInterface } from './addon.js';
 
 /** How the kernel would reach `remote`, or the name of its error. Nothing is sent. */
 export function routeTo(remote: string, local?: string): { source: string; mtu: number } | { error: string } {
@@ -24,14 +22,8 @@ export function socketBufferLimit(): { wanted: number; granted: number } {
   return { wanted: addon().wantedBuffer, granted: addon().grantedBuffer() };
 }
 
-/** The IPv4 addresses of the interfaces that are up. */
-export function hostInterfaces(): { name: string; index: number; address: string; length: number }[] {
-  return Object.entries(networkInterfaces()).flatMap(([name, addresses = []]) =>
-    addresses.flatMap(({ family, cidr }) => {
-      const prefix = family === 'IPv4' && parsePrefix(cidr ?? '');
-      return prefix ? { name, index: addon().interfaceIndex(name), ...prefix } : [];
-    }),
-  );
+export function hostInterfaces(): HostInterface[] {
+  return addon().hostInterfaces();
 }
 
 /** The next hop toward an IPv4 address, with its MAC address if ARP has it. */

@@ -18,6 +18,7 @@ import type { Peer } from './peer.js';
 import type { Platform } from './platform.js';
 import { type OpenLink, Port } from './port.js';
 import { type Directory, Pseudowire } from './pseudowire.js';
+import { RouterId } from './router-id.js';
 import { Rows } from './rows.js';
 import { Vpls } from './vpls.js';
 import type { Context, GatewayEvent } from './watched.js';
@@ -61,7 +62,7 @@ export class Gateway implements Context, Directory {
   config: Config | undefined;
 
   private readonly listeners: Listeners;
-  private readonly host: ReturnType<Platform['identity']>;
+  private readonly routerId: RouterId;
   private readonly workers: number;
   private readonly errorTimer: Timer;
 
@@ -70,9 +71,16 @@ export class Gateway implements Context, Directory {
     readonly platform: Platform,
     initial: Config,
   ) {
-    this.host = platform.identity();
+    this.routerId = new RouterId(platform, {
+      dependedOn: () => this.bgp.established || this.mpls.signalsPseudowires,
+      changed: () => this.config && this.commit(this.config, [], new Map()),
+    });
     this.workers = initial.node.workers;
-    this.lcce = new Lcce(lcceSettings(initial, this.host), platform.timers, platform.random);
+    this.lcce = new Lcce(
+      lcceSettings(initial, platform.hostName, this.routerId.value),
+      platform.timers,
+      platform.random,
+    );
     this.dataplane = platform.openDataplane(
       { workers: this.workers },
       {
@@ -130,6 +138,7 @@ export class Gateway implements Context, Directory {
     const { timers } = this.platform;
     this.subscribers.clear();
     this.errorTimer.stop();
+    this.routerId.stop();
     for (const peer of this.peers.values()) peer.close('shutdown');
     this.mpls.stop();
     this.bgp.stop();
@@ -214,11 +223,9 @@ export class Gateway implements Context, Directory {
       new Set(
         changes.flatMap((change) => (change.kind === kind && actions.includes(change.action) ? change.name : [])),
       );
-    const settings = lcceSettings(config, this.host);
-    // A Router ID that we chose ourselves stays, since sessions of LDP and BGP would end with it.
-    const chosen = [this.config, config].every((each) => each?.node.routerId === undefined);
-    const { routerId } = chosen ? this.lcce.settings : settings;
-    this.lcce.settings = { ...settings, routerId };
+    this.routerId.configure(config);
+    const routerId = this.routerId.value;
+    this.lcce.settings = lcceSettings(config, this.platform.hostName, routerId);
     this.config = config;
     // A locally administered address that lasts as long as the Router ID.
     this.helloAgent.identity = { mac: 0x020000000000 + routerId, ip: dotted(routerId) };

@@ -1,19 +1,11 @@
 /** Translates the configuration into what the L2TP core and the data plane are told. */
-import { createHash } from 'node:crypto';
 import type { Config, PeerConfig } from '../config/config.js';
 import type { Listener, Path } from '../dataplane/dataplane.js';
 import type { Ends, LcceSettings, PeerSettings } from '../l2tp/settings.js';
-import { addressBytes, isIpv6, wildcardLike } from '../wire/address.js';
-import type { Platform } from './platform.js';
+import { wildcardLike } from '../wire/address.js';
 
-export function lcceSettings({ node, limits, peers }: Config, host: ReturnType<Platform['identity']>): LcceSettings {
-  const hostName = node.hostname ?? host.hostName;
-  const address = [...[...peers.values()].map((peer) => peer.localAddress), host.address].find(
-    (each) => each && !isIpv6(each),
-  );
-  // RFC 3931 5.4.3: a host without an IPv4 address may come by its Router ID in any way.
-  const octets = address ? addressBytes(address) : createHash('sha256').update(hostName).digest();
-  return { hostName, routerId: node.routerId ?? octets.readUInt32BE(), limits };
+export function lcceSettings({ node, limits }: Config, hostName: string, routerId: number): LcceSettings {
+  return { hostName: node.hostname ?? hostName, routerId, limits };
 }
 
 export function peerSettings(config: PeerConfig): PeerSettings {

@@ -35,7 +35,8 @@ export class LdpCarrier implements Carrier {
   }
 
   get down(): Down<'pseudowire'> | undefined {
-    return this.peer.sessionsDown ?? this.signalled.fault;
+    const down = this.peer.sessionsDown ?? this.signalled.fault;
+    return down?.reason === 'not-provisioned' ? this.peer.withLsrId(down) : down;
   }
 
   get failedToSetUp(): boolean {

@@ -1,6 +1,7 @@
 import type { PeerConfig, PseudowireConfig } from '../config/config.js';
 import { ldpPort } from '../ldp/codec.js';
 import { Target, type TargetOptions } from '../ldp/target.js';
+import { dotted } from '../wire/address.js';
 import { join, uint } from '../wire/bytes.js';
 import { buildIpPacket, ipProtocols } from '../wire/ip-packet.js';
 import { mplsEtherType, mplsUdpPort } from '../wire/labels.js';
@@ -10,7 +11,7 @@ import { LdpCarrier } from './ldp-carrier.js';
 import type { Mpls, Tunnel, TunnelSpec } from './mpls.js';
 import { type Direction, Peer } from './peer.js';
 import type { Pseudowire } from './pseudowire.js';
-import { disabled } from './reasons.js';
+import { disabled, type Down } from './reasons.js';
 import type { Context } from './watched.js';
 
 const optionsOf = ({ ldp, secrets: [secret] }: PeerConfig): TargetOptions => ({
@@ -59,6 +60,13 @@ export class LdpPeer extends Peer {
 
   get messages(): Target['counters'] {
     return this.target.counters;
+  }
+
+  /** A router keeps secrets and pseudowires by LSR ID, and its operator may have taken our address for that. */
+  withLsrId<Fault extends Down>(fault: Fault): Fault {
+    const lsrId = dotted(this.mpls.lsr.settings.lsrId);
+    if (lsrId === this.target.ends?.local) return fault;
+    return { ...fault, detail: `${fault.detail} A router must know us by our LSR ID, ${lsrId} (node.router-id).` };
   }
 
   asPacket(direction: Direction, payload: Buffer): Buffer {
@@ -124,7 +132,8 @@ export class LdpPeer extends Peer {
   private review(): void {
     const { tunnel, target } = this;
     const { deaf } = this.mpls.lsr;
-    const signalling = target.fault && (deaf ? { reason: 'cannot-listen' as const, detail: deaf } : target.fault);
+    const fault = target.fault && (target.doubtsKey ? this.withLsrId(target.fault) : target.fault);
+    const signalling = fault && (deaf ? { reason: 'cannot-listen' as const, detail: deaf } : fault);
     const down =
       tunnel.down?.reason === 'no-transport-label' ? (signalling ?? tunnel.down) : (tunnel.down ?? signalling);
     if (this.publish(this.enabled ? down && { reason: down.reason, detail: down.detail } : disabled))

@@ -1,6 +1,7 @@
 /** What LDP and VPLS share: the labels, the LSR that learns transport labels, and the tunnels to other gateways. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
+import type { HostInterface } from '../dataplane/addon.js';
 import type { Listener, Path } from '../dataplane/dataplane.js';
 import { Lsr } from '../ldp/lsr.js';
 import type { Timer } from '../time/timers.js';
@@ -8,7 +9,6 @@ import { dotted, isIpv6, wildcardLike } from '../wire/address.js';
 import { implicitNull, LabelSpace, mplsUdpPort } from '../wire/labels.js';
 import type { Listeners } from './listeners.js';
 import { explainRoute } from './locator.js';
-import type { HostInterface } from './platform.js';
 import type { Down } from './reasons.js';
 import type { Context } from './watched.js';
 
@@ -54,11 +54,16 @@ export class Mpls {
   ) {
     const { timers, sockets } = context.platform;
     const addresses = () =>
-      context.platform.interfaces().flatMap(({ address }) => (address.startsWith('127.') ? [] : address));
+      this.activeInterfaces().flatMap(({ address }) => (address.startsWith('127.') ? [] : address));
     this.timer = timers.create(() => this.check());
     this.lsr = new Lsr({ lsrId: 0, keepAlive: 0, helloHold: undefined }, timers, sockets, addresses, () =>
       this.checkSoon(),
     );
+  }
+
+  /** Whether a peer has given its label for one of our pseudowires, and so knows us by our present LSR ID. */
+  get signalsPseudowires(): boolean {
+    return [...this.lsr.targets].some(({ pseudowires }) => [...pseudowires.values()].some(({ remote }) => remote));
   }
 
   configure(settings: Config['ldp'], routerId: number): void {
@@ -95,13 +100,17 @@ export class Mpls {
     this.checkSoon();
   }
 
+  private activeInterfaces(): HostInterface[] {
+    return this.context.platform.interfaces().filter(({ carrier }) => carrier);
+  }
+
   private checkSoon(): void {
     if (this.settings && this.timer.deadline > this.context.platform.timers.now + 20) this.timer.start(20);
   }
 
   private check(): void {
     const { interfaces = [], transportAddress } = this.settings ?? {};
-    const present = interfaces.length > 0 ? this.context.platform.interfaces() : [];
+    const present = interfaces.length > 0 ? this.activeInterfaces() : [];
     this.links = interfaces.flatMap((name) => present.find((each) => each.name === name) ?? []);
     const [first] = this.links;
     const transport = first && (transportAddress ?? this.routerAddress(first.address) ?? first.address);

@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns';
-import { hostname, networkInterfaces } from 'node:os';
+import { hostname } from 'node:os';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../dataplane/dataplane.js';
 import { hostInterfaces, nextHopTo, routeTo } from '../dataplane/host.js';
 import { openDataplane } from '../dataplane/native.js';
@@ -14,6 +14,7 @@ export class SystemPlatform implements Platform {
   readonly timers = new Timers(performance.now());
   readonly random = secureRandom;
   readonly sockets = new SystemSockets((action) => this.input(action));
+  readonly hostName = hostname();
   readonly route = routeTo;
   readonly interfaces = hostInterfaces;
   readonly nextHop = nextHopTo;
@@ -36,14 +37,6 @@ export class SystemPlatform implements Platform {
       this.running = false;
       this.arm();
     }
-  }
-
-  identity(): { hostName: string; address: string | undefined } {
-    const addresses = Object.values(networkInterfaces()).flatMap((each) => each ?? []);
-    return {
-      hostName: hostname(),
-      address: addresses.find(({ family, internal }) => family === 'IPv4' && !internal)?.address,
-    };
   }
 
   openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane {

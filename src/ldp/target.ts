@@ -49,6 +49,13 @@ export class Target {
     return neighbor.lastEnding ?? { reason: 'connecting', detail: neighbor.active ? 'Opening the session.' : waiting };
   }
 
+  /** Whether Hellos pass and TCP does not, as when the peer lacks our key. */
+  get doubtsKey(): boolean {
+    const { neighbor, options, fault } = this;
+    if (!options.key || !neighbor) return false;
+    return fault?.reason === (neighbor.active ? 'no-answer' : 'connecting');
+  }
+
   add(terms: PwTerms, changed: () => void): LdpPseudowire {
     const pseudowire = new LdpPseudowire(terms, this.labels, changed);
     this.pseudowires.set(terms.id, pseudowire);

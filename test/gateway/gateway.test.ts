@@ -316,6 +316,31 @@ describe('reload', () => {
   });
 });
 
+test('the default Router ID is the first address beyond the loopback interface, or else one on it', () => {
+  const chosen = (...interfaces: object[]) => {
+    const node = Object.assign(new Node(new Network(), '192.0.2.1'), { interfaces });
+    return node.start({ ...usualConfig(1), node: {} }).gateway.lcce.settings.routerId;
+  };
+  const loopback = ['127.0.0.1', '192.0.2.9'].map((address) => ({ address, loopback: true, carrier: true }));
+  expect(chosen(...loopback, { address: '192.0.2.3' }, { address: '192.0.2.4', carrier: true })).toBe(0xc0000203);
+  expect(chosen(...loopback)).toBe(0xc0000209);
+});
+
+test('a Router ID that was made up yields to the first address, and the circuit carries on', () => {
+  const network = new Network();
+  const a = Object.assign(new Node(network, '192.0.2.1'), { interfaces: [] }).start({ ...usualConfig(1), node: {} });
+  const b = new Node(network, '192.0.2.2').start(usualConfig(2));
+  for (const node of [a, b]) node.router(5000, 'ansi');
+  network.run(8);
+  expect(a.gateway.lcce.settings.routerId).not.toBe(0xc0000201);
+  for (const address of ['192.0.2.1', '192.0.2.7']) {
+    a.interfaces = [{ address }];
+    network.run(2);
+    expect(a.gateway.lcce.settings.routerId).toBe(0xc0000201);
+  }
+  expect([a.state('pseudowires', 'pvc'), a.gateway.pseudowires.get('pvc').failures]).toEqual(['up', 0]);
+});
+
 test('a Router ID that was not configured lasts through reloads', () => {
   const config = (peer = {}) => ({ ...usualConfig(1, { peer }), node: {} });
   const node = new Node(new Network(), '192.0.2.1').start(config());

@@ -55,6 +55,7 @@ export class Node {
   /** Link faults, by that port too. */
   faults = new Map<number, any>();
   routeError?: string;
+  interfaces: object[];
   events: any[] = [];
   ports = new Map<number, any>();
   circuits = new Map<number, any>();
@@ -67,6 +68,7 @@ export class Node {
     readonly network: Network,
     readonly address: string,
   ) {
+    this.interfaces = [{ address }];
     network.nodes.set(address, this);
   }
 
@@ -80,7 +82,8 @@ export class Node {
       random: network.random.bytes,
       run: (action: any) => action(),
       wallTime: () => network.timers.now,
-      identity: () => ({ hostName: 'simulated', address: this.address }),
+      hostName: 'simulated',
+      interfaces: () => this.interfaces,
       route: () => (this.routeError ? { error: this.routeError } : { source: this.address, mtu: 1500 }),
       resolve: (name: string, _: number, done: any) =>
         network.later(5, () =>

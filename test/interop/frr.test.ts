@@ -10,7 +10,7 @@ const frr = [
   { met: process.getuid?.() === 0, remedy: 'run as root, since FRR changes its user' },
 ];
 
-/** zebra and ldpd, with a /run/frr of their own. Gives a function that asks vtysh for JSON. */
+/** zebra and ldpd, with their files in the lab's folder. Gives a function that asks vtysh for JSON. */
 async function startFrr(host: Host, config: string) {
   const folder = host.lab.path('frr');
   chmodSync(host.lab.folder, 0o755);
@@ -36,6 +36,30 @@ async function startFrr(host: Host, config: string) {
     JSON.parse((await host.run(['vtysh', '--vty_socket', folder, '-d', 'ldpd', '-c', `${command} json`])).stdout);
 }
 
+/** FRR at the address `own`, with pseudowire 7 to the LSR `neighbor`. */
+function startFrrEdge(host: Host, own: string, neighbor: string, secret: string) {
+  host.sh('ip tuntap add pw0 mode tap; ip link set pw0 up');
+  return startFrr(
+    host,
+    `mpls ldp\n router-id ${own}\n ${secret && `neighbor ${neighbor} password ${secret}`}\n address-family ipv4\n discovery transport-address ${own}\n exit-address-family
+l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${neighbor}\n pw-id 7\n`,
+  );
+}
+
+/** Our end of that, with no Router ID. */
+const edgeConfig = (lab: Lab, address: string, secret: string, capabilities = {}) => ({
+  ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
+  peers: {
+    frr: {
+      address,
+      signalling: 'ldp',
+      ldp: { capabilities },
+      ...(secret && { 'secret-file': lab.write('key', secret) }),
+    },
+  },
+  pseudowires: { wire: { port: 'lan', peer: 'frr', id: 7 } },
+});
+
 describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
   test.each([
     ['passive', 1, ''],
@@ -46,24 +70,8 @@ describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
       const lab = Lab.forTest();
       const hosts = await lab.pair();
       const [ours, theirs] = [`192.0.2.${end}`, `192.0.2.${3 - end}`];
-      hosts[2 - end].sh('ip tuntap add pw0 mode tap; ip link set pw0 up');
-      const ask = await startFrr(
-        hosts[2 - end],
-        `mpls ldp\n router-id ${theirs}\n ${secret && `neighbor ${ours} password ${secret}`}\n address-family ipv4\n discovery transport-address ${theirs}\n exit-address-family
-l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${ours}\n pw-id 7\n`,
-      );
-      const config = (capabilities = {}) => ({
-        ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
-        peers: {
-          frr: {
-            address: theirs,
-            signalling: 'ldp',
-            ldp: { capabilities },
-            ...(secret && { 'secret-file': lab.write('key', secret) }),
-          },
-        },
-        pseudowires: { wire: { port: 'lan', peer: 'frr', id: 7 } },
-      });
+      const ask = await startFrrEdge(hosts[2 - end], theirs, ours, secret);
+      const config = (capabilities = {}) => edgeConfig(lab, theirs, secret, capabilities);
       const daemon = await Daemon.start(hosts[end - 1], config());
       // FRR forwards nothing here, and says so.
       await daemon.reaches('pseudowires', 'wire', 'remote-circuit-down', 60_000);
@@ -95,6 +103,27 @@ l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${ours}\n pw-id 7
       expect((await daemon.metrics()).get('framewire_peer_failures_total{peer="frr"}')).toBe(0);
     },
   );
+
+  test('knows us by our address, though we started before the host had it', async () => {
+    const lab = Lab.forTest();
+    const [a, b] = await lab.pair();
+    b.sh('ip addr del 192.0.2.2/24 dev wan');
+    const daemon = await Daemon.start(b, edgeConfig(lab, '192.0.2.1', 'sesame'));
+    b.sh('ip addr add 192.0.2.2/24 dev wan');
+    await startFrrEdge(a, '192.0.2.1', '192.0.2.2', 'sesame');
+    await daemon.reaches('pseudowires', 'wire', 'remote-circuit-down', 60_000);
+  });
+
+  test('has no secret for another LSR ID, and our status names that ID', async () => {
+    const lab = Lab.forTest();
+    const [a, b] = await lab.pair();
+    await startFrrEdge(b, '192.0.2.2', '192.0.2.1', 'sesame');
+    const daemon = await Daemon.start(a, {
+      ...edgeConfig(lab, '192.0.2.2', 'sesame'),
+      node: { 'router-id': '10.0.0.1' },
+    });
+    await until(async () => /our LSR ID, 10.0.0.1 /.test((await daemon.status()).peers[0].detail), 'the hint');
+  });
 
   test('as the next hop, is found by link Hellos and gives the transport label', async () => {
     const lab = Lab.forTest();

@@ -141,6 +141,16 @@ describeWith([...namespaces, tshark], 'pseudowires by LDP', () => {
     expect(pe1.program.output + pe2.program.output).not.toContain('internal error');
   });
 
+  test('a pseudowire that the peer lacks names our LSR ID, if that is not our address', async () => {
+    const { pe1, pe2 } = await startPair((end) => ({
+      peer: ldp,
+      pseudowire: { id: end },
+      node: { 'router-id': end === 1 ? '10.0.0.1' : '192.0.2.2' },
+    }));
+    expect((await pe1.reaches('pseudowires', 'pvc', 'not-provisioned')).detail).toContain('our LSR ID, 10.0.0.1 ');
+    expect((await pe2.reaches('pseudowires', 'pvc', 'not-provisioned')).detail).not.toContain('LSR ID');
+  });
+
   test('a thousand pseudowires come up, and again after the peer is killed', async () => {
     const hosts = await Lab.forTest().pair();
     const config = (end: 1 | 2) =>
