@@ -20,7 +20,7 @@ export const sectionSchemas = {
     routerId: routerId
       .optional()
       .describe(
-        "The Router ID that peers are told. Default: a peer's `local-address`, or the host's first IPv4 address, with those on `lo` last. A host without one uses a hash of its name until it gets one, and keeps that if a BGP session or an LDP pseudowire has come up by then.",
+        "The Router ID that peers are told. Default: a peer's `local-address`, else the IPv4 address that routing picks toward the first peer (LDP and BGP before L2TP), else the host's first, else a hash of the Host Name. The default follows the host until a BGP session is up or an LDP pseudowire has its label (without those protocols, until a peer is up), and then stays.",
       ),
     workers: integer(1, 64).default(1).describe('Forwarding threads. A change needs a restart.'),
   }),

@@ -72,7 +72,7 @@ export class Gateway implements Context, Directory {
     initial: Config,
   ) {
     this.routerId = new RouterId(platform, {
-      dependedOn: () => this.bgp.established || this.mpls.signalsPseudowires,
+      dependedOn: () => this.routerIdInUse(),
       changed: () => this.config && this.commit(this.config, [], new Map()),
     });
     this.workers = initial.node.workers;
@@ -203,6 +203,13 @@ export class Gateway implements Context, Directory {
         return `${key}: ${errorText(error)} It must be free, and below 1024 it needs CAP_NET_BIND_SERVICE.`;
       }
     });
+  }
+
+  /** A change ends no L2TP connection, but the peer may match the next one by it. LDP and BGP go before that. */
+  private routerIdInUse(): boolean {
+    const { mpls, bgp } = this;
+    if (mpls.lsr.targets.size + bgp.neighbors.size > 0) return mpls.signalsPseudowires || bgp.established;
+    return [...this.peers.values()].some(({ down }) => !down);
   }
 
   private peerFor(name: string, config: PeerConfig): Peer {

@@ -110,13 +110,13 @@ export class Mpls {
 
   private check(): void {
     const { interfaces = [], transportAddress } = this.settings ?? {};
+    if (this.tunnels.size + interfaces.length > 0) this.timer.start(checkInterval);
     const present = interfaces.length > 0 ? this.activeInterfaces() : [];
     this.links = interfaces.flatMap((name) => present.find((each) => each.name === name) ?? []);
     const [first] = this.links;
     const transport = first && (transportAddress ?? this.routerAddress(first.address) ?? first.address);
     this.lsr.setLinks(transport ? this.links.map((link) => ({ ...link, transport })) : []);
     this.listen();
-    if (this.tunnels.size + interfaces.length > 0) this.timer.start(checkInterval);
     for (const tunnel of this.tunnels) if (this.locate(tunnel)) tunnel.changed();
   }
 

@@ -5,57 +5,90 @@ import { addressBytes, isIpv6 } from '../wire/address.js';
 import type { Platform } from './platform.js';
 
 export interface RouterIdOwner {
-  /** Whether something that works would end if the Router ID changed. */
+  /** Whether something that works might end if the Router ID changed. */
   dependedOn(): boolean;
   changed(): void;
 }
 
-const addressCheck = 1000;
+const checkInterval = 1000;
 
-/** The configured Router ID, or one of our choosing, which then stays: sessions of LDP and BGP would end with it. */
+const usable = (address: string) => !isIpv6(address) && !address.startsWith('127.');
+const numberOf = (address: string | undefined) => (address ? addressBytes(address).readUInt32BE() : undefined);
+
+/**
+ * The configured Router ID, or else the address by which peers know us. At boot that may come after we have started,
+ * so the choice follows the host until something depends on it, and stays from then on.
+ */
 export class RouterId {
   value = 0;
 
-  private chosen = false;
-  /** Runs while the value is made up and the host has no IPv4 address. */
+  private config: Config | undefined;
+  private settled = false;
+  /** The last address that the configuration or a route has named. It outlasts the route. */
+  private named: number | undefined;
   private readonly timer: Timer;
 
   constructor(
     private readonly platform: Platform,
     private readonly owner: RouterIdOwner,
   ) {
-    this.timer = platform.timers.create(() => this.lookAgain());
+    this.timer = platform.timers.create(() => {
+      const before = this.value;
+      if (this.config) this.choose(this.config);
+      if (this.value !== before) owner.changed();
+    });
   }
 
-  configure({ node, peers }: Config): void {
-    if (this.chosen && node.routerId === undefined) return;
-    this.chosen = node.routerId === undefined;
-    this.timer.stop();
-    const local = [...peers.values()].map(({ localAddress }) => localAddress).find((each) => each && !isIpv6(each));
-    const known = node.routerId ?? (local ? addressBytes(local).readUInt32BE() : this.hostAddress());
-    // RFC 3931 5.4.3: a host without an IPv4 address may come by its Router ID in any way.
-    const hash = createHash('sha256').update(node.hostname ?? this.platform.hostName);
-    this.value = known ?? hash.digest().readUInt32BE();
-    if (known === undefined) this.timer.start(addressCheck);
+  configure(config: Config): void {
+    const wasChosen = this.config !== undefined && this.config.node.routerId === undefined;
+    this.config = config;
+    if (config.node.routerId !== undefined) {
+      this.timer.stop();
+      this.value = config.node.routerId;
+    } else if (wasChosen) this.choose(config);
+    else {
+      this.settled = false;
+      this.named = undefined;
+      this.follow(config);
+    }
   }
 
   stop(): void {
     this.timer.stop();
   }
 
-  /** Carrier plays no part, so that the choice at boot is the same as after a restart. */
-  private hostAddress(): number | undefined {
-    const all = this.platform.interfaces().filter(({ address }) => !address.startsWith('127.'));
-    const found = all.find(({ loopback }) => !loopback) ?? all[0];
-    return found && addressBytes(found.address).readUInt32BE();
+  private choose(config: Config): void {
+    this.settled ||= this.owner.dependedOn();
+    if (!this.settled) this.follow(config);
   }
 
-  /** Peers know us by our address, which may come after we have started. */
-  private lookAgain(): void {
-    const address = this.hostAddress();
-    if (address === undefined) return this.timer.start(addressCheck);
-    if (this.owner.dependedOn()) return;
-    this.value = address;
-    this.owner.changed();
+  private follow(config: Config): void {
+    this.timer.start(checkInterval);
+    this.named = numberOf(this.addressForPeers(config)) ?? this.named;
+    // RFC 3931 5.4.3: a host without an IPv4 address may come by its Router ID in any way.
+    const hash = createHash('sha256').update(config.node.hostname ?? this.platform.hostName);
+    this.value = this.named ?? numberOf(this.firstAddress()) ?? hash.digest().readUInt32BE();
+  }
+
+  /** LDP and BGP go first, since the Router ID is their source address too. */
+  private addressForPeers({ peers, neighbors }: Config): string | undefined {
+    const all = [...peers.values()];
+    const local = all.find(({ localAddress }) => localAddress && !isIpv6(localAddress))?.localAddress;
+    if (local) return local;
+    const addressesOf = (kind: string) =>
+      all.flatMap(({ signalling, address }) => (signalling === kind && address.kind === 'address' ? address.text : []));
+    const bgp = Array.from(neighbors.values(), ({ address }) => address);
+    const labelled = [...addressesOf('ldp'), ...bgp].filter(usable);
+    for (const remote of labelled.length > 0 ? labelled : addressesOf('l2tp').filter(usable)) {
+      const route = this.platform.route(remote, undefined);
+      if ('source' in route) return route.source;
+    }
+    return undefined;
+  }
+
+  /** Carrier plays no part, so that a link that comes or goes changes nothing. */
+  private firstAddress(): string | undefined {
+    const all = this.platform.interfaces().filter(({ address }) => usable(address));
+    return (all.find(({ loopback }) => !loopback) ?? all[0])?.address;
   }
 }

@@ -122,11 +122,11 @@ export class Lsr implements Surroundings {
     if (targets.length + this.links.length === 0) return;
     for (const target of targets) this.greetTarget(target);
     for (const link of this.links) this.greetLink(link);
-    const addresses = this.addresses();
-    for (const neighbor of this.neighbors.values()) neighbor.advertise(addresses);
     const holdTimes = [...this.neighbors.values()].flatMap(({ adjacencies }) => [...adjacencies.values()]);
     const shortest = holdTimes.reduce((least, { holdTime }) => Math.min(least, holdTime), 1000 * this.holdTime(false));
     this.timer.start(Math.min(longestHelloInterval, shortest / 3));
+    const addresses = this.addresses();
+    for (const neighbor of this.neighbors.values()) neighbor.advertise(addresses);
   }
 
   private sendHello(from: string, to: string, transport: string): Buffer {

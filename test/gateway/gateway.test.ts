@@ -316,36 +316,43 @@ describe('reload', () => {
   });
 });
 
-test('the default Router ID is the first address beyond the loopback interface, or else one on it', () => {
-  const chosen = (...interfaces: object[]) => {
-    const node = Object.assign(new Node(new Network(), '192.0.2.1'), { interfaces });
-    return node.start({ ...usualConfig(1), node: {} }).gateway.lcce.settings.routerId;
-  };
-  const loopback = ['127.0.0.1', '192.0.2.9'].map((address) => ({ address, loopback: true, carrier: true }));
-  expect(chosen(...loopback, { address: '192.0.2.3' }, { address: '192.0.2.4', carrier: true })).toBe(0xc0000203);
-  expect(chosen(...loopback)).toBe(0xc0000209);
-});
-
-test('a Router ID that was made up yields to the first address, and the circuit carries on', () => {
-  const network = new Network();
-  const a = Object.assign(new Node(network, '192.0.2.1'), { interfaces: [] }).start({ ...usualConfig(1), node: {} });
-  const b = new Node(network, '192.0.2.2').start(usualConfig(2));
-  for (const node of [a, b]) node.router(5000, 'ansi');
-  network.run(8);
-  expect(a.gateway.lcce.settings.routerId).not.toBe(0xc0000201);
-  for (const address of ['192.0.2.1', '192.0.2.7']) {
-    a.interfaces = [{ address }];
-    network.run(2);
-    expect(a.gateway.lcce.settings.routerId).toBe(0xc0000201);
-  }
-  expect([a.state('pseudowires', 'pvc'), a.gateway.pseudowires.get('pvc').failures]).toEqual(['up', 0]);
-});
-
-test('a Router ID that was not configured lasts through reloads', () => {
+describe('the default Router ID', () => {
   const config = (peer = {}) => ({ ...usualConfig(1, { peer }), node: {} });
-  const node = new Node(new Network(), '192.0.2.1').start(config());
-  node.reload(config({ 'local-address': '192.0.2.7' }));
-  expect(node.gateway.lcce.settings.routerId).toBe(0xc0000201);
-  node.reload({ ...config(), node: { 'router-id': '192.0.2.8' } });
-  expect(node.gateway.lcce.settings.routerId).toBe(0xc0000208);
+  const idOf = (node: Node) => node.gateway.lcce.settings.routerId;
+  const host = (network: Network, state: object) => Object.assign(new Node(network, '192.0.2.1'), state);
+  const loopback = ['127.0.0.1', '10.0.0.9'].map((address) => ({ address, loopback: true, carrier: true }));
+
+  test('follows the host as it boots, and outlasts its route', () => {
+    const network = new Network();
+    const node = host(network, { interfaces: [], routeError: 'ENETUNREACH' }).start(config());
+    const after = (state: object) => (Object.assign(node, state), network.run(2), idOf(node));
+    // The first octets of the SHA-256 of "simulated".
+    expect(after({})).toBe(0xdaeb30e0);
+    expect(after({ interfaces: loopback })).toBe(0x0a000009);
+    expect(after({ interfaces: [...loopback, { address: '172.17.0.1' }] })).toBe(0xac110001);
+    expect(after({ routeError: undefined })).toBe(0xc0000201);
+    expect(after({ routeError: 'ENETUNREACH' })).toBe(0xc0000201);
+  });
+
+  test('is still looked for after the addresses could not be listed', () => {
+    const network = new Network();
+    const node = host(network, { interfaces: [], routeError: 'ENETUNREACH' }).start(config());
+    node.interfaces = undefined as any;
+    expect(() => network.run(1.5)).toThrow();
+    node.routeError = undefined;
+    network.run(2);
+    expect(idOf(node)).toBe(0xc0000201);
+  });
+
+  test('lasts through reloads once a peer is up, until one is configured', () => {
+    const network = new Network();
+    const node = host(network, {}).start(config());
+    new Node(network, '192.0.2.2').start(usualConfig(2));
+    network.run(8);
+    node.reload(config({ 'local-address': '192.0.2.7' }));
+    network.run(8);
+    expect(idOf(node)).toBe(0xc0000201);
+    node.reload({ ...config(), node: { 'router-id': '192.0.2.8' } });
+    expect(idOf(node)).toBe(0xc0000208);
+  });
 });

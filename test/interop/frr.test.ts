@@ -114,15 +114,16 @@ describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
     await daemon.reaches('pseudowires', 'wire', 'remote-circuit-down', 60_000);
   });
 
-  test('has no secret for another LSR ID, and our status names that ID', async () => {
+  test.each([1, 2])('has no secret for another LSR ID, and our status at end %i names that ID', async (end) => {
     const lab = Lab.forTest();
-    const [a, b] = await lab.pair();
-    await startFrrEdge(b, '192.0.2.2', '192.0.2.1', 'sesame');
-    const daemon = await Daemon.start(a, {
-      ...edgeConfig(lab, '192.0.2.2', 'sesame'),
+    const hosts = await lab.pair();
+    const theirs = `192.0.2.${3 - end}`;
+    await startFrrEdge(hosts[2 - end], theirs, `192.0.2.${end}`, 'sesame');
+    const daemon = await Daemon.start(hosts[end - 1], {
+      ...edgeConfig(lab, theirs, 'sesame'),
       node: { 'router-id': '10.0.0.1' },
     });
-    await until(async () => /our LSR ID, 10.0.0.1 /.test((await daemon.status()).peers[0].detail), 'the hint');
+    await until(async () => /our LSR ID, 10.0.0.1 /.test((await daemon.status()).peers[0].detail), 'the hint', 60_000);
   });
 
   test('as the next hop, is found by link Hellos and gives the transport label', async () => {
