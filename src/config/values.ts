@@ -1,6 +1,6 @@
 /** The kinds of value that settings take. Each one's error is the remedy that the user reads. */
 import { z } from 'zod';
-import { canonicalAddress, parseEndpoint, parsePrefix } from '../wire/address.js';
+import { addressNumber, canonicalAddress, parseEndpoint, parsePrefix } from '../wire/address.js';
 
 /** Text that `read` understands. */
 export function parsed<T>(remedy: string, read: (text: string) => T | undefined) {
@@ -84,7 +84,7 @@ export const interfaceName = parsed('Give the name of a network interface, of at
 export const routerId = numberOrText('Give four octets in dotted form, such as 192.0.2.1.', (value) => {
   if (typeof value === 'number') return isInteger(value, 0, 2 ** 32 - 1) ? value : undefined;
   const address = value.includes(':') ? undefined : canonicalAddress(value);
-  return address?.split('.').reduce((sum, octet) => sum * 256 + Number(octet), 0);
+  return address === undefined ? undefined : addressNumber(address);
 });
 
 /** A section that may be left out, and then has its defaults. */

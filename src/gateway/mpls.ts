@@ -5,7 +5,7 @@ import type { HostInterface } from '../dataplane/addon.js';
 import type { Listener, Path } from '../dataplane/dataplane.js';
 import { Lsr } from '../ldp/lsr.js';
 import type { Timer } from '../time/timers.js';
-import { dotted, isIpv6, wildcardLike } from '../wire/address.js';
+import { dotted, isIpv4Loopback, isIpv6, wildcardLike } from '../wire/address.js';
 import { implicitNull, LabelSpace, mplsUdpPort } from '../wire/labels.js';
 import type { Listeners } from './listeners.js';
 import { explainRoute } from './locator.js';
@@ -53,8 +53,7 @@ export class Mpls {
     private readonly listeners: Listeners,
   ) {
     const { timers, sockets } = context.platform;
-    const addresses = () =>
-      this.activeInterfaces().flatMap(({ address }) => (address.startsWith('127.') ? [] : address));
+    const addresses = () => this.activeInterfaces().flatMap(({ address }) => (isIpv4Loopback(address) ? [] : address));
     this.timer = timers.create(() => this.check());
     this.lsr = new Lsr({ lsrId: 0, keepAlive: 0, helloHold: undefined }, timers, sockets, addresses, () =>
       this.checkSoon(),
@@ -63,7 +62,9 @@ export class Mpls {
 
   /** Whether a peer has given its label for one of our pseudowires, and so knows us by our present LSR ID. */
   get signalsPseudowires(): boolean {
-    return [...this.lsr.targets].some(({ pseudowires }) => [...pseudowires.values()].some(({ remote }) => remote));
+    for (const { pseudowires } of this.lsr.targets)
+      for (const { remote } of pseudowires.values()) if (remote) return true;
+    return false;
   }
 
   configure(settings: Config['ldp'], routerId: number): void {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Config } from '../config/config.js';
 import type { Timer } from '../time/timers.js';
-import { addressBytes, isIpv6 } from '../wire/address.js';
+import { addressNumber, isIpv4Loopback, isIpv6 } from '../wire/address.js';
 import type { Platform } from './platform.js';
 
 export interface RouterIdOwner {
@@ -12,8 +12,9 @@ export interface RouterIdOwner {
 
 const checkInterval = 1000;
 
-const usable = (address: string) => !isIpv6(address) && !address.startsWith('127.');
-const numberOf = (address: string | undefined) => (address ? addressBytes(address).readUInt32BE() : undefined);
+const usable = (address: string) => !isIpv6(address) && !isIpv4Loopback(address);
+/** RFC 3931 5.4.3: a host without an IPv4 address may come by its Router ID in any way. */
+const hashOf = (hostName: string) => createHash('sha256').update(hostName).digest().readUInt32BE();
 
 /**
  * The configured Router ID, or else the address by which peers know us. At boot that may come after we have started,
@@ -25,7 +26,7 @@ export class RouterId {
   private config: Config | undefined;
   private settled = false;
   /** The last address that the configuration or a route has named. It outlasts the route. */
-  private named: number | undefined;
+  private named: string | undefined;
   private readonly timer: Timer;
 
   constructor(
@@ -64,10 +65,9 @@ export class RouterId {
 
   private follow(config: Config): void {
     this.timer.start(checkInterval);
-    this.named = numberOf(this.addressForPeers(config)) ?? this.named;
-    // RFC 3931 5.4.3: a host without an IPv4 address may come by its Router ID in any way.
-    const hash = createHash('sha256').update(config.node.hostname ?? this.platform.hostName);
-    this.value = this.named ?? numberOf(this.firstAddress()) ?? hash.digest().readUInt32BE();
+    this.named = this.addressForPeers(config) ?? this.named;
+    const address = this.named ?? this.firstAddress();
+    this.value = address ? addressNumber(address) : hashOf(config.node.hostname ?? this.platform.hostName);
   }
 
   /** LDP and BGP go first, since the Router ID is their source address too. */

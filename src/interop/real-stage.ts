@@ -9,7 +9,7 @@ import type { DigestName } from '../l2tp/authentication.js';
 import { callingDialects, type DialectSetting } from '../l2tp/dialects.js';
 import type { Ends, Transport } from '../l2tp/settings.js';
 import { asIpPacket } from '../l2tp/transport.js';
-import { addressBytes, type Endpoint, isIpv6 } from '../wire/address.js';
+import { addressNumber, type Endpoint, isIpv6 } from '../wire/address.js';
 import { linkTypes, pcapngHeader, pcapngPacket } from '../wire/pcap.js';
 import { bindUdp, Router } from './router.js';
 import { openWire } from './socket-wire.js';
@@ -81,9 +81,7 @@ export async function realStage(options: InteropOptions): Promise<Stage & { sock
     dialect: callingDialects(options.dialect, false)[0],
     authentication: { secrets, digest, hide: false, challenge: options.dialect === 'freertr' },
     hostName: options.hostname,
-    routerId: addressBytes(options.routerId ?? route.source)
-      .subarray(-4)
-      .readUInt32BE(),
+    routerId: addressNumber(options.routerId ?? route.source),
     id: /^\d+$/.test(options.id) && Number(options.id) < 2 ** 32 ? Number(options.id) : options.id,
     timeout: 1000 * options.timeout,
     callTimeout: 1000 * options.callTimeout,

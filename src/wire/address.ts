@@ -12,6 +12,8 @@ export interface Prefix {
 
 export const isIpv6 = (address: string): boolean => address.includes(':');
 
+export const isIpv4Loopback = (address: string): boolean => address.startsWith('127.');
+
 /** The address that stands for all of the host's, in the family of `address`. */
 export const wildcardLike = (address: string): string => (isIpv6(address) ? '::' : '0.0.0.0');
 
@@ -45,6 +47,9 @@ export function addressText(bytes: Buffer): string {
 
 /** A 32-bit identifier, such as a Router ID, in dotted form. */
 export const dotted = (value: number): string => [24, 16, 8, 0].map((shift) => (value >>> shift) & 0xff).join('.');
+
+/** The inverse of {@link dotted}. Of an IPv6 address it takes the last four octets. */
+export const addressNumber = (address: string): number => addressBytes(address).subarray(-4).readUInt32BE();
 
 export function parsePrefix(text: string): Prefix | undefined {
   const [, host = '', length] = /^(.+)\/(\d{1,3})$/.exec(text) ?? [];
