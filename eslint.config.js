@@ -17,7 +17,7 @@ const layers = {
   vlanhello: base,
   config: [...base, ...protocols, 'dataplane'],
   gateway: [...base, ...protocols, 'dataplane', 'config'],
-  interop: [...base, ...protocols, 'dataplane', 'config'],
+  'scripted-peer': [...base, ...protocols, 'dataplane', 'config'],
   decode: [...base, ...protocols],
   management: [...base, ...protocols, 'dataplane', 'config', 'gateway'],
 };

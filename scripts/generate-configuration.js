@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { kebab } from '../dist/config/problems.js';
-import { configSchema } from '../dist/config/schema.js';
+import { configSchema } from '../dist/config/schema/file.js';
 
 /** The schema's keys are camelCase, and the file's are kebab-case. */
 function asWritten(node) {

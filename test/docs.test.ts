@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { createProgram } from '../src/cli/main.js';
 import { dropReasons } from '../src/dataplane/counters.js';
-import { reasons } from '../src/gateway/reasons.js';
+import { reasons } from '../src/gateway/model/reasons.js';
 import { load } from './support/configs.js';
 
 const read = (path: string) => readFileSync(path, 'utf8');

@@ -135,7 +135,7 @@ Napi::Value openEngine(Call opening) {
   });
   method("updatePort", [=](Engine& engine, Call call) { engine.updatePort(row(call), readSettings(second(call))); });
   method("removePort", [=](Engine& engine, Call call) { engine.removePort(row(call)); });
-  method("setPortCarrier", [=](Engine& engine, Call call) { engine.setPortCarrier(row(call), second(call).flag()); });
+  method("setPortRunning", [=](Engine& engine, Call call) { engine.setPortRunning(row(call), second(call).flag()); });
   method("setPath", [=](Engine& engine, Call call) { return engine.setPath(row(call), readPath(second(call))); });
   method("removePath", [=](Engine& engine, Call call) { engine.removePath(row(call)); });
   method("setCircuit", [=](Engine& engine, Call call) {

@@ -53,7 +53,7 @@ void Engine::removePort(uint32_t row) {
   });
 }
 
-void Engine::setPortCarrier(uint32_t row, bool up) {
+void Engine::setPortRunning(uint32_t row, bool up) {
   Keeper& keeper = keepers_.at(row);
   if (std::exchange(keeper.carrier, up) != up && keeper.link) keeper.link->setCarrier(up);
 }

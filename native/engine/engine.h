@@ -22,7 +22,7 @@ class Engine {
   std::optional<Fault> addPort(uint32_t row, const LinkSpec& link, const PortSettings& settings);
   void updatePort(uint32_t row, const PortSettings& settings);
   void removePort(uint32_t row);
-  void setPortCarrier(uint32_t row, bool up);
+  void setPortRunning(uint32_t row, bool up);
   // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken, and
   // ages the bridges.
   void reviewPorts(bool retry, const PortNews& news);

@@ -4,7 +4,7 @@ import { type IncomingMessage, request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { Argument, Option } from 'commander';
 import { defaultSocket } from '../config/config.js';
-import { collections, type Kind } from '../gateway/reasons.js';
+import { collections, type Kind } from '../gateway/model/reasons.js';
 import { errorText } from '../wire/text.js';
 
 export interface ClientOptions {

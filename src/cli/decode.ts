@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { decodeText, readBounded } from '../config/text-file.js';
+import { decodeText, readBounded } from '../config/yaml/text-file.js';
 import type { Explanation } from '../decode/explanation.js';
 import { readCapture } from '../wire/pcap.js';
 import { errorText } from '../wire/text.js';

@@ -8,11 +8,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { encodeAddress } from '../frame-relay/address.js';
-import type { Status } from '../management/status.js';
+import type { Status } from '../management/views/status.js';
 import { call } from './client.js';
 import { statusScreen } from './status-screen.js';
 import { paint, screen } from './terminal.js';
-import { bindUdp, Router } from '../interop/router.js';
+import { bindUdp, Router } from '../scripted-peer/router.js';
 
 const patience = 30_000;
 const frameSizes = [64, 576, 1500, 8192];

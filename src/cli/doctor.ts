@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Config } from '../config/config.js';
 import { formatProblem } from '../config/problems.js';
-import type { Finding } from '../management/finding.js';
+import type { Finding } from '../management/doctor/finding.js';
 import { call, type ClientOptions, configOption, jsonOption, socketOption, Unreachable } from './client.js';
 import { paint, printJson, wrap } from './terminal.js';
 
@@ -26,7 +26,7 @@ async function examine(socket: string, config: Config | undefined): Promise<Find
     const daemon: Finding = { check: 'daemon', result: config ? 'not-checked' : 'failed', detail: error.message };
     if (!config)
       return [daemon, { check: 'host', result: 'not-checked', detail: 'Give a valid --config to check the host.' }];
-    const { checkHost } = await import('../management/host-checks.js');
+    const { checkHost } = await import('../management/doctor/host-checks.js');
     return [daemon, ...checkHost(config, () => undefined)];
   }
 }

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { lmiTypes } from '../frame-relay/lmi-codec.js';
-import type { Outcome } from '../interop/play.js';
-import type { InteropOptions } from '../interop/real-stage.js';
+import type { Outcome } from '../scripted-peer/play.js';
+import type { InteropOptions } from '../scripted-peer/real-stage.js';
 import { udpPort } from '../l2tp/transport.js';
 import { canonicalAddress, parseEndpoint } from '../wire/address.js';
 import { printable } from '../wire/text.js';
@@ -33,7 +33,7 @@ function print(outcome: Outcome): void {
 }
 
 async function run(names: string[], options: Options): Promise<void> {
-  const scenarios = (await import('../interop/scenario.js')).findScenarios(names);
+  const scenarios = (await import('../scripted-peer/scenario.js')).findScenarios(names);
   if (options.list) {
     if (options.json) printJson(scenarios.map(({ name, title, rfc }) => ({ name, title, rfc })));
     else for (const { name, title, rfc } of scenarios) console.log(printable(`${name.padEnd(30)}${title} (${rfc})`));
@@ -43,9 +43,9 @@ async function run(names: string[], options: Options): Promise<void> {
   if (peer === undefined || id === undefined)
     throw new Error('Give --peer, and the --id of a pseudowire that it has toward this host.');
   const [{ realStage }, { playAll }, { junitXml }] = await Promise.all([
-    import('../interop/real-stage.js'),
-    import('../interop/play.js'),
-    import('../interop/junit.js'),
+    import('../scripted-peer/real-stage.js'),
+    import('../scripted-peer/play.js'),
+    import('../scripted-peer/junit.js'),
   ]);
   const stage = await realStage({ ...options, peer, id });
   const outcomes: Outcome[] = [];

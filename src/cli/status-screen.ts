@@ -1,6 +1,6 @@
 /** Lays out `status` within a number of lines, problems first. */
 import type { CircuitConfig } from '../config/config.js';
-import type { Status } from '../management/status.js';
+import type { Status } from '../management/views/status.js';
 import { printable } from '../wire/text.js';
 import { age, paint, wrap } from './terminal.js';
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Status } from '../management/status.js';
+import type { Status } from '../management/views/status.js';
 import { call, type ClientOptions, jsonOption, socketOption } from './client.js';
 import { statusScreen } from './status-screen.js';
 import { printJson, screen } from './terminal.js';

@@ -2,7 +2,8 @@
 import type { Contract, Link } from '../dataplane/dataplane.js';
 import type { SessionPolicy, SessionTerms } from '../l2tp/settings.js';
 import type { PwTerms } from '../ldp/pseudowire.js';
-import type { Section, Written } from './schema.js';
+import type { PortTraits } from './port-kinds.js';
+import type { Section, Written } from './schema/file.js';
 
 export const defaultSocket = '/run/framewire/framewire.sock';
 export const logLevels = ['trace', 'debug', 'info', 'warn', 'error'] as const;
@@ -10,6 +11,8 @@ export const maxPseudowires = 500_000;
 
 export interface PortConfig {
   link: Link;
+  /** What follows from the kind of link. */
+  traits: PortTraits;
   headerLength: 2 | 4;
   maxFrame: number;
   queue: number;

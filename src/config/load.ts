@@ -2,16 +2,16 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { wildcardLike } from '../wire/address.js';
-import { Circuits } from './circuits.js';
+import { Circuits } from './resolve/circuits.js';
 import type { Config, PeerConfig } from './config.js';
-import { YamlFile } from './document.js';
-import { Claims, socketClaim } from './links.js';
-import { resolvePeer } from './peers.js';
-import { resolvePort } from './ports.js';
+import { YamlFile } from './yaml/document.js';
+import { Claims, socketClaim } from './claims.js';
+import { resolvePeer } from './resolve/peers.js';
+import { resolvePort } from './resolve/ports.js';
 import type { Problem, Report } from './problems.js';
-import { PseudowireResolver } from './pseudowires.js';
-import { configSchema, entrySchemas, sectionSchemas } from './schema.js';
-import { resolveNeighbors, resolveVpls } from './vpls.js';
+import { PseudowireResolver } from './resolve/pseudowires.js';
+import { configSchema, entrySchemas, sectionSchemas } from './schema/file.js';
+import { resolveNeighbors, resolveVpls } from './resolve/vpls.js';
 
 export type Loaded = { config: Config } | { problems: Problem[] };
 

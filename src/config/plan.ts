@@ -47,7 +47,7 @@ function compare<T extends object>(
     if (keys.length === 0 && !cause) continue;
     const restart = cause !== undefined || rules.restarts(keys, old, entry);
     const interrupts = restart || (rules.interrupts?.(old, entry) ?? false);
-    const because = [...keys.map(kebab), ...(cause ? [cause] : [])];
+    const because = [...keys.filter((key) => key !== 'traits').map(kebab), ...(cause ? [cause] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
   }
   return changes;

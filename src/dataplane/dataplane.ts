@@ -132,7 +132,7 @@ export interface SessionHalf {
   sequencing: boolean;
 }
 
-export type Carrier =
+export type CarrierEntry =
   | {
       kind: 'l2tp';
       path: number;
@@ -165,7 +165,7 @@ export interface Circuit {
   vlan?: number | undefined;
   /** With `vlan`: the tag is taken off and put on. Otherwise it is carried, and rewritten on the way out. */
   stripTag?: boolean | undefined;
-  carrier?: Carrier | undefined;
+  carrier?: CarrierEntry | undefined;
   /** Its stations are forgotten when the circuit closes in either direction. */
   bridge?: number;
   noFloods?: boolean;
@@ -228,7 +228,7 @@ export interface Dataplane {
   /** The link's address or device is free again when this returns. Remove the port's circuits first. */
   removePort(port: number): void;
   /** Sets the carrier of a `tun` port's interface, which starts without one. */
-  setPortCarrier(port: number, up: boolean): void;
+  setPortRunning(port: number, up: boolean): void;
 
   /** Adds or changes a path. Its counters last until it is removed. Returns why `xdp` is not in force, if so. */
   setPath(row: number, path: Path): Fault | undefined;

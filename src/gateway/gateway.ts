@@ -1,5 +1,5 @@
 import type { Config, PeerConfig, PortConfig } from '../config/config.js';
-import { claimOf, Claims, socketClaim } from '../config/links.js';
+import { Claims, socketClaim } from '../config/claims.js';
 import { type Change, planChanges } from '../config/plan.js';
 import type { Dataplane, Fault } from '../dataplane/dataplane.js';
 import { Lcce } from '../l2tp/lcce.js';
@@ -8,20 +8,20 @@ import type { Timer } from '../time/timers.js';
 import type { Agent } from '../vlanhello/port.js';
 import { dotted } from '../wire/address.js';
 import { errorText, printable } from '../wire/text.js';
-import { Bgp, bgpListeners } from './bgp.js';
-import { L2tpPeer } from './l2tp-peer.js';
-import { lcceSettings, listenerFor } from './l2tp-settings.js';
-import { LdpPeer } from './ldp-peer.js';
-import { Listeners } from './listeners.js';
-import { Mpls, mplsListener } from './mpls.js';
-import type { Peer } from './peer.js';
-import type { Platform } from './platform.js';
-import { type OpenLink, Port } from './port.js';
-import { type Directory, Pseudowire } from './pseudowire.js';
+import { Bgp, bgpListeners } from './vpls/protocol.js';
+import { L2tpPeer } from './l2tp/peer.js';
+import { lcceSettings, listenerFor } from './l2tp/settings.js';
+import { LdpPeer } from './mpls/peer.js';
+import { Listeners } from './model/listeners.js';
+import { Mpls, mplsListener } from './mpls/protocol.js';
+import type { Peer } from './model/peer.js';
+import type { Platform } from './platform/platform.js';
+import { type OpenLink, Port } from './model/port.js';
+import { type Directory, Pseudowire } from './model/pseudowire.js';
 import { RouterId } from './router-id.js';
-import { Rows } from './rows.js';
-import { Vpls } from './vpls.js';
-import type { Context, GatewayEvent } from './watched.js';
+import { Rows } from './model/rows.js';
+import { Vpls } from './vpls/vpls.js';
+import type { Context, GatewayEvent } from './model/watched.js';
 
 /** A valid configuration that this host cannot take. Nothing has changed. */
 export class CannotApply extends Error {
@@ -157,7 +157,7 @@ export class Gateway implements Context, Directory {
   /** Opens the sockets and devices that the change needs, beside those in use, so that a failure can be undone. */
   private prepare(config: Config, changes: Change[]): Map<string, { port: Port; link: OpenLink }> {
     const held = new Claims();
-    for (const port of this.ports.values()) held.add(claimOf(port.config.link), port.name);
+    for (const port of this.ports.values()) held.add(port.config.traits.claim, port.name);
     const listening = this.listeners.all;
     for (const each of listening) if (each.transport === 'udp') held.add(socketClaim('udp', each), 'a peer');
 
@@ -176,7 +176,7 @@ export class Gateway implements Context, Directory {
     for (const { kind, name, action } of changes) {
       if (kind !== 'port' || (action !== 'add' && action !== 'restart')) continue;
       const portConfig = named(config.ports, name);
-      if (held.holder(claimOf(portConfig.link))) continue;
+      if (held.holder(portConfig.traits.claim)) continue;
       const port = this.portFor(name, portConfig);
       const link = port.openLink(portConfig);
       opened.set(name, { port, link });

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Config } from '../config/config.js';
 import type { Timer } from '../time/timers.js';
 import { addressNumber, isIpv4Loopback, isIpv6 } from '../wire/address.js';
-import type { Platform } from './platform.js';
+import type { Platform } from './platform/platform.js';
 
 export interface RouterIdOwner {
   /** Whether something that works might end if the Router ID changed. */

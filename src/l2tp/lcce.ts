@@ -12,7 +12,7 @@ import type { Avps } from './avps.js';
 import { type Connection, type Environment, isExpectedPeer } from './connection.js';
 import { messageType, readMessage } from './message.js';
 import { decodePacket, type Packet } from './packet.js';
-import { Peer, type PeerEvents } from './peer.js';
+import { RemoteLcce, type RemoteLcceEvents } from './remote-lcce.js';
 import type { Result } from './results.js';
 import { SessionIds } from './session-ids.js';
 import type { Ends, LcceSettings, PeerSettings } from './settings.js';
@@ -43,9 +43,9 @@ export class Lcce implements Environment {
   readonly strangers = new Map<string, Stranger>();
 
   private readonly connections = new Map<number, Connection>();
-  private readonly peersByAddress = new Map<string, Peer[]>();
+  private readonly peersByAddress = new Map<string, RemoteLcce[]>();
   /** Longest prefix first. */
-  private peersByPrefix: Peer[] = [];
+  private peersByPrefix: RemoteLcce[] = [];
 
   constructor(
     public settings: LcceSettings,
@@ -61,16 +61,16 @@ export class Lcce implements Environment {
     return [...this.connections.values()].every((connection) => connection.acknowledged || connection.remoteId === 0);
   }
 
-  addPeer(settings: PeerSettings, events: PeerEvents): Peer {
-    const peer = new Peer(this, settings, events);
-    const length = ({ settings: { prefix } }: Peer) => prefix?.length ?? 0;
+  addPeer(settings: PeerSettings, events: RemoteLcceEvents): RemoteLcce {
+    const peer = new RemoteLcce(this, settings, events);
+    const length = ({ settings: { prefix } }: RemoteLcce) => prefix?.length ?? 0;
     if (settings.prefix) this.peersByPrefix = [...this.peersByPrefix, peer].sort((a, b) => length(b) - length(a));
     this.strangers.clear();
     return peer;
   }
 
   /** Tells the peer why. Its StopCCN is still delivered reliably, through the same events. */
-  removePeer(peer: Peer, result: Result): void {
+  removePeer(peer: RemoteLcce, result: Result): void {
     peer.reset(false, result);
     peer.locate(undefined, false);
     this.peersByPrefix = this.peersByPrefix.filter((other) => other !== peer);
@@ -81,7 +81,7 @@ export class Lcce implements Environment {
     const packet = decodePacket(message);
     if ('error' in packet) return this.drop('malformed');
     const connection = packet.connectionId === 0 ? undefined : this.connections.get(packet.connectionId);
-    if (connection?.owner instanceof Peer) return connection.owner.receive(connection, packet, from);
+    if (connection?.owner instanceof RemoteLcce) return connection.owner.receive(connection, packet, from);
     if (packet.connectionId === 0) return this.receiveUnaddressed(packet, from);
     this.drop('unknown-connection');
   }
@@ -109,7 +109,7 @@ export class Lcce implements Environment {
   }
 
   /** Files a peer under its new address. */
-  index(peer: Peer, from: string | undefined, to: string | undefined): void {
+  index(peer: RemoteLcce, from: string | undefined, to: string | undefined): void {
     if (from !== undefined) {
       const others = this.peersByAddress.get(from)?.filter((other) => other !== peer) ?? [];
       if (others.length > 0) this.peersByAddress.set(from, others);
@@ -140,7 +140,7 @@ export class Lcce implements Environment {
       }
       return this.drop('unknown-connection');
     }
-    const named = ({ settings }: Peer) => settings.routerId !== undefined || settings.hostName !== undefined;
+    const named = ({ settings }: RemoteLcce) => settings.routerId !== undefined || settings.hostName !== undefined;
     const expected = candidates.filter((peer) => isExpectedPeer(peer.settings, avps));
     const peer = expected.find(named) ?? expected[0];
     if (!peer) return this.rememberStranger(from, avps);
@@ -151,7 +151,7 @@ export class Lcce implements Environment {
     });
   }
 
-  private peersAt({ transport, local, remote }: Ends): Peer[] {
+  private peersAt({ transport, local, remote }: Ends): RemoteLcce[] {
     const byPrefix = this.peersByPrefix.filter(
       ({ settings: { prefix } }) => prefix && inPrefix(remote.address, prefix),
     );

@@ -1,17 +1,17 @@
 import type { Server } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
-import { loadApart } from '../config/load-apart.js';
+import { loadInThread } from '../config/load-in-thread.js';
 import type { Change } from '../config/plan.js';
 import { formatProblem } from '../config/problems.js';
 import { notifySystemd } from '../dataplane/host.js';
 import { CannotApply, Gateway } from '../gateway/gateway.js';
-import { SystemPlatform } from '../gateway/system-platform.js';
+import { SystemPlatform } from '../gateway/platform/system-platform.js';
 import { Events } from './events.js';
-import { createHttpServer, type Routes } from './http.js';
-import { listenOnSocket, listenOnTcp } from './listen.js';
+import { createHttpServer, type Routes } from './http/server.js';
+import { listenOnSocket, listenOnTcp } from './http/listen.js';
 import { Log } from './log.js';
-import { apiRoutes, publicRoutes } from './routes.js';
+import { apiRoutes, publicRoutes } from './http/routes.js';
 import { version } from './version.js';
 
 export type ReloadOutcome = { changes: Change[] } | { errors: string[] };
@@ -55,7 +55,7 @@ export class Daemon {
 
   /** Starting is a reload from nothing. It throws what is wrong. */
   static async start(file: string): Promise<Daemon> {
-    const loaded = await loadApart(file);
+    const loaded = await loadInThread(file);
     if ('problems' in loaded) throw new Error(loaded.problems.map(formatProblem).join('\n'));
     const daemon = new Daemon(file, loaded.config);
     await daemon.apply(loaded.config).catch(async (error: unknown) => {
@@ -95,7 +95,7 @@ export class Daemon {
 
   private async attempt(dryRun: boolean): Promise<ReloadOutcome> {
     try {
-      const loaded = await loadApart(this.file);
+      const loaded = await loadInThread(this.file);
       if ('problems' in loaded) return { errors: loaded.problems.map(formatProblem) };
       return { changes: dryRun ? this.gateway.plan(loaded.config) : await this.apply(loaded.config) };
     } catch (error) {

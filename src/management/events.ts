@@ -1,9 +1,9 @@
 /** What happens, as the log and `monitor` tell it. The JSON's names are promised. */
 import type { ServerResponse } from 'node:http';
 import type { Gateway } from '../gateway/gateway.js';
-import type { ControlObserver, Peer } from '../gateway/peer.js';
-import type { Kind } from '../gateway/reasons.js';
-import type { GatewayEvent } from '../gateway/watched.js';
+import type { ControlObserver, Peer } from '../gateway/model/peer.js';
+import type { Kind } from '../gateway/model/reasons.js';
+import type { GatewayEvent } from '../gateway/model/watched.js';
 import { explainControl } from '../l2tp/explain.js';
 import { explainPdu } from '../ldp/explain.js';
 import type { TopologyEvent } from '../vlanhello/events.js';

@@ -1,9 +1,9 @@
 /** Every scenario passes against a simulated gateway, and fails when that gateway is made to misbehave. */
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { junitXml } from '../../src/interop/junit.js';
-import { playAll } from '../../src/interop/play.js';
-import { findScenarios } from '../../src/interop/scenario.js';
+import { junitXml } from '../../src/scripted-peer/junit.js';
+import { playAll } from '../../src/scripted-peer/play.js';
+import { findScenarios } from '../../src/scripted-peer/scenario.js';
 import { callingDialects } from '../../src/l2tp/dialects.js';
 import { Network, Node } from '../gateway/simulation.js';
 import { usualConfig } from '../support/daemon.js';

@@ -1,0 +1,46 @@
+import { maxDlci, reservedDlci } from '../../frame-relay/address.js';
+import type { CircuitConfig, PortConfig } from '../config.js';
+import { findNamed, type KeyPath, Rejected } from '../problems.js';
+
+/** Who uses each DLCI, VLAN or whole port. */
+export class Circuits {
+  /** By port, then by DLCI or VLAN. */
+  readonly users = new Map<string, Map<number | undefined, string>>();
+
+  /** A name without a value is a port that has errors of its own. */
+  constructor(readonly ports: ReadonlyMap<string, PortConfig | undefined>) {}
+
+  /** Throws {@link Rejected}. */
+  claim(name: string, { port: portName, dlci, vlan }: CircuitConfig, at: KeyPath, needsEthernet = false): void {
+    const port = findNamed('port', this.ports, portName, at);
+    const channel = dlci ?? vlan;
+    const key = [...at, dlci !== undefined ? 'dlci' : vlan ? 'vlan' : 'port'];
+    if (port?.traits.carries === 'ethernet' && dlci !== undefined)
+      throw new Rejected(key, `port ${portName} is Ethernet, and has no DLCIs`, 'Give a vlan, or neither.');
+    if (port && port.traits.carries !== 'ethernet' && (vlan || needsEthernet))
+      throw new Rejected(key, `port ${portName} is not Ethernet`, 'Use an ethernet port.');
+    if (port && dlci !== undefined) {
+      const [largest, purpose] = [maxDlci(port.headerLength), reservedDlci(dlci, port.headerLength)];
+      const remedy = port.headerLength === 2 ? 'Use 16 to 1007, or header-length: 4 for more.' : 'Use another DLCI.';
+      if (dlci > largest) throw new Rejected(key, `DLCI ${dlci} does not fit the port's address field`, remedy);
+      if (purpose) throw new Rejected(key, `DLCI ${dlci} is reserved for ${purpose}`, remedy);
+    }
+    const tun = port?.traits.carries === 'ip';
+    if (tun && dlci === undefined) throw new Rejected(key, 'a tun port ends a PVC, not a whole port', 'Add a dlci.');
+
+    const used = this.users.get(portName) ?? new Map<number | undefined, string>();
+    const [same, what] = [channel !== undefined && used.get(channel), vlan ? 'VLAN' : 'DLCI'];
+    if (same)
+      throw new Rejected(
+        key,
+        `${what} ${channel} of port ${portName} is used by ${same} too`,
+        `Use each ${what} once.`,
+      );
+    const other = channel === undefined || tun ? used.values().next().value : used.get(undefined);
+    if (other) {
+      const remedy = `${tun ? 'A tun port' : 'A port that is carried whole'} has just one pseudowire.`;
+      throw new Rejected(key, `port ${portName} is used by ${other} too`, remedy);
+    }
+    this.users.set(portName, used.set(channel, name));
+  }
+}

@@ -1,0 +1,76 @@
+/** The rules that join BGP's and VPLS's settings to each other and to the ports. */
+
+import { isIpv6, isUnicast } from '../../wire/address.js';
+import type { Circuits } from './circuits.js';
+import type { NeighborConfig, VplsConfig } from '../config.js';
+import { readSecrets } from './peers.js';
+import { passes, type Report } from '../problems.js';
+import type { Section, Written } from '../schema/file.js';
+
+export function resolveNeighbors(bgp: Section<'bgp'>, folder: string, report: Report): Map<string, NeighborConfig> {
+  const neighbors = new Map<string, NeighborConfig>();
+  if (!bgp) return neighbors;
+  const addresses = new Map<string, string>();
+  for (const [name, { secretFile, as, ...neighbor }] of Object.entries(bgp.neighbors)) {
+    const at: Report = (path, ...rest) => report(['neighbors', name, ...path], ...rest);
+    const { address, localAddress, passive } = neighbor;
+    const twin = addresses.get(address);
+    addresses.set(address, name);
+    if (twin) at(['address'], `neighbour ${twin} has it too`, 'Merge the two.');
+    if (!isUnicast(address)) at(['address'], 'this is not the address of one host', "Give the neighbour's own.");
+    if (localAddress && isIpv6(localAddress) !== isIpv6(address))
+      at(['localAddress'], 'it is not of the same family as address', 'Use IPv4 or IPv6 for both.');
+    if (passive && bgp.port === 0) at(['passive'], 'with bgp.port 0 nothing is answered', 'Remove one of the two.');
+    const [secret] = readSecrets({ secretFile }, folder, at, true);
+    neighbors.set(name, {
+      ...neighbor,
+      secret,
+      remoteAs: as,
+      as: bgp.as,
+      holdTime: bgp.holdTime,
+      nextHop: bgp.nextHop,
+    });
+  }
+  return neighbors;
+}
+
+export function resolveVpls(
+  name: string,
+  { veId, ports, sites: more, routeDistinguisher, ...rest }: Written<'vpls'>,
+  context: { circuits: Circuits; targets: Map<string, string>; distinguishers: Map<string, string> },
+  report: Report,
+): VplsConfig {
+  const written = more.map((site, index) => ({ ...site, at: ['sites', index] }));
+  if (veId !== undefined || ports || more.length === 0) {
+    if (veId === undefined) report(['veId'], 'this is missing', 'Give this site a number that no other has.');
+    written.unshift({ veId: veId ?? 0, ports: ports ?? [], at: [] });
+  }
+  const twin = context.targets.get(rest.routeTarget);
+  if (twin) report(['routeTarget'], `VPLS ${twin} has it too`, 'Use another, or make this one of its sites.');
+  context.targets.set(rest.routeTarget, name);
+  // The default is of type 1 with the Router ID, which may not be known yet.
+  const number = (routeDistinguisher ?? rest.routeTarget).slice(-4);
+  const [own, rivals] = routeDistinguisher
+    ? [
+        [routeDistinguisher, `${routeDistinguisher.slice(0, 4)} ${number}`],
+        [routeDistinguisher, `${routeDistinguisher.slice(0, 4)} default ${number}`],
+      ]
+    : [[`0001 ${number}`, `0001 default ${number}`], [`0001 ${number}`]];
+  const sharing = rivals.map((key) => context.distinguishers.get(key)).find(Boolean);
+  if (sharing && !twin)
+    report(['routeDistinguisher'], `it may be the same as that of VPLS ${sharing}`, 'Give each its own.');
+  for (const key of own) context.distinguishers.set(key, name);
+
+  const sites = written.map(({ veId: id, ports: members, at }, index) => {
+    if (written.findIndex((other) => other.veId === id) < index)
+      report([...at, 'veId'], 'it is used twice', 'Give each site its own.');
+    if (members.length === 0) report([...at, 'ports'], 'the site has no port', 'Add one, such as ports: [lan0].');
+    const circuits = members.map((member) => (typeof member === 'string' ? { port: member, vlan: undefined } : member));
+    for (const [place, circuit] of circuits.entries()) {
+      const here: Report = (_, ...problem) => report([...at, 'ports', place], ...problem);
+      passes(here, () => context.circuits.claim(`VPLS ${name}`, { ...circuit, dlci: undefined }, [], true));
+    }
+    return { veId: id, circuits };
+  });
+  return { ...rest, routeDistinguisher, controlWord: rest.controlWord || rest.sequencing, sites };
+}

@@ -1,0 +1,45 @@
+import type { PseudowireConfig } from '../../config/config.js';
+import type { CarrierEntry } from '../../dataplane/dataplane.js';
+import type { Attachment } from './attachment.js';
+import type { Carrier, LocalStatus } from './carrier.js';
+import type { Down } from './reasons.js';
+
+/** Local switching: the far end is another attachment circuit of this gateway. */
+export class LocalCarrier implements Carrier {
+  readonly failedToSetUp = false;
+
+  constructor(
+    private readonly near: Attachment,
+    readonly far: Attachment,
+  ) {}
+
+  get down(): Down<'pseudowire'> | undefined {
+    return this.far.down;
+  }
+
+  get mayTransmit(): boolean {
+    return this.down === undefined;
+  }
+
+  update(local: LocalStatus, { contract, stripTag }: PseudowireConfig): CarrierEntry {
+    const open = local === 'active' && this.mayTransmit;
+    this.far.forward({
+      carrier: { kind: 'local', circuit: this.near.row },
+      toCarrier: open,
+      toPort: open,
+      contract,
+      stripTag,
+    });
+    this.far.reportFarEnd(local === 'active');
+    return { kind: 'local', circuit: this.far.row };
+  }
+
+  reset(): void {
+    // Nothing was negotiated, so there is nothing to start again.
+  }
+
+  remove(): void {
+    this.near.forward({ toCarrier: false, toPort: false });
+    this.far.remove();
+  }
+}

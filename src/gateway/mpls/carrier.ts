@@ -1,0 +1,70 @@
+import type { PseudowireConfig } from '../../config/config.js';
+import type { CarrierEntry, LabelFormat } from '../../dataplane/dataplane.js';
+import { pwStatusBits, type PwType, pwTypes } from '../../ldp/fec.js';
+import type { LdpPseudowire } from '../../ldp/pseudowire.js';
+import { nameOf } from '../../wire/bytes.js';
+import type { Carrier, LocalStatus } from '../model/carrier.js';
+import type { LdpPeer } from './peer.js';
+import type { Down } from '../model/reasons.js';
+
+const formats: Record<PwType, LabelFormat> = {
+  'frame-relay': 'frame-relay',
+  'frame-relay-martini': 'martini',
+  'frame-relay-port': 'hdlc',
+  hdlc: 'hdlc',
+  ethernet: 'ethernet',
+  'ethernet-vlan': 'ethernet',
+};
+const circuitFault = pwStatusBits['circuit receive fault'] | pwStatusBits['circuit transmit fault'];
+
+const disagrees = (down: Down | undefined) => down !== undefined && !down.reason.startsWith('remote-');
+
+export class LdpCarrier implements Carrier {
+  constructor(
+    private readonly peer: LdpPeer,
+    readonly signalled: LdpPseudowire,
+  ) {}
+
+  get type(): PwType {
+    const { advertised, remote, terms } = this.signalled;
+    return nameOf(pwTypes, (advertised ?? remote)?.type ?? 0) ?? terms.types[0];
+  }
+
+  get stripsTag(): boolean {
+    return this.type === 'ethernet';
+  }
+
+  get down(): Down<'pseudowire'> | undefined {
+    const down = this.peer.sessionsDown ?? this.signalled.fault;
+    return down?.reason === 'not-provisioned' ? this.peer.withLsrId(down) : down;
+  }
+
+  get failedToSetUp(): boolean {
+    return disagrees(this.down);
+  }
+
+  get mayTransmit(): boolean {
+    return this.signalled.fault === undefined;
+  }
+
+  update(local: LocalStatus, { sequenceReset }: PseudowireConfig): CarrierEntry | undefined {
+    const { tunnel } = this.peer;
+    this.signalled.setStatus(
+      (local === 'active' ? 0 : circuitFault) | (tunnel.down ? pwStatusBits['network transmit fault'] : 0),
+    );
+    const { advertised, remote, terms, fault } = this.signalled;
+    // With a mismatch, what the peer sends cannot be read.
+    if (!advertised || !remote || !tunnel.path || disagrees(fault)) return undefined;
+    const half = (label: number) => ({ label, controlWord: advertised.controlWord, sequencing: terms.sequencing });
+    const halves = { receive: half(advertised.label), transmit: half(remote.label) };
+    return { kind: 'mpls', path: tunnel.row, format: formats[this.type], ...halves, sequenceReset };
+  }
+
+  reset(enabled: boolean): void {
+    this.signalled.reset(enabled);
+  }
+
+  remove(): void {
+    this.peer.target.remove(this.signalled);
+  }
+}

@@ -1,0 +1,26 @@
+import type { HostInterface } from '../../dataplane/addon.js';
+import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
+import type { Timers } from '../../time/timers.js';
+import type { Random } from '../../wire/random.js';
+import type { Sockets } from '../../wire/sockets.js';
+
+export type Route = { source: string; mtu: number } | { error: string };
+export type Resolution = { address: string } | { error: string };
+
+/** All that a gateway needs from the world. Tests give it a simulated one. */
+export interface Platform {
+  readonly timers: Timers;
+  readonly random: Random;
+  readonly sockets: Sockets;
+  readonly hostName: string;
+  /** Brings the timers up to date, runs `action`, and sees to any timer that it starts. Every input goes through this. */
+  run<T>(action: () => T): T;
+  /** Milliseconds since 1970, for people. No timer depends on it. */
+  wallTime(): number;
+  openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane;
+  route(remote: string, local: string | undefined): Route;
+  /** One for each IPv4 address of an interface that is set up, in the kernel's order. */
+  interfaces(): HostInterface[];
+  nextHop(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
+  resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void;
+}

@@ -1,0 +1,78 @@
+import { lookup } from 'node:dns';
+import { hostname } from 'node:os';
+import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
+import { hostInterfaces, nextHopTo, routeTo } from '../../dataplane/host.js';
+import { openDataplane } from '../../dataplane/native.js';
+import { Timers } from '../../time/timers.js';
+import { canonicalAddress } from '../../wire/address.js';
+import { secureRandom } from '../../wire/random.js';
+import type { Platform, Resolution } from './platform.js';
+import { SystemSockets } from './system-sockets.js';
+
+/** The real clock, the real network and the addon. */
+export class SystemPlatform implements Platform {
+  readonly timers = new Timers(performance.now());
+  readonly random = secureRandom;
+  readonly sockets = new SystemSockets((action) => this.input(action));
+  readonly hostName = hostname();
+  readonly route = routeTo;
+  readonly interfaces = hostInterfaces;
+  readonly nextHop = nextHopTo;
+  readonly wallTime = Date.now;
+
+  private wakeUp: NodeJS.Timeout | undefined;
+  private wakeUpAt = Infinity;
+  private running = false;
+
+  /** `crashed` hears of a bug that one input or timer ran into. The other circuits carry on. */
+  constructor(private readonly crashed: (error: unknown) => void) {}
+
+  run<T>(action: () => T): T {
+    if (this.running) return action();
+    this.running = true;
+    try {
+      this.contain(() => this.timers.advance(performance.now()));
+      return action();
+    } finally {
+      this.running = false;
+      this.arm();
+    }
+  }
+
+  openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane {
+    return openDataplane(options, {
+      control: (packet) => this.input(() => events.control(packet)),
+      portFrame: (port, frame) => this.input(() => events.portFrame(port, frame)),
+      circuitFrame: (circuit, frame) => this.input(() => events.circuitFrame(circuit, frame)),
+      portState: (port, fault) => this.input(() => events.portState(port, fault)),
+    });
+  }
+
+  resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void {
+    lookup(name, { family }, (error, found) => {
+      const address = error ? undefined : canonicalAddress(found);
+      this.input(() => done(address ? { address } : { error: error?.code ?? 'EINVAL' }));
+    });
+  }
+
+  private input(action: () => void): void {
+    this.run(() => this.contain(action));
+  }
+
+  private contain(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.crashed(error);
+    }
+  }
+
+  private arm(): void {
+    const deadline = this.timers.nextDeadline;
+    if (deadline >= this.wakeUpAt) return;
+    clearTimeout(this.wakeUp);
+    this.wakeUpAt = deadline;
+    const wake = () => this.run(() => (this.wakeUpAt = Infinity));
+    this.wakeUp = setTimeout(wake, Math.max(0, Math.ceil(deadline - performance.now()))).unref();
+  }
+}

@@ -1,0 +1,94 @@
+import { createSocket } from 'node:dgram';
+import { closeSync } from 'node:fs';
+import { createServer, Socket } from 'node:net';
+import { addon } from '../../dataplane/addon.js';
+import { type Endpoint, isIpv6, wildcardLike } from '../../wire/address.js';
+import type { DatagramSocket, Sockets, Stream, StreamListener } from '../../wire/sockets.js';
+import { errorText } from '../../wire/text.js';
+
+/** Octets that may wait for a peer that does not read. It is the labels of 500,000 pseudowires. */
+const backlogLimit = 32 << 20;
+const lingerTime = 1000;
+const ignore = () => undefined;
+
+/** Node's sockets on descriptors from the addon, which can set what Node cannot: keys, hop limits and precedence. */
+export class SystemSockets implements Sockets {
+  /** Every event passes through `input`. */
+  constructor(private readonly input: (action: () => void) => void) {}
+
+  connect(local: string | undefined, remote: Endpoint, key: Buffer | undefined): Stream {
+    let fd: number | undefined;
+    try {
+      fd = addon().openControlSocket('tcp', { address: local ?? wildcardLike(remote.address), port: 0 }, false);
+      if (key) addon().setTcpKey(fd, remote.address, key);
+      addon().startConnecting(fd, remote);
+      return this.stream(new Socket({ fd }));
+    } catch (error) {
+      if (fd !== undefined) closeSync(fd);
+      return this.stream(new Socket().destroy(new Error(errorText(error).replace(/\.$/, ''))));
+    }
+  }
+
+  listen(local: Endpoint, accept: (stream: Stream, from: string) => void): StreamListener {
+    const fd = addon().openControlSocket('tcp', local, true);
+    const server = createServer((socket) => {
+      const stream = this.stream(socket);
+      this.input(() => accept(stream, socket.remoteAddress ?? ''));
+    });
+    server.on('error', ignore).listen({ fd });
+    let keyed: ReadonlyMap<string, Buffer> = new Map();
+    return {
+      setKeys(keys) {
+        for (const address of keyed.keys()) if (!keys.has(address)) addon().setTcpKey(fd, address, Buffer.alloc(0));
+        for (const [address, key] of keys) if (!keyed.get(address)?.equals(key)) addon().setTcpKey(fd, address, key);
+        keyed = keys;
+      },
+      close: () => void server.close(),
+    };
+  }
+
+  bind(local: Endpoint, receive: (bytes: Buffer, from: string) => void, member?: string): DatagramSocket {
+    const fd = addon().openControlSocket('udp', local, true);
+    const socket = createSocket(isIpv6(local.address) ? 'udp6' : 'udp4', (bytes, { address }) =>
+      this.input(() => receive(bytes, address)),
+    );
+    socket.on('error', ignore).bind({ fd });
+    try {
+      if (member) socket.addMembership(local.address, member);
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    return {
+      send: (bytes, { address, port }) => socket.send(bytes, port, address, ignore),
+      close: () => void socket.close(),
+    };
+  }
+
+  private stream(socket: Socket): Stream {
+    let open = true;
+    let cause = 'closed by the other end';
+    const stream: Stream = {
+      send(bytes) {
+        if (socket.writableLength > backlogLimit) socket.destroy(new Error('the other end does not read'));
+        if (!socket.writable) return;
+        // What one input causes leaves in one write.
+        if (!socket.writableCorked) process.nextTick(() => socket.uncork());
+        if (!socket.writableCorked) socket.cork();
+        socket.write(bytes);
+      },
+      close() {
+        open = false;
+        // A stranger's call holds no descriptor.
+        if (!socket.bytesWritten) return void socket.destroy();
+        socket.end();
+        setTimeout(() => socket.destroy(), lingerTime).unref();
+      },
+    };
+    socket.setNoDelay();
+    socket.on('error', (error: NodeJS.ErrnoException) => (cause = error.code ?? error.message));
+    socket.on('data', (bytes) => this.input(() => (open ? stream.onData?.(bytes) : undefined)));
+    socket.on('close', () => this.input(() => (open ? stream.onClose?.(cause) : undefined)));
+    return stream;
+  }
+}

@@ -1,0 +1,100 @@
+import type { SiteConfig, VplsConfig } from '../../config/config.js';
+import { Attachment, type AttachmentOwner } from '../model/attachment.js';
+import type { Port } from '../model/port.js';
+import type { Context } from '../model/watched.js';
+
+export interface SiteOwner {
+  portsChanged(): void;
+  /** A circuit is about to go, with its counters. */
+  retire(row: number, remote: boolean): void;
+}
+
+const keyOf = ({ port, vlan }: SiteConfig['circuits'][number]) => `${vlan ?? 0} ${port}`;
+
+/** One VE ID of this gateway: a bridge of the data plane, and the ports that belong to it. */
+export class Site implements AttachmentOwner {
+  readonly bridge: number;
+  readonly members = new Map<string, Attachment>();
+  /** The draft's Relearn Sequence Number. */
+  relearn = 0;
+
+  private working = new Set<Attachment>();
+  private serving = false;
+  private stripTag = true;
+
+  constructor(
+    private readonly context: Context,
+    readonly veId: number,
+    private readonly owner: SiteOwner,
+  ) {
+    this.bridge = context.rows.bridge.take(this);
+  }
+
+  get attached(): boolean {
+    return this.working.size > 0;
+  }
+
+  /** Why a member carries nothing, if it does not. */
+  stateOf(member: Attachment): 'up' | 'port-down' | 'looped' | 'standby' {
+    return member.down ? 'port-down' : member.port.hello?.blocked ? 'looped' : this.serving ? 'up' : 'standby';
+  }
+
+  /** Lets go of the members that `config` lacks, and of those on the ports that are about to close. */
+  prune(config: SiteConfig | undefined, closing: ReadonlySet<string>): void {
+    const kept = new Set(config?.circuits.filter(({ port }) => !closing.has(port)).map(keyOf));
+    for (const [key, member] of this.members) {
+      if (kept.has(key)) continue;
+      this.owner.retire(member.row, false);
+      member.remove();
+      this.members.delete(key);
+    }
+  }
+
+  update(
+    { macLimit, ageing, learning, stripTag }: VplsConfig,
+    { circuits }: SiteConfig,
+    portNamed: (name: string) => Port,
+  ): void {
+    this.context.dataplane.setBridge(this.bridge, { macLimit, ageing, qualified: learning === 'qualified' });
+    this.stripTag = stripTag;
+    for (const circuit of circuits) {
+      if (!this.members.has(keyOf(circuit)))
+        this.members.set(
+          keyOf(circuit),
+          new Attachment(this.context, portNamed(circuit.port), { ...circuit, dlci: undefined }, this),
+        );
+    }
+    this.refresh();
+  }
+
+  setServing(serving: boolean): void {
+    if (serving === this.serving) return;
+    this.serving = serving;
+    this.forward();
+  }
+
+  refresh(): void {
+    const before = this.working;
+    this.working = new Set([...this.members.values()].filter((each) => !each.down && !each.port.hello?.blocked));
+    if ([...before].some((each) => !this.working.has(each))) this.relearn++;
+    this.forward();
+    this.owner.portsChanged();
+  }
+
+  lineErrors(): void {
+    // VPLS has no message that carries them.
+  }
+
+  /** After its members and its pseudowires have gone. */
+  dispose(): void {
+    this.context.dataplane.removeBridge(this.bridge);
+    this.context.rows.bridge.release(this.bridge);
+  }
+
+  private forward(): void {
+    for (const member of this.members.values()) {
+      const open = this.serving && this.working.has(member);
+      member.forward({ bridge: this.bridge, stripTag: this.stripTag, toCarrier: open, toPort: open });
+    }
+  }
+}

@@ -1,0 +1,186 @@
+import type { Route } from '../../bgp/update.js';
+import type { VplsConfig } from '../../config/config.js';
+import { type CounterColumn, counterColumns, dropReasons } from '../../dataplane/counters.js';
+import type { Timer } from '../../time/timers.js';
+import { Instance, type Plan } from '../../vpls/instance.js';
+import { uint } from '../../wire/bytes.js';
+import type { Bgp } from './protocol.js';
+import type { Mpls } from '../mpls/protocol.js';
+import type { Port } from '../model/port.js';
+import { disabled, type Down } from '../model/reasons.js';
+import { Mesh } from './mesh.js';
+import { Site, type SiteOwner } from './site.js';
+import { type Context, Watched } from '../model/watched.js';
+
+/** Long enough for a rival that has seen our routes to withdraw its own. */
+const contestTime = 3000;
+
+export type Totals = Partial<Record<CounterColumn, number>>;
+
+/** One LAN: this gateway's sites in it, and their pseudowires to the others. */
+export class Vpls extends Watched<'vpls'> implements SiteOwner {
+  readonly kind = 'vpls';
+  readonly sites = new Map<number, Site>();
+  readonly mesh: Mesh;
+  plan: Plan = { announcements: [], wires: [], standby: new Map() };
+  /** Something amiss while other sites are reached. */
+  warning: string | undefined;
+
+  private readonly instance: Instance;
+  private readonly retired: Totals = {};
+  private routes: Route[] = [];
+  private readonly contest: Timer;
+  private yields = false;
+
+  constructor(
+    context: Context,
+    name: string,
+    public config: VplsConfig,
+    private readonly bgp: Bgp,
+    mpls: Mpls,
+  ) {
+    super(context, name);
+    this.instance = new Instance(mpls.labels);
+    this.contest = context.platform.timers.create(() => {
+      this.yields = true;
+      this.portsChanged();
+    });
+    this.mesh = new Mesh(context, mpls, this);
+  }
+
+  get distinguisher(): string {
+    const { routeDistinguisher, routeTarget } = this.config;
+    return routeDistinguisher ?? `0001${uint(4, this.bgp.id).toString('hex')}${routeTarget.slice(-4)}`;
+  }
+
+  /** How many of its pseudowires to other gateways are in each state. */
+  get reach(): { up: number; down: number } {
+    const reach = { up: 0, down: 0 };
+    for (const { wire, down } of this.mesh.strands.values()) if (wire) reach[down ? 'down' : 'up']++;
+    return reach;
+  }
+
+  /** Frames to and from other gateways, and every drop, since it was configured. */
+  get totals(): Totals {
+    const totals = { ...this.retired };
+    for (const { row, wire } of this.mesh.strands.values()) this.count(totals, row, wire !== undefined);
+    for (const site of this.sites.values()) for (const { row } of site.members.values()) this.count(totals, row, false);
+    return totals;
+  }
+
+  /** Lets go of all that `config` lacks, and of the ports that are about to close. */
+  prune(config: VplsConfig | undefined, closing: ReadonlySet<string>): void {
+    const wanted = (site: Site) => config?.sites.find(({ veId }) => veId === site.veId);
+    const gone = [...this.sites.values()].filter((site) => !wanted(site));
+    for (const site of this.sites.values()) site.prune(wanted(site), closing);
+    for (const site of gone) this.sites.delete(site.veId);
+    if (gone.length > 0) this.connect();
+    for (const site of gone) site.dispose();
+    if (!config) this.instance.dispose();
+  }
+
+  update(config: VplsConfig, portNamed: (name: string) => Port): void {
+    if (config.routeTarget !== this.config.routeTarget) this.routes = [];
+    this.config = config;
+    for (const each of config.sites) {
+      const site = this.sites.get(each.veId) ?? new Site(this.context, each.veId, this);
+      this.sites.set(each.veId, site);
+      site.update(config, each, portNamed);
+    }
+    this.review();
+  }
+
+  setEnabled(enabled: boolean): void {
+    this.enabled = enabled;
+    this.review();
+    this.portsChanged();
+  }
+
+  /** Forgets every station, and tells the gateways that understand it to do the same. */
+  reset(): void {
+    for (const site of this.sites.values()) {
+      site.relearn++;
+      for (const { row } of site.members.values()) this.context.dataplane.forgetMacs(row);
+    }
+    for (const { row } of this.mesh.strands.values()) this.context.dataplane.forgetMacs(row);
+    this.portsChanged();
+  }
+
+  portsChanged(): void {
+    this.bgp.review(this);
+  }
+
+  retire(row: number, remote: boolean): void {
+    this.count(this.retired, row, remote);
+  }
+
+  review(routes = this.routes): void {
+    this.routes = routes;
+    const { config } = this;
+    const { nextHop } = this.bgp;
+    const sites = nextHop && this.enabled ? [...this.sites.values()] : [];
+    const settings = {
+      ...config,
+      distinguisher: this.distinguisher,
+      nextHop: nextHop ?? '',
+      target: config.routeTarget,
+      stripsTag: config.stripTag && config.sites.some(({ circuits }) => circuits.some(({ vlan }) => vlan)),
+      qualified: config.learning === 'qualified',
+      yields: this.yields,
+    };
+    this.plan = this.instance.plan(settings, sites, routes);
+    this.yields &&= !!this.plan.contested;
+    if (!this.plan.contested) this.contest.stop();
+    else if (!this.yields && !this.contest.running) this.contest.start(contestTime);
+    this.connect();
+
+    const wires = [...this.mesh.strands.values()].filter(({ wire }) => wire);
+    const broken = wires.filter(({ down }) => down);
+    const first = broken.find(({ down }) => down?.reason !== 'signalling') ?? broken[0];
+    const fault = first?.down && {
+      ...first.down,
+      detail: `VE ID ${first.veId} at ${first.wire?.nextHop ?? ''}: ${first.down.detail}`,
+    };
+    this.setState(this.localFault() ?? (broken.length < wires.length ? undefined : (fault ?? this.explainSolitude())));
+    const warning = !this.down && fault?.reason !== 'signalling' ? fault?.detail : undefined;
+    if (warning && warning !== this.warning) this.notice(warning);
+    this.warning = warning;
+  }
+
+  private connect(): void {
+    for (const site of this.sites.values()) site.setServing(this.enabled && !this.plan.standby.has(site.veId));
+    const served = [...this.sites].filter(([veId]) => this.enabled && !this.plan.standby.has(veId));
+    this.mesh.update(this.config, this.bgp.nextHop ?? '', new Map(served), this.plan.wires);
+  }
+
+  private localFault(): Down<'vpls'> | undefined {
+    if (!this.enabled) return disabled;
+    const attached = [...this.sites.values()].filter((site) => site.attached);
+    if (attached.length === 0) {
+      const looped = [...this.sites.values()].some((site) =>
+        [...site.members.values()].some((each) => site.stateOf(each) === 'looped'),
+      );
+      return looped
+        ? { reason: 'looped', detail: 'Its port is looped, and so taken out.' }
+        : { reason: 'port-down', detail: 'None of its ports is up.' };
+    }
+    const [serving] = this.plan.standby.values();
+    if (attached.length > this.plan.standby.size) return undefined;
+    return {
+      reason: 'standby',
+      detail: `The gateway at ${serving ?? ''} serves this site. We take over if it withdraws.`,
+    };
+  }
+
+  private explainSolitude(): Down<'vpls'> {
+    return this.bgp.established
+      ? { reason: 'no-sites', detail: 'No other gateway announces this route target.' }
+      : { reason: 'bgp-down', detail: 'No BGP session is up.' };
+  }
+
+  private count(totals: Totals, row: number, remote: boolean): void {
+    const counters = this.context.dataplane.readCounters('circuit', row, 1);
+    for (const column of remote ? counterColumns : dropReasons)
+      totals[column] = (totals[column] ?? 0) + counters.get(row, column);
+  }
+}

@@ -1,0 +1,110 @@
+/** Whether this host, as this process sees it, has what a configuration needs. Nothing is sent or opened. */
+import { accessSync, constants, readFileSync } from 'node:fs';
+import type { Config, PeerConfig } from '../../config/config.js';
+import type { Link } from '../../dataplane/dataplane.js';
+import { routeTo, socketBufferLimit } from '../../dataplane/host.js';
+import { isIpv6, wildcardLike } from '../../wire/address.js';
+import type { Finding } from './finding.js';
+
+const capabilityBits = { CAP_NET_BIND_SERVICE: 10n, CAP_NET_ADMIN: 12n, CAP_NET_RAW: 13n };
+/** A 1,500-octet packet with the longest Frame Relay header of RFC 2427 that IP uses. */
+const fullFrame = 1504;
+
+function* privileges({ ports, peers, ldp, bgp, vpls }: Config): Generator<Finding> {
+  const effective = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0'}`);
+  const kinds = new Set([...ports.values()].map(({ link }) => link.kind));
+  const overIp = [...peers.values()].some(({ signalling, transport }) => signalling === 'l2tp' && transport === 'ip');
+  const speaksLdp = ldp.interfaces.length > 0 || [...peers.values()].some(({ signalling }) => signalling === 'ldp');
+  const needs = [
+    ['CAP_NET_RAW', overIp && 'IP protocol 115'],
+    ['CAP_NET_RAW', kinds.has('interface') && 'an interface port'],
+    ['CAP_NET_RAW', kinds.has('ethernet') && 'an ethernet port'],
+    ['CAP_NET_RAW', [...peers.values(), ...vpls.values()].some(({ mpls }) => mpls !== 'udp') && 'MPLS outside UDP'],
+    ['CAP_NET_ADMIN', (kinds.has('tun') || kinds.has('tap')) && 'a tun or tap port'],
+    ['CAP_NET_BIND_SERVICE', speaksLdp && "LDP's port"],
+    ['CAP_NET_BIND_SERVICE', !!bgp?.port && bgp.port < 1024 && "BGP's port"],
+  ] as const;
+  for (const [capability, purpose] of needs) {
+    if (!purpose) continue;
+    const held = (effective >> capabilityBits[capability]) & 1n;
+    const remedy = `Run as root, or add AmbientCapabilities=${capability} to the service.`;
+    const detail = `${capability} is ${held ? 'held' : 'missing'}, for ${purpose}.${held ? '' : ` ${remedy}`}`;
+    yield { check: 'privileges', result: held ? 'ok' : 'failed', detail };
+  }
+}
+
+function socketBuffers(): Finding {
+  const { wanted, granted } = socketBufferLimit();
+  if (granted >= wanted) return { check: 'socket-buffers', result: 'ok', detail: `Sockets get ${granted} octets.` };
+  const detail = `Sockets get ${granted} octets, so bursts may be dropped. Run: sysctl -w net.core.rmem_max=${wanted}`;
+  return { check: 'socket-buffers', result: 'warning', detail };
+}
+
+function* localAddress(subject: string, address: string | undefined): Generator<Finding> {
+  if (address === undefined || address === wildcardLike(address)) return;
+  const present = !('error' in routeTo(address, address));
+  const detail = present ? `This host has ${address}.` : `This host does not have ${address}. Add it to an interface.`;
+  yield { check: 'address', subject, result: present ? 'ok' : 'failed', detail };
+}
+
+function* path(subject: string, peer: PeerConfig, address: string | undefined): Generator<Finding> {
+  if (!address) {
+    yield { check: 'route', subject, result: 'not-checked', detail: `No address is known for ${peer.address.text}.` };
+    return;
+  }
+  const route = routeTo(address);
+  if ('error' in route) {
+    yield {
+      check: 'route',
+      subject,
+      result: 'failed',
+      detail: `There is no route to ${address} (${route.error}). Add one.`,
+    };
+    return;
+  }
+  yield {
+    check: 'route',
+    subject,
+    result: 'ok',
+    detail: `${address} is reached from ${peer.localAddress ?? route.source}.`,
+  };
+  const mtu = Math.min(route.mtu, peer.pathMtu ?? Infinity);
+  // RFC 4591 4.3, with the longest cookie and a sublayer.
+  const fits = mtu - (isIpv6(address) ? 40 : 20) - (peer.transport === 'udp' ? 28 : 16);
+  const fate = peer.dontFragment ? 'are dropped, because of dont-fragment' : 'need IP fragments to pass the firewalls';
+  const detail = `The path MTU is ${mtu}. Frames of more than about ${fits} octets ${fate}.`;
+  yield { check: 'mtu', subject, result: peer.dontFragment && fits < fullFrame ? 'warning' : 'ok', detail };
+}
+
+function* device(subject: string, link: Link): Generator<Finding> {
+  const usable = (file: string, remedy: string): Finding => {
+    try {
+      accessSync(file, constants.R_OK | constants.W_OK);
+      return { check: 'device', subject, result: 'ok', detail: `${file} can be opened.` };
+    } catch (error) {
+      const detail = `${file} cannot be opened (${(error as NodeJS.ErrnoException).code ?? ''}). ${remedy}`;
+      return { check: 'device', subject, result: 'failed', detail };
+    }
+  };
+  if (link.kind === 'serial') yield usable(link.device, 'Plug it in, and put the user in its group.');
+  if (link.kind === 'tun' || link.kind === 'tap')
+    yield usable('/dev/net/tun', 'Load the tun module, and let the service use the device.');
+  if (link.kind === 'udp' || link.kind === 'tcp-listen') yield* localAddress(subject, link.listen.address);
+  if (link.kind !== 'interface' && link.kind !== 'ethernet') return;
+  // Unlike /sys, this shows the namespace that the process is in.
+  const present = readFileSync('/proc/self/net/dev', 'utf8')
+    .split('\n')
+    .some((line) => line.trimStart().startsWith(`${link.name}:`));
+  const detail = present ? `${link.name} exists.` : `There is no interface ${link.name}. Load its driver.`;
+  yield { check: 'device', subject, result: present ? 'ok' : 'failed', detail };
+}
+
+/** `resolved` gives the address of a peer that is configured by name, where that is known. */
+export function checkHost(config: Config, resolved: (peer: string) => string | undefined): Finding[] {
+  const peers = [...config.peers].flatMap(([name, peer]) => [
+    ...localAddress(`peer ${name}`, peer.localAddress),
+    ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : resolved(name)),
+  ]);
+  const ports = [...config.ports].flatMap(([name, { link }]) => [...device(`port ${name}`, link)]);
+  return [...privileges(config), socketBuffers(), ...peers, ...ports];
+}

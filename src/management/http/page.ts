@@ -1,0 +1,65 @@
+/** The status page: files of our own, and the data that they draw. */
+import { readFileSync } from 'node:fs';
+import type { Gateway } from '../../gateway/gateway.js';
+import { LocalCarrier } from '../../gateway/model/local-carrier.js';
+import type { Pseudowire } from '../../gateway/model/pseudowire.js';
+import type { Watched } from '../../gateway/model/watched.js';
+import { countersOf } from '../views/details.js';
+import { switchesOf } from '../views/vlanhello.js';
+import { type Handler, type Routes, sendJson } from './server.js';
+import { bgpStatus, peerStatus, portStatus, pseudowireStatus, vplsStatus } from '../views/status.js';
+
+const maxCircuits = 100;
+
+const worstFirst = <T extends Watched>(all: T[]) =>
+  [...all.filter(({ down }) => down), ...all.filter(({ down }) => !down)].slice(0, maxCircuits);
+
+function asset(name: string, type: string): Handler {
+  const content = readFileSync(new URL(`../../../web/${name}`, import.meta.url));
+  const headers = {
+    'content-type': `${type}; charset=utf-8`,
+    'content-security-policy': "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    'x-content-type-options': 'nosniff',
+  };
+  return (response) => void response.writeHead(200, headers).end(content);
+}
+
+function circuit(gateway: Gateway, pseudowire: Pseudowire) {
+  const { attachment, carrier, peer } = pseudowire.halves ?? {};
+  return {
+    pseudowire: pseudowireStatus(pseudowire),
+    port: attachment && portStatus(attachment.port),
+    far: peer ? peerStatus(peer) : carrier instanceof LocalCarrier ? portStatus(carrier.far.port) : undefined,
+    counters: countersOf(gateway, 'circuit', pseudowire.rows),
+  };
+}
+
+/** The first circuits whose name, port or peer holds `filter`, those that are down first. */
+function circuits(gateway: Gateway, filter: string) {
+  const all = [...gateway.pseudowires.values()];
+  const matching = all.filter(({ name, config, halves }) =>
+    [name, config.port, halves?.peer?.name].some((text) => text?.includes(filter)),
+  );
+  const shown = worstFirst(matching);
+  return {
+    hostname: gateway.lcce.settings.hostName,
+    time: performance.now(),
+    total: all.length,
+    up: all.filter(({ down }) => !down).length,
+    matching: matching.length,
+    circuits: shown.map((each) => circuit(gateway, each)),
+    vpls: worstFirst([...gateway.bgp.instances.values()].filter(({ name }) => name.includes(filter))).map(vplsStatus),
+    bgp: worstFirst([...gateway.bgp.neighbors.values()]).map(bgpStatus),
+    switches: switchesOf(gateway).slice(0, maxCircuits),
+  };
+}
+
+export function pageRoutes(gateway: Gateway): Routes {
+  return {
+    'GET /': asset('index.html', 'text/html'),
+    'GET /page.css': asset('page.css', 'text/css'),
+    'GET /page.js': asset('page.js', 'text/javascript'),
+    'GET /tables.js': asset('tables.js', 'text/javascript'),
+    'GET /page.json': (response, { query }) => sendJson(response, 200, circuits(gateway, query.get('filter') ?? '')),
+  };
+}

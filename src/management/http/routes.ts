@@ -1,0 +1,154 @@
+/** Every route. docs/api.md describes them, and they are promised. */
+import { logLevels } from '../../config/config.js';
+import { quoted, suggest } from '../../config/problems.js';
+import { collections } from '../../gateway/model/reasons.js';
+import type { Watched } from '../../gateway/model/watched.js';
+import { printable } from '../../wire/text.js';
+import { capturePeer, capturePort, capturePseudowire } from './capture.js';
+import type { Daemon } from '../daemon.js';
+import { daemonMetrics } from '../metrics/process.js';
+import { peerDetails, portDetails, pseudowireDetails } from '../views/details.js';
+import { diagnose } from '../doctor/diagnosis.js';
+import { switchesOf } from '../views/vlanhello.js';
+import { checkHost } from '../doctor/host-checks.js';
+import { type Asked, type Handler, Refusal, type Routes, sendJson, sendPieces } from './server.js';
+import { ldpNeighbors } from '../views/ldp.js';
+import { gatewayMetrics } from '../metrics/gateway.js';
+import { pageRoutes } from './page.js';
+import { bgpStatus, statusJson, vplsStatus } from '../views/status.js';
+import { bgpDetails, macTable, vplsDetails } from '../views/vpls.js';
+
+/** What anyone who reaches the TCP listener may ask. Nothing here changes anything. */
+export function publicRoutes(daemon: Daemon): Routes {
+  const { gateway } = daemon;
+  const registry = daemonMetrics(daemon);
+  const check =
+    (holds: () => boolean): Handler =>
+    (response) =>
+      sendJson(response, holds() ? 200 : 503, { ok: holds() });
+  return {
+    ...pageRoutes(gateway),
+    'GET /metrics': async (response) =>
+      sendPieces(response, registry.contentType, [await registry.metrics()], gatewayMetrics(gateway)),
+    'GET /healthz': check(() => gateway.dataplane.healthy()),
+    'GET /readyz': check(() => daemon.ready),
+  };
+}
+
+function choice<T extends string>({ query }: Asked, key: string, choices: readonly T[], otherwise?: T): T {
+  const chosen = choices.find((each) => each === (query.get(key) ?? otherwise));
+  if (chosen === undefined) throw new Refusal(400, `"${key}" must be one of: ${choices.join(', ')}.`);
+  return chosen;
+}
+
+interface Collection<T extends Watched> {
+  kind: T['kind'];
+  all: Map<string, T>;
+  details(one: T): object;
+  reset(one: T): void;
+  capture?(one: T, ...request: Parameters<Handler>): void;
+}
+
+function find<T>(kind: string, all: Map<string, T>, name: string): T {
+  const found = all.get(name);
+  if (found) return found;
+  const remedy = all.size > 0 ? suggest(name, [...all.keys()]) : 'None is configured.';
+  throw new Refusal(404, printable(`No ${kind} is named ${quoted(name)}. ${remedy}`));
+}
+
+function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collection: Collection<T>): Routes {
+  const { kind, all } = collection;
+  const path = `/v1/${collections[kind]}/*`;
+  const act =
+    (action: string, perform: (one: T) => void): Handler =>
+    (response, { name }) => {
+      const one = find(kind, all, name);
+      log.write('info', 'operator action', { action, [kind]: name });
+      gateway.platform.run(() => perform(one));
+      sendJson(response, 200, collection.details(one));
+    };
+  return {
+    [`GET ${path}`]: (response, { name }) => sendJson(response, 200, collection.details(find(kind, all, name))),
+    [`GET ${path}/capture`]: (response, asked) => {
+      if (!collection.capture) throw new Refusal(400, 'Only a port, a peer or a pseudowire can be captured.');
+      return collection.capture(find(kind, all, asked.name), response, asked);
+    },
+    [`POST ${path}/disable`]: act('disable', (one) => one.setEnabled(false)),
+    [`POST ${path}/enable`]: act('enable', (one) => one.setEnabled(true)),
+    [`POST ${path}/reset`]: act('reset', (one) => collection.reset(one)),
+  };
+}
+
+const mostMacs = 200_000;
+
+/** The management API. */
+export function apiRoutes(daemon: Daemon): Routes {
+  const { gateway, events, log } = daemon;
+  const flag = (asked: Asked, key: string, otherwise?: 'false') =>
+    choice(asked, key, ['true', 'false'], otherwise) === 'true';
+  return {
+    'GET /v1/status': (response) => sendPieces(response, 'application/json', statusJson(gateway)),
+    'GET /v1/events': (response) => events.monitor(response.setTimeout(0)),
+    'GET /v1/diagnosis': (response) => {
+      const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
+      sendJson(response, 200, { findings: [...host, ...diagnose(gateway)] });
+    },
+    'POST /v1/reload': async (response, asked) => {
+      const outcome = await daemon.reload(flag(asked, 'dry-run', 'false'));
+      sendJson(response, 'errors' in outcome ? 422 : 200, outcome);
+    },
+    'GET /v1/log': (response) => sendJson(response, 200, { level: log.level }),
+    'POST /v1/log': (response, asked) =>
+      sendJson(response, 200, { level: (log.level = choice(asked, 'level', logLevels)) }),
+    'POST /v1/peers/*/trace': (response, asked) => {
+      const peer = find('peer', gateway.peers, asked.name);
+      events.setTrace(peer, flag(asked, 'on'));
+      sendJson(response, 200, { traced: events.isTraced(peer) });
+    },
+    'GET /v1/ldp': (response) => sendJson(response, 200, { ldp: ldpNeighbors(gateway) }),
+    'GET /v1/neighbors': (response) => sendJson(response, 200, { neighbors: switchesOf(gateway) }),
+    'GET /v1/bgp': (response) => sendJson(response, 200, { bgp: [...gateway.bgp.neighbors.values()].map(bgpStatus) }),
+    'GET /v1/vpls': (response) =>
+      sendJson(response, 200, { vpls: [...gateway.bgp.instances.values()].map(vplsStatus) }),
+    'GET /v1/vpls/*/macs': (response, { name, query }) => {
+      const limit = Number(query.get('limit') ?? 10_000);
+      if (!Number.isInteger(limit) || limit < 0 || limit > mostMacs)
+        throw new Refusal(400, `"limit" must be 0 to ${mostMacs}.`);
+      sendJson(response, 200, macTable(gateway, find('vpls', gateway.bgp.instances, name), limit));
+    },
+    ...collectionRoutes(daemon, {
+      kind: 'bgp',
+      all: gateway.bgp.neighbors,
+      details: bgpDetails,
+      reset: (neighbor) => neighbor.reset(),
+    }),
+    ...collectionRoutes(daemon, {
+      kind: 'vpls',
+      all: gateway.bgp.instances,
+      details: (vpls) => vplsDetails(gateway, vpls),
+      reset: (vpls) => vpls.reset(),
+    }),
+    ...collectionRoutes(daemon, {
+      kind: 'port',
+      all: gateway.ports,
+      details: (port) => portDetails(gateway, port),
+      reset: (port) => gateway.resetPort(port.name),
+      capture: (port, response) => capturePort(gateway, port, response),
+    }),
+    ...collectionRoutes(daemon, {
+      kind: 'peer',
+      all: gateway.peers,
+      details: (peer) => ({ ...peerDetails(gateway, peer), traced: events.isTraced(peer) }),
+      reset: (peer) => peer.reset(),
+      capture: (peer, response) => capturePeer(gateway, peer, response),
+    }),
+    ...collectionRoutes(daemon, {
+      kind: 'pseudowire',
+      all: gateway.pseudowires,
+      details: (pseudowire) => pseudowireDetails(gateway, pseudowire),
+      reset: (pseudowire) => pseudowire.reset(),
+      capture: (pseudowire, response, asked) =>
+        capturePseudowire(gateway, pseudowire, choice(asked, 'side', ['port', 'network'], 'port'), response),
+    }),
+  };
+}

@@ -1,0 +1,82 @@
+/** The little of HTTP that both listeners need. */
+import { createServer, type Server, type ServerResponse } from 'node:http';
+import { unescape } from 'node:querystring';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate } from 'node:timers/promises';
+import { errorText } from '../../wire/text.js';
+
+export interface Asked {
+  /** The path's segment where the route has `*`. */
+  name: string;
+  query: URLSearchParams;
+}
+
+export type Handler = (response: ServerResponse, asked: Asked) => Promise<void> | void;
+
+/** By method and path, such as `GET /v1/status`. The third segment may be `*`. */
+export type Routes = Partial<Record<string, Handler>>;
+
+/** A request that cannot be served, with the status code and a sentence that says why. */
+export class Refusal extends Error {
+  constructor(
+    readonly code: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+const maxConnections = 64;
+/** A client that neither reads nor writes for this long is dropped. Streams that may fall silent turn it off. */
+const idleTimeout = 60_000;
+
+export function sendJson(response: ServerResponse, code: number, body: unknown): void {
+  response.writeHead(code, { 'content-type': 'application/json' }).end(`${JSON.stringify(body)}\n`);
+}
+
+/** Sends a long answer in slices, between which LMI and control messages have their turn. */
+export async function sendPieces(response: ServerResponse, type: string, ...parts: Iterable<string>[]): Promise<void> {
+  async function* slices() {
+    let slice = '';
+    for (const part of parts) {
+      for (const piece of part) {
+        slice += piece;
+        if (slice.length < 65536) continue;
+        yield slice;
+        slice = '';
+        await setImmediate();
+      }
+    }
+    yield slice;
+  }
+  response.writeHead(200, { 'content-type': type });
+  await pipeline(Readable.from(slices(), { objectMode: false }), response);
+}
+
+function route(routes: Routes, method: string, target: string): { handler: Handler; asked: Asked } {
+  const [path = '', ...rest] = target.split('?');
+  const segments = path.split('/');
+  const verb = method === 'HEAD' ? 'GET' : method;
+  const pattern = segments.map((segment, index) => (index === 3 ? '*' : segment)).join('/');
+  const handler = routes[`${verb} ${path}`] ?? routes[`${verb} ${pattern}`];
+  if (!handler) throw new Refusal(404, 'There is no such route.');
+  return { handler, asked: { name: unescape(segments[3] ?? ''), query: new URLSearchParams(rest.join('?')) } };
+}
+
+export function createHttpServer(routes: Routes): Server {
+  const server = createServer((request, response) => {
+    const serve = async () => {
+      const { handler, asked } = route(routes, request.method ?? '', request.url ?? '');
+      await handler(response, asked);
+    };
+    serve().catch((error: unknown) => {
+      if (response.headersSent) response.destroy();
+      else sendJson(response, error instanceof Refusal ? error.code : 500, { error: errorText(error) });
+    });
+  });
+  server.maxConnections = maxConnections;
+  // One request at a time on a connection, so that the limit on connections bounds the work.
+  server.maxRequestsPerSocket = 1;
+  return server.setTimeout(idleTimeout);
+}
