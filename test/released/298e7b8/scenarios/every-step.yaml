@@ -1,0 +1,61 @@
+# Uses every step, condition, message type and AVP name of this release. It is only loaded.
+title: It uses the whole language.
+rfc: RFC 3931
+needs: [caller, answerer, secret, link, lmi, hello]
+steps:
+  - { do: connect, without: [vendor-name], extra: [{ type: 999, vendor: 9, mandatory: true, value: 0a0b }] }
+  - { do: session, with: { frame-relay-header-length: other } }
+  - { do: await-active, within: 2s, otherwise: not-applicable }
+  - { do: repeat, otherwise: failed }
+  - { send: Hello, spoil: digest }
+  - expect: [SCCRQ, SCCRP, SCCCN, StopCCN, Hello, OCRQ, OCRP, OCCN, ICRQ, ICRP, ICCN, CDN, WEN, SLI, ACK]
+  - { expect: CDN, with: { result: [2, 3], error: 0, active: 1, remote-end-id: "hex:0a0b", host-name: pe1 } }
+  - { expect-none: StopCCN, within: 500ms }
+  - { expect-repeat: Hello, within: hello }
+  - acknowledge: off
+  - router: on
+  - expect-pvc: active
+  - expect-pvc: inactive
+  - { send-frame: one, bits: [cr, fecn, becn, de] }
+  - { expect-data: one, sequence: 0, if: device-sequencing }
+  - { send-data: two, spoil: cookie, if: device-cookie }
+  - expect-frame: two
+  - expect: SLI
+    without:
+      - message-digest
+      - random-vector
+      - result
+      - protocol-version
+      - framing-capabilities
+      - bearer-capabilities
+      - firmware-revision
+      - challenge
+      - challenge-response
+      - framing-type
+      - connect-speed
+      - receive-connect-speed
+      - tie-breaker
+      - host-name
+      - vendor-name
+      - receive-window-size
+      - router-id
+      - assigned-connection-id
+      - pseudowire-capabilities
+      - preferred-language
+      - draft-avp-version
+      - nonce
+      - serial-number
+      - local-session-id
+      - remote-session-id
+      - assigned-cookie
+      - remote-end-id
+      - pseudowire-type
+      - sublayer
+      - data-sequencing
+      - tx-connect-speed
+      - rx-connect-speed
+      - physical-channel-id
+      - session-tie-breaker
+      - circuit-status
+      - frame-relay-header-length
+      - interface-mtu
