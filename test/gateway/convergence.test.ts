@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { valid } from '../support/configs.js';
 import { usualConfig } from '../support/daemon.js';
 import { frame } from '../support/router.js';
-import { Network, Node } from './simulation.js';
+import { Network, Node } from '../simulation/index.js';
 
 const dlcis = [100, 101, 102, 103, 104];
 const variants = {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { usualConfig } from '../support/daemon.js';
 import { frame } from '../support/router.js';
-import { Network, Node } from './simulation.js';
+import { Network, Node } from '../simulation/index.js';
 
 const files = { old: 'old', new: 'new' };
 

@@ -5,7 +5,7 @@ import { junitXml } from '../../src/scripted-peer/junit.js';
 import { playAll } from '../../src/scripted-peer/play.js';
 import { findScenarios } from '../../src/scripted-peer/scenario.js';
 import { callingDialects } from '../../src/l2tp/dialects.js';
-import { Network, Node } from '../gateway/simulation.js';
+import { Network, Node } from '../simulation/index.js';
 import { usualConfig } from '../support/daemon.js';
 import { Lab } from '../support/lab.js';
 import { parse, type Parsed, u32 } from '../support/l2tp-wire.js';

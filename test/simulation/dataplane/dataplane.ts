@@ -1,0 +1,283 @@
+/**
+ * The in-memory twin of the forwarding addon. It throws wherever the caller breaks the contract of
+ * src/dataplane/dataplane.ts, also where the addon would let the mistake pass.
+ */
+import { isDeepStrictEqual } from 'node:util';
+import { counterColumns, Counters, type CounterTable } from '../../../src/dataplane/counters.js';
+import type * as contract from '../../../src/dataplane/dataplane.js';
+import type { Timer } from '../../../src/time/timers.js';
+import type { Endpoint } from '../../../src/wire/address.js';
+import type { Host } from '../host.js';
+import { LearningBridge } from './bridge.js';
+import { isFrameRelay } from './encapsulation.js';
+import { Forwarder } from './forwarder.js';
+import { openLink } from './links.js';
+import { Listeners } from './listeners.js';
+import { Policer } from './policer.js';
+import { SequenceCheck } from './sequence.js';
+import { CircuitRow, CounterRow, type PortRow, Tables } from './tables.js';
+
+const longestFrame = 65_000;
+const mostTaps = 8;
+const portReviewInterval = 500;
+
+function must(condition: unknown, complaint: string): asserts condition {
+  if (!condition) throw new Error(`data plane: ${complaint}`);
+}
+
+function existing<Row>(table: Map<number, Row>, row: number, name: string): Row {
+  const found = table.get(row);
+  must(found, `${name} ${row} does not exist`);
+  return found;
+}
+
+/** The session ID or the label of one direction. */
+function idOf({ carrier }: contract.Circuit, direction: 'receive' | 'transmit'): number | undefined {
+  if (carrier?.kind === 'l2tp') return carrier[direction]?.sessionId;
+  return carrier?.kind === 'mpls' ? carrier[direction].label : undefined;
+}
+
+const pathOf = ({ carrier }: contract.Circuit) => (carrier?.kind === 'local' ? undefined : carrier?.path);
+
+export class SimulatedDataplane implements contract.Dataplane {
+  readonly tables = new Tables();
+  readonly listeners: Listeners;
+  onClose?: () => void;
+
+  private readonly forwarder: Forwarder;
+  /** It runs only while a link has a fault, or the host has changed. */
+  private readonly portReview: Timer;
+  private closed = false;
+
+  constructor(
+    private readonly host: Host,
+    private readonly events: contract.DataplaneEvents,
+  ) {
+    const { timers } = host.network;
+    this.listeners = new Listeners(host, this.tables.networkCounters, (transport, packet) =>
+      this.forwarder.fromNetwork(transport, packet),
+    );
+    this.forwarder = new Forwarder(this.tables, this.listeners, timers, events);
+    this.portReview = timers.create(() => this.reviewPorts());
+    host.watchers.add(this.reviewPortsSoon);
+  }
+
+  setListeners(listeners: contract.Listener[]) {
+    this.requireOpen();
+    return this.listeners.set(listeners);
+  }
+
+  addPort(row: number, link: contract.Link, settings: contract.PortSettings): contract.Fault | undefined {
+    must(!this.live.ports.has(row), 'the port exists already');
+    const port: PortRow = { row, link, settings, circuits: new Map(), counters: new CounterRow() };
+    this.tables.ports.set(row, port);
+    this.updatePort(row, settings);
+    return (port.fault = this.tryLink(port));
+  }
+
+  updatePort(row: number, settings: contract.PortSettings): void {
+    must(settings.maxFrame <= longestFrame, 'maxFrame is too large');
+    this.port(row).settings = { ...settings };
+  }
+
+  removePort(row: number): void {
+    const port = this.port(row);
+    must(!this.anyCircuit((circuit) => circuit.port === row), `port ${row} still has a circuit`);
+    port.open?.close();
+    this.tables.ports.delete(row);
+    this.endTaps(row, 'port');
+  }
+
+  setPortRunning(row: number): void {
+    must(this.port(row).link.kind === 'tun', `port ${row} is not a tun port`);
+  }
+
+  setPath(row: number, path: contract.Path): contract.Fault | undefined {
+    this.live.paths.set(row, { ...path });
+    return path.xdp ? { reason: 'device-error', detail: 'The simulated host has no AF_XDP.' } : undefined;
+  }
+
+  removePath(row: number): void {
+    must(!this.anyCircuit((circuit) => pathOf(circuit) === row), `path ${row} still has a circuit`);
+    this.tables.paths.delete(row);
+    this.tables.pathCounters.delete(row);
+    this.endTaps(row, 'path');
+  }
+
+  setCircuit(row: number, spec: contract.Circuit): void {
+    const { carrier } = spec;
+    const tables = this.live;
+    const port = spec.port === undefined ? undefined : this.port(spec.port);
+    const bridge = spec.bridge === undefined ? undefined : existing(tables.bridges, spec.bridge, 'bridge');
+    must(port ?? bridge, 'a circuit needs a port or a bridge');
+    if (carrier && carrier.kind !== 'local') {
+      const { transport } = existing(tables.paths, carrier.path, 'path');
+      must(transport.startsWith('mpls') === (carrier.kind === 'mpls'), `${transport} cannot carry ${carrier.kind}`);
+    }
+    if (carrier?.kind === 'mpls')
+      must(!isFrameRelay(carrier.format) || spec.dlci !== undefined, 'Frame Relay needs a DLCI');
+    if (carrier?.kind === 'l2tp')
+      for (const half of [carrier.receive, carrier.transmit])
+        must([0, 4, 8].includes(half?.cookie.length ?? 0), 'a cookie has 0, 4 or 8 octets');
+
+    const circuit = tables.circuits.get(row) ?? new CircuitRow(row);
+    const before = circuit.spec;
+    tables.circuits.set(row, circuit);
+    tables.unindex(circuit);
+    if (idOf(spec, 'receive') !== idOf(before, 'receive')) circuit.sequenceCheck = new SequenceCheck();
+    if (idOf(spec, 'transmit') !== idOf(before, 'transmit')) circuit.numbered = 0;
+    if (!isDeepStrictEqual(spec.contract, before.contract))
+      circuit.policer = spec.contract && new Policer(spec.contract);
+    if (bridge !== circuit.bridge || !spec.toCarrier || !spec.toPort) circuit.bridge?.forget(circuit);
+    if (bridge !== circuit.bridge) circuit.bridge?.members.delete(circuit);
+    bridge?.members.add(circuit);
+    tables.index(Object.assign(circuit, { spec: { ...spec }, port, bridge }));
+  }
+
+  removeCircuit(row: number): void {
+    const circuit = this.circuit(row);
+    this.tables.unindex(circuit);
+    circuit.bridge?.forget(circuit);
+    circuit.bridge?.members.delete(circuit);
+    this.tables.circuits.delete(row);
+    this.endTaps(row, 'circuit-port', 'circuit-carrier');
+  }
+
+  setBridge(row: number, settings: contract.Bridge): void {
+    const known = this.live.bridges.get(row);
+    if (known) known.configure({ ...settings });
+    else this.tables.bridges.set(row, new LearningBridge({ ...settings }, this.host.network.timers));
+  }
+
+  removeBridge(row: number): void {
+    must(existing(this.live.bridges, row, 'bridge').members.size === 0, `bridge ${row} still has a circuit`);
+    this.tables.bridges.delete(row);
+  }
+
+  forgetMacs(row: number): void {
+    const circuit = this.circuit(row);
+    circuit.bridge?.forget(circuit);
+  }
+
+  readBridge(row: number, most: number): contract.BridgeState {
+    return existing(this.live.bridges, row, 'bridge').read(most);
+  }
+
+  sendControl(row: number, path: contract.Path, message: Buffer): void {
+    this.requireOpen();
+    // RFC 3931 4.1.1.2: over IP a session ID of zero comes first.
+    const payload = Buffer.concat([Buffer.alloc(path.transport === 'udp' ? 0 : 4), message]);
+    if (this.listeners.send(path, 'control', payload)) this.tables.countersOfPath(row).add('send-error');
+    else this.host.network.log.push({ from: path.local.address, message });
+  }
+
+  sendToPort(row: number, frame: Buffer): void {
+    must(frame.length <= longestFrame, 'the frame is too long');
+    const port = this.port(row);
+    port.counters.count(this.forwarder.writeToLink(port, Buffer.from(frame)));
+  }
+
+  sendToCarrier(row: number, frame: Buffer): void {
+    const { port } = this.circuit(row);
+    must(port, `circuit ${row} has no port`);
+    // The frame may cause an event, and no handler may run inside this call.
+    this.host.network.later(0, () => this.tables.ports.get(port.row) === port && this.forwarder.fromPort(port, frame));
+  }
+
+  readCounters(table: CounterTable, first: number, count: number): Counters {
+    const { ports, pathCounters, circuits, networkCounters } = this.live;
+    const values = new Float64Array(count * counterColumns.length);
+    for (let row = first; row < first + count; row++) {
+      const rows = {
+        port: ports.get(row)?.counters,
+        path: pathCounters.get(row),
+        circuit: circuits.get(row)?.counters,
+      };
+      const counters = table === 'network' ? networkCounters : rows[table];
+      if (counters) values.set(counters.values, (row - first) * counterColumns.length);
+    }
+    return new Counters(first, values);
+  }
+
+  openTap(point: contract.TapPoint): contract.Tap {
+    const { taps } = this.live;
+    if (taps.size >= mostTaps) throw new Error(`At most ${mostTaps} captures can run at once.`);
+    const tap = { ...point, packets: [] };
+    taps.add(tap);
+    return { read: () => ({ packets: tap.packets.splice(0), missed: 0 }), close: () => void taps.delete(tap) };
+  }
+
+  healthy(): boolean {
+    this.requireOpen();
+    return true;
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.portReview.stop();
+    this.host.watchers.delete(this.reviewPortsSoon);
+    this.listeners.close();
+    for (const { open } of this.tables.ports.values()) open?.close();
+    this.tables.ports.clear();
+    this.onClose?.();
+  }
+
+  /** Opens the links that are closed, and reports each change of a link's fault. */
+  reviewPorts(): void {
+    for (const port of this.tables.ports.values()) {
+      const fault = this.tryLink(port);
+      if (!isDeepStrictEqual(fault, port.fault)) this.events.portState(port.row, (port.fault = fault));
+    }
+  }
+
+  /** Where the port that listens on this UDP port sends its frames. */
+  udpRemoteOf(listen: number): Endpoint | undefined {
+    for (const { link } of this.tables.ports.values())
+      if (link.kind === 'udp' && link.listen.port === listen) return link.remote;
+    return undefined;
+  }
+
+  private readonly reviewPortsSoon = (): void => {
+    if (!this.portReview.running) this.portReview.start(portReviewInterval);
+  };
+
+  private tryLink(port: PortRow): contract.Fault | undefined {
+    const link =
+      port.open ??
+      openLink(this.host, port.link, {
+        frame: (frame) => this.forwarder.fromPort(port, frame),
+        dropped: (reason) => port.counters.add(reason),
+      });
+    const fault = 'reason' in link ? link : (port.open = link).fault();
+    if (fault) this.reviewPortsSoon();
+    return fault;
+  }
+
+  /** A tap on a row that is removed stays open, but does not see the row's next holder. */
+  private endTaps(row: number, ...kinds: contract.TapPoint['kind'][]): void {
+    for (const tap of this.tables.taps) if (tap.row === row && kinds.includes(tap.kind)) tap.row = -1;
+  }
+
+  private requireOpen(): void {
+    must(!this.closed, 'the data plane is closed');
+  }
+
+  /** The tables, for a call that must not come after `close`. */
+  private get live(): Tables {
+    this.requireOpen();
+    return this.tables;
+  }
+
+  private port(row: number): PortRow {
+    return existing(this.live.ports, row, 'port');
+  }
+
+  private circuit(row: number): CircuitRow {
+    return existing(this.live.circuits, row, 'circuit');
+  }
+
+  private anyCircuit(test: (circuit: contract.Circuit) => boolean): boolean {
+    return [...this.live.circuits.values()].some(({ spec }) => test(spec));
+  }
+}

@@ -1,0 +1,230 @@
+/**
+ * The route of a frame through the simulated data plane. The steps have the names and the order of those in
+ * native/engine/forwarder.cc, and each returns the reason for which it dropped the frame, if it did.
+ *
+ *     fromPort → toCarrier → transmit → the network → fromNetwork → fromCarrier → toPort
+ *
+ * A bridge stands between `toCarrier` or `fromCarrier` and the next step. Lines are never slow here, so no frame is
+ * queued or marked for congestion.
+ */
+import type { DropReason } from '../../../src/dataplane/counters.js';
+import type {
+  CarrierEntry,
+  DataplaneEvents,
+  TappedPacket,
+  TapPoint,
+  Transport,
+} from '../../../src/dataplane/dataplane.js';
+import type { Timers } from '../../../src/time/timers.js';
+import type { Packet } from '../packet.js';
+import * as headers from './encapsulation.js';
+import * as frames from './frames.js';
+import type { Listeners } from './listeners.js';
+import type { CircuitRow, PortRow, Tables } from './tables.js';
+
+type Drop = DropReason | undefined;
+type CarrierOf<Kind> = CarrierEntry & { kind: Kind };
+
+const macControl = 0x8808;
+
+export class Forwarder {
+  constructor(
+    private readonly tables: Tables,
+    private readonly listeners: Listeners,
+    private readonly timers: Timers,
+    private readonly events: DataplaneEvents,
+  ) {}
+
+  fromPort(port: PortRow, frame: Buffer): void {
+    port.counters.traffic('received', frame);
+    this.tap('port', port.row, 'received', frame);
+    port.counters.count(port.settings.ethernet ? this.fromEthernet(port, frame) : this.fromSerial(port, frame));
+  }
+
+  fromNetwork(transport: Transport, packet: Packet): void {
+    const isL2tp = transport === 'ip' || transport === 'udp';
+    this.tables.networkCounters.count(isL2tp ? this.fromL2tp(transport, packet) : this.fromMpls(transport, packet));
+  }
+
+  writeToLink(port: PortRow, frame: Buffer): Drop {
+    const drop = port.open ? port.open.write(frame) : 'circuit-down';
+    if (drop) return drop;
+    port.counters.traffic('sent', frame);
+    this.tap('port', port.row, 'sent', frame);
+  }
+
+  private fromSerial({ row, settings, circuits }: PortRow, frame: Buffer): Drop {
+    let circuit = circuits.get(undefined);
+    if (frame.length === 0) return 'malformed';
+    if (!circuit) {
+      const length = frames.addressLength(frame);
+      if (length === 0) return 'malformed';
+      const dlci = frames.dlciOf(frame, length);
+      if (settings.lmi && (dlci === 0 || (dlci === 1023 && length === 2)))
+        return frame.length > settings.maxFrame ? 'too-large' : void this.events.portFrame(row, frame);
+      if (length !== settings.headerLength) return 'malformed';
+      circuit = circuits.get(dlci);
+    }
+    if (!circuit) return 'unknown-dlci';
+    circuit.counters.count(this.toCarrier(circuit, frame));
+  }
+
+  private fromEthernet(port: PortRow, frame: Buffer): Drop {
+    if (frame.length < frames.ethernetHeader) return 'malformed';
+    if (frames.etherTypeOf(frame) === macControl) return 'unsupported-protocol';
+    const { keepalives, awaitsFrame } = port.settings;
+    if (keepalives && frames.isKeepalive(frame)) return void this.events.portFrame(port.row, frame);
+    const circuit = port.circuits.get(undefined) ?? port.circuits.get(frames.vlanOf(frame));
+    circuit?.counters.count(this.toCarrier(circuit, frame));
+    // The handler runs last, because in the addon it runs only after the frame has been forwarded.
+    if (keepalives && awaitsFrame) {
+      port.settings = { ...port.settings, awaitsFrame: false };
+      this.events.portFrame(port.row, frame.subarray(0, frames.ethernetHeader));
+    }
+    return circuit ? undefined : 'unknown-vlan';
+  }
+
+  private toCarrier(circuit: CircuitRow, frame: Buffer): Drop {
+    const { dlci, vlan, stripTag, carrier, toCarrier } = circuit.spec;
+    const { maxFrame, headerLength } = circuit.port!.settings;
+    this.tap('circuit-port', circuit.row, 'received', frame);
+    if (frame.length > maxFrame) return 'too-large';
+    if (!toCarrier) return 'circuit-down';
+    if (dlci !== undefined) {
+      const eligible = (frame[1]! & frames.discardEligible) !== 0;
+      const verdict = circuit.policer?.judge(8 * (frame.length - headerLength), eligible, this.timers.now);
+      if (verdict === 'drop') return 'policed';
+      frame = frames.withDlci(frame, headerLength, (carrier?.kind === 'l2tp' ? carrier.wireDlci : undefined) ?? dlci);
+      if (verdict === 'mark') {
+        frame[1]! |= frames.discardEligible;
+        circuit.counters.add('markedDiscardEligible');
+      }
+    }
+    if (vlan && stripTag) frame = frames.popTag(frame);
+    return circuit.bridge ? this.toBridge(circuit, frame) : this.transmit(circuit, frame);
+  }
+
+  private transmit(circuit: CircuitRow, frame: Buffer): Drop {
+    const { carrier } = circuit.spec;
+    if (carrier?.kind === 'local') {
+      circuit.counters.traffic('sent', frame);
+      const other = this.tables.circuits.get(carrier.circuit);
+      return void other?.counters.count(this.fromCarrier(other, frame));
+    }
+    const packet = carrier && this.encapsulate(circuit, carrier, frame);
+    if (!packet) return 'circuit-down';
+    const drop = this.listeners.send(this.tables.paths.get(carrier.path)!, 'data', packet);
+    if (drop) return drop;
+    circuit.counters.traffic('sent', frame);
+    this.tables.countersOfPath(carrier.path).traffic('sent', frame);
+    this.tapCarrier(circuit, carrier.path, 'sent', packet);
+  }
+
+  private encapsulate(circuit: CircuitRow, carrier: CarrierOf<'l2tp' | 'mpls'>, frame: Buffer): Buffer | undefined {
+    if (!carrier.transmit) return undefined;
+    const path = this.tables.paths.get(carrier.path)!;
+    const count = carrier.transmit.sequencing ? circuit.numbered++ : undefined;
+    if (carrier.kind === 'l2tp') return headers.inL2tp(frame, carrier.transmit, path.transport === 'udp', count ?? 0);
+    // In a control word the numbers run from 1, and 0 means none.
+    const number = count === undefined ? 0 : (count % 0xffff) + 1;
+    const headerLength = circuit.port?.settings.headerLength ?? 0;
+    if (carrier.transmit.controlWord) frame = headers.withControlWord(frame, carrier.format, headerLength, number);
+    return headers.underLabels(frame, carrier.transmit.label, path);
+  }
+
+  private fromL2tp(transport: 'ip' | 'udp', packet: Packet): Drop {
+    const { source, destination, payload } = packet;
+    const read = headers.readL2tp(payload, transport === 'udp');
+    if (!read) return 'malformed';
+    if ('message' in read) return void this.events.control({ transport, source, destination, message: read.message });
+    const circuit = this.tables.receivers.l2tp.get(read.sessionId);
+    const carrier = circuit?.spec.carrier as CarrierOf<'l2tp'>;
+    if (!circuit || this.tables.paths.get(carrier.path)!.transport !== transport) return 'unknown-session';
+    this.tapCarrier(circuit, carrier.path, 'received', payload);
+    circuit.counters.count(this.fromSession(circuit, carrier, read.rest, source.address));
+  }
+
+  private fromSession(circuit: CircuitRow, carrier: CarrierOf<'l2tp'>, rest: Buffer, source: string): Drop {
+    const { cookie, sublayer, sequencing } = carrier.receive;
+    if (!cookie.equals(rest.subarray(0, cookie.length))) return 'bad-cookie';
+    if (cookie.length === 0 && source !== this.tables.paths.get(carrier.path)!.remote.address) return 'wrong-source';
+    const frame = rest.subarray(cookie.length + (sublayer ? 4 : 0));
+    if (frame.length === 0) return 'malformed';
+    this.tables.countersOfPath(carrier.path).traffic('received', frame);
+    const word = sublayer && sequencing ? rest.readUInt32BE(cookie.length) : 0;
+    if (word & headers.sequencedBit && !circuit.sequenceCheck.accept(word & 0xffffff, 2 ** 24, carrier.sequenceReset))
+      return 'out-of-sequence';
+    return this.fromCarrier(circuit, frame);
+  }
+
+  private fromMpls(transport: Transport, { source, payload }: Packet): Drop {
+    const read = headers.readLabel(payload, transport === 'mpls-gre');
+    if (!read) return 'malformed';
+    const circuit = this.tables.receivers.mpls.get(read.label);
+    if (!circuit) return 'unknown-label';
+    const carrier = circuit.spec.carrier as CarrierOf<'mpls'>;
+    const path = this.tables.paths.get(carrier.path)!;
+    if (path.transport !== transport || (transport !== 'mpls-ethernet' && source.address !== path.remote.address))
+      return void circuit.counters.add('wrong-source');
+    this.tapCarrier(circuit, carrier.path, 'received', payload);
+    circuit.counters.count(this.fromLabel(circuit, carrier, read.rest));
+  }
+
+  private fromLabel(circuit: CircuitRow, carrier: CarrierOf<'mpls'>, rest: Buffer): Drop {
+    let [frame, number] = [rest, 0];
+    if (carrier.receive.controlWord) {
+      if (rest.length < 4) return 'malformed';
+      if (rest[0]! >> 4 !== 0) return 'unsupported-protocol';
+      if (carrier.receive.sequencing) number = rest.readUInt16BE(2);
+      frame = headers.withoutControlWord(rest, carrier.format, circuit.port?.settings.headerLength ?? 0);
+      if (frame.length === 0) return 'malformed';
+    }
+    this.tables.countersOfPath(carrier.path).traffic('received', frame);
+    if (number && !circuit.sequenceCheck.accept(number - 1, 0xffff, carrier.sequenceReset)) return 'out-of-sequence';
+    return this.fromCarrier(circuit, frame);
+  }
+
+  private fromCarrier(circuit: CircuitRow, frame: Buffer): Drop {
+    if (circuit.port) return this.toPort(circuit, circuit.port, frame);
+    return circuit.spec.toPort ? this.toBridge(circuit, frame) : 'circuit-down';
+  }
+
+  private toBridge(from: CircuitRow, frame: Buffer): Drop {
+    if (frame.length < frames.ethernetHeader || frame[6]! & 1 || frame.readUIntBE(6, 6) === 0) return 'malformed';
+    from.counters.traffic(from.port ? 'sent' : 'received', frame);
+    for (const to of from.bridge!.forward(from, frame)) {
+      if (to.port) to.counters.count(this.toPort(to, to.port, frame));
+      else to.counters.count(to.spec.toCarrier ? this.transmit(to, frame) : 'circuit-down');
+    }
+  }
+
+  private toPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
+    const { dlci, vlan, stripTag, toPort } = circuit.spec;
+    const { maxFrame, headerLength, ethernet, keepalives } = port.settings;
+    if (!toPort) return 'circuit-down';
+    if (frame.length > maxFrame) return 'too-large';
+    if (dlci !== undefined) {
+      if (frames.addressLength(frame) !== headerLength) return 'malformed';
+      frame = frames.withDlci(frame, headerLength, dlci);
+    } else if (ethernet) {
+      if (frame.length < frames.ethernetHeader) return 'malformed';
+      if (!vlan && keepalives && frames.isKeepalive(frame)) return 'unsupported-protocol';
+      if (vlan)
+        frame = frames.isTagged(frame) && !stripTag ? frames.withVlan(frame, vlan) : frames.pushTag(frame, vlan);
+    }
+    const drop = this.writeToLink(port, frame);
+    if (drop) return drop;
+    circuit.counters.traffic('received', frame);
+    this.tap('circuit-port', circuit.row, 'sent', frame);
+  }
+
+  private tapCarrier(circuit: CircuitRow, path: number, direction: TappedPacket['direction'], bytes: Buffer): void {
+    this.tap('circuit-carrier', circuit.row, direction, bytes);
+    this.tap('path', path, direction, bytes);
+  }
+
+  private tap(kind: TapPoint['kind'], row: number, direction: TappedPacket['direction'], bytes: Buffer): void {
+    for (const tap of this.tables.taps)
+      if (tap.kind === kind && tap.row === row) tap.packets.push({ time: 1000 * this.timers.now, direction, bytes });
+  }
+}

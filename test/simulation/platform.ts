@@ -1,0 +1,69 @@
+/** The `Platform` of one process on a simulated host. */
+import type { HostInterface } from '../../src/dataplane/addon.js';
+import type { DataplaneEvents, DataplaneOptions } from '../../src/dataplane/dataplane.js';
+import type { Platform, Resolution, Route } from '../../src/gateway/platform/platform.js';
+import type { Timers } from '../../src/time/timers.js';
+import type { Random } from '../../src/wire/random.js';
+import { SimulatedDataplane } from './dataplane/dataplane.js';
+import type { Host } from './host.js';
+import { SimulatedSockets } from './sockets.js';
+
+export class SimulatedPlatform implements Platform {
+  /** The network's clock, except that no timer of the process expires once the process has ended. */
+  readonly timers: Timers;
+  readonly random: Random;
+  readonly sockets: SimulatedSockets;
+  readonly hostName = 'simulated';
+  readonly dataplanes: SimulatedDataplane[] = [];
+
+  private running = true;
+
+  constructor(private readonly host: Host) {
+    const { timers, random } = host.network;
+    const create = (expire: () => void) => timers.create(() => this.running && expire());
+    this.timers = Object.create(timers, { create: { value: create } });
+    this.random = random.bytes;
+    this.sockets = new SimulatedSockets(host);
+  }
+
+  /** Ends the process, and frees all that it holds. */
+  exit(kernelSurvives: boolean): void {
+    this.running = false;
+    this.sockets.closeAll(kernelSurvives);
+    for (const dataplane of this.dataplanes) dataplane.close();
+  }
+
+  run<T>(action: () => T): T {
+    return action();
+  }
+
+  wallTime(): number {
+    return this.timers.now;
+  }
+
+  openDataplane(_: DataplaneOptions, events: DataplaneEvents): SimulatedDataplane {
+    const dataplane = new SimulatedDataplane(this.host, events);
+    this.dataplanes.push(dataplane);
+    return dataplane;
+  }
+
+  route(remote: string, local: string | undefined): Route {
+    return this.host.route(remote, local);
+  }
+
+  interfaces(): HostInterface[] {
+    return this.host.listAddresses();
+  }
+
+  nextHop(remote: string): ReturnType<Platform['nextHop']> {
+    return this.host.nextHop(remote);
+  }
+
+  resolve(name: string, _: 0 | 4 | 6, done: (resolution: Resolution) => void): void {
+    const timer = this.timers.create(() => {
+      const address = this.host.network.names.get(name);
+      done(address ? { address } : { error: 'ENOTFOUND' });
+    });
+    timer.start(5);
+  }
+}
