@@ -1,8 +1,9 @@
-/** Turns text into a YAML tree in which every scalar is still text, within stated limits. */
-import { Composer, type CST, type Document, isMap, LineCounter, Parser, type YAMLError } from 'yaml';
-import { type Entry, isKind, TreeBuilder } from './tree.js';
+/** Turns text into a YAML tree in which every scalar is still text, or into a list of syntax errors with their lines. */
+import { LineCounter, type YAMLError } from 'yaml';
+import { NestedTooDeeply, slicesOf } from './slices.js';
+import { type Entry, TreeBuilder } from './tree.js';
 
-export const maxNesting = 32;
+const maxSyntaxErrors = 1000;
 
 export interface SyntaxProblem {
   line: number;
@@ -13,6 +14,7 @@ export interface SyntaxProblem {
 export interface Syntax {
   /** Absent if the text could not be understood. */
   root?: Entry | undefined;
+  /** The line, counted from 1, of an offset in the text. */
   lineAt(offset: number): number;
   problems: SyntaxProblem[];
 }
@@ -24,87 +26,49 @@ const remedies: Partial<Record<YAMLError['code'], string>> = {
   MISSING_CHAR: 'Look for a missing colon, comma, bracket or quote.',
 };
 
-const compose = (tokens: CST.Token[], end: number) => [
-  ...new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false }).compose(tokens, true, end),
-];
-
-/** The parser's tokens are many times larger than the text, so a long section is composed a slice at a time. */
-class Slices {
-  readonly errors: YAMLError[] = [];
-  private readonly builder = new TreeBuilder();
-  /** By the offset of their section. */
-  private readonly composed = new Map<number, Entry[]>();
-
-  take(stack: CST.Token[]): void {
-    const [root, section] = [stack[1], stack[2]];
-    if (root?.type !== 'block-map' || section?.type !== 'block-map' || section.items.length < 32) return;
-    // The parser may still add to the last two.
-    const value = { ...section, items: section.items.splice(0, section.items.length - 2) };
-    const { offset } = section;
-    const entries = this.composed.get(offset) ?? [];
-    this.composed.set(offset, entries);
-    for (const { contents, errors } of compose([{ type: 'document', offset, start: [], value }], offset)) {
-      if (isMap(contents)) entries.push(...this.builder.entries(contents));
-      if (this.errors.length < 1000) this.errors.push(...errors.slice(0, 1000));
-    }
-  }
-
-  /** The whole tree, given what is left of the document. */
-  join({ contents }: Document.Parsed): Entry {
-    const value = this.builder.value(contents);
-    for (const [index, { value: section }] of (isMap(contents) ? contents.items : []).entries()) {
-      const rest = isKind(value, 'map') ? value.entries[index]?.value : undefined;
-      const sliced = section && this.composed.get(section.range[0]);
-      if (sliced && isKind(rest, 'map')) rest.entries = sliced.concat(rest.entries);
-    }
-    this.builder.link();
-    return { key: '', offset: contents?.range[0] ?? 0, value };
-  }
-}
-
 function parse(text: string): Syntax {
   const lines = new LineCounter();
+  lines.addNewLine(0);
   const lineAt = (offset: number) => Math.max(1, lines.linePos(offset).line);
-  const parser = new Parser(lines.addNewLine);
   const failed = (offset: number, message: string, remedy: string): Syntax => ({
     lineAt,
     problems: [{ line: lineAt(offset), message, remedy }],
   });
 
-  // The composer recurses, so depth is bounded while the parser's own stack still holds it.
-  const tokens: CST.Token[] = [];
-  const slices = new Slices();
-  const next = parser.next.bind(parser);
-  parser.next = (source) => {
-    if (parser.stack.length > maxNesting + 2) throw new RangeError('too deep');
-    slices.take(parser.stack);
-    return next(source);
-  };
+  const builder = new TreeBuilder();
+  const problems: SyntaxProblem[] = [];
+  let secondDocument: number | undefined;
   try {
-    tokens.push(...parser.parse(text));
-  } catch {
-    return failed(parser.offset, `the nesting is deeper than the limit of ${maxNesting}`, 'Close every { and [.');
+    for (const { documents, shift } of slicesOf(text, lines.addNewLine)) {
+      const [document, ...others] = documents;
+      const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
+      if (second) secondDocument ??= second.range[0] + shift;
+      if (!document || secondDocument !== undefined) continue;
+      for (const { pos, message, code } of document.errors.slice(0, maxSyntaxErrors - problems.length)) {
+        const remedy = remedies[code] ?? 'Correct the syntax here or just above.';
+        problems.push({ line: lineAt(pos[0] + shift), message: `this is not valid YAML: ${message}`, remedy });
+      }
+      if (problems.length === 0) builder.addSlice(document.contents, shift);
+    }
+  } catch (error) {
+    if (!(error instanceof NestedTooDeeply)) throw error;
+    return failed(error.offset, error.message, 'Close every { and [.');
   }
-
-  const [document, ...others] = compose(tokens, text.length);
-  const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
-  if (second) return failed(second.range[0], 'a second YAML document starts here', 'Remove the "---" line.');
-  const problems = [...(document?.errors ?? []), ...slices.errors].map(({ pos, message, code }) => ({
-    line: lineAt(pos[0]),
-    message: `this is not valid YAML: ${message}`,
-    remedy: remedies[code] ?? 'Correct the syntax here or just above.',
-  }));
-  return { root: document && problems.length === 0 ? slices.join(document) : undefined, lineAt, problems };
+  if (secondDocument !== undefined)
+    return failed(secondDocument, 'a second YAML document starts here', 'Remove the "---" line.');
+  return { root: problems.length === 0 ? builder.finish() : undefined, lineAt, problems };
 }
 
+/** Indentation that contains a tab or a no-break space. */
 const oddIndent = /^ *[\t\u00a0][\t\u00a0 ]*(?=[^\s#])/gm;
 
-/** How many lines are indented just like the one before. */
+/** Counts the lines that have the same indentation as the line before. The best guess of a tab width has the most. */
 function alignedLines(text: string): number {
   const indents = text.match(/^ *(?=[^\s#])/gm) ?? [];
   return indents.filter((indent, index) => indent === indents[index - 1]).length;
 }
 
+/** Finds a tab or a no-break space where YAML needs a plain space. `parses` says whether the file is valid YAML. */
 function oddSpace(line: string, parses: boolean): Omit<SyntaxProblem, 'line'> | undefined {
   const [indent] = line.match(oddIndent) ?? [];
   const what = indent?.includes('\t') ? 'a tab' : 'a no-break space';
@@ -116,6 +80,7 @@ function oddSpace(line: string, parses: boolean): Omit<SyntaxProblem, 'line'> | 
   return undefined;
 }
 
+/** Tabs and no-break spaces look like plain spaces in an editor, so they get messages of their own. */
 export function parseYaml(text: string): Syntax {
   const asWritten = parse(text);
   if (!/[\t\u00a0]/.test(text)) return asWritten;
