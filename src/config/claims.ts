@@ -1,9 +1,11 @@
 /** Keeps two ports, or a port and a listener, from using the same socket address or device. */
 import { type Endpoint, isIpv6, wildcardLike } from '../wire/address.js';
 
-/** Something that only one port can have: a device, or a socket's address within the group that shares its port. */
+/** Something that only one user can have: a device, an interface, or a socket address. */
 export interface Claim {
+  /** A device, an interface, or a protocol with its address family and port number, such as `udp 4 5000`. */
   group: string;
+  /** One IP address within the group. `undefined` claims the whole group, as a wildcard address does. */
   address: string | undefined;
 }
 
@@ -14,10 +16,11 @@ export function socketClaim(protocol: 'udp' | 'tcp', { address, port }: Endpoint
   };
 }
 
-/** Who has claimed what. */
+/** The claims made so far, each with the name of its holder, such as `port serial0`. */
 export class Claims {
   private readonly groups = new Map<string, Map<string | undefined, string>>();
 
+  /** Returns the holder of an earlier claim that conflicts with this one. */
   holder(claim: Claim | undefined): string | undefined {
     const group = claim && this.groups.get(claim.group);
     if (!group) return undefined;

@@ -1,9 +1,12 @@
-/** A checked configuration. It is plain data, so it can cross from a worker thread. Times are milliseconds. */
+/**
+ * The types of a configuration that has passed every check. It is plain data, so that a worker thread can send it to
+ * the main thread. Times are in milliseconds.
+ */
 import type { Contract, Link } from '../dataplane/dataplane.js';
 import type { SessionPolicy, SessionTerms } from '../l2tp/settings.js';
 import type { PwTerms } from '../ldp/pseudowire.js';
 import type { PortTraits } from './port-kinds.js';
-import type { Section, Written } from './schema/file.js';
+import type { SectionSettings, EntrySettings } from './schema/file.js';
 
 export const defaultSocket = '/run/framewire/framewire.sock';
 export const logLevels = ['trace', 'debug', 'info', 'warn', 'error'] as const;
@@ -11,17 +14,17 @@ export const maxPseudowires = 500_000;
 
 export interface PortConfig {
   link: Link;
-  /** What follows from the kind of link. */
+  /** What is special about this kind of link (see port-kinds.ts). */
   traits: PortTraits;
   headerLength: 2 | 4;
   maxFrame: number;
   queue: number;
-  lmi: Written<'ports'>['lmi'];
-  vlanhello: Written<'ports'>['vlanhello'];
+  lmi: EntrySettings<'ports'>['lmi'];
+  vlanhello: EntrySettings<'ports'>['vlanhello'];
 }
 
-export interface PeerConfig extends Omit<Written<'peers'>, 'secretFile' | 'secondSecretFile' | 'dscp' | 'tos'> {
-  /** In hexadecimal. They are never shown. */
+export interface PeerConfig extends Omit<EntrySettings<'peers'>, 'secretFile' | 'secondSecretFile' | 'dscp' | 'tos'> {
+  /** The shared secrets, in hexadecimal. They must never appear in a log, a message or the API. */
   secrets: string[];
   tos: number;
   /** False when every pseudowire of the peer is static and no control connection was asked for. */
@@ -37,14 +40,14 @@ export interface CircuitConfig {
 export interface StaticSession {
   localSession: number;
   remoteSession: number;
-  /** In hexadecimal, or empty. */
+  /** Each cookie is in hexadecimal, and is empty if the session has none. */
   localCookie: string;
   remoteCookie: string;
   sublayer: boolean;
   sequencing: boolean;
 }
 
-/** A change of any of this interrupts the pseudowire. */
+/** How a pseudowire's frames reach the far end. A reload that changes any of these fields interrupts the pseudowire. */
 export type CarrierConfig =
   | { kind: 'l2tp'; peer: string; terms: SessionTerms }
   | { kind: 'ldp'; peer: string; terms: PwTerms }
@@ -60,12 +63,12 @@ export interface PseudowireConfig extends CircuitConfig {
   stripTag: boolean;
 }
 
-export interface NeighborConfig extends Omit<NonNullable<Section<'bgp'>>['neighbors'][string], 'secretFile'> {
-  /** `as` is ours. */
+export interface NeighborConfig extends Omit<NonNullable<SectionSettings<'bgp'>>['neighbors'][string], 'secretFile'> {
+  /** The neighbour's AS number. The field `as` holds this gateway's own. */
   remoteAs: number;
   holdTime: number;
   nextHop: string | undefined;
-  /** In hexadecimal. It is never shown. */
+  /** The TCP MD5 key, in hexadecimal. It must never appear in a log, a message or the API. */
   secret: string | undefined;
 }
 
@@ -74,21 +77,21 @@ export interface SiteConfig {
   circuits: Omit<CircuitConfig, 'dlci'>[];
 }
 
-export interface VplsConfig extends Omit<Written<'vpls'>, 'veId' | 'ports' | 'sites'> {
+export interface VplsConfig extends Omit<EntrySettings<'vpls'>, 'veId' | 'ports' | 'sites'> {
   sites: SiteConfig[];
 }
 
 export interface Config {
-  node: Section<'node'>;
-  log: Section<'log'>;
-  management: Section<'management'>;
-  limits: Section<'limits'>;
-  ldp: Section<'ldp'>;
+  node: SectionSettings<'node'>;
+  log: SectionSettings<'log'>;
+  management: SectionSettings<'management'>;
+  limits: SectionSettings<'limits'>;
+  ldp: SectionSettings<'ldp'>;
   bgp: { port: number } | undefined;
   neighbors: Map<string, NeighborConfig>;
   vpls: Map<string, VplsConfig>;
   ports: Map<string, PortConfig>;
   peers: Map<string, PeerConfig>;
-  /** With ranges written out. */
+  /** A range of DLCIs in the file gives one entry here for each DLCI. */
   pseudowires: Map<string, PseudowireConfig>;
 }

@@ -1,8 +1,8 @@
+/** Loads a configuration on a worker thread, so that a large file neither stalls the daemon nor stays in its heap. */
 import { Worker } from 'node:worker_threads';
 import { errorText } from '../wire/text.js';
 import type { Loaded } from './load.js';
 
-/** Loads a configuration on a thread of its own, so that a large file neither stalls the daemon nor stays in its heap. */
 export function loadInThread(file: string): Promise<Loaded> {
   return new Promise((resolve) => {
     const worker = new Worker(new URL('load-worker.js', import.meta.url), { workerData: file });

@@ -1,6 +1,8 @@
+/** The worker thread that load-in-thread.ts starts. It loads one file, posts the result and exits. */
 import { parentPort, workerData } from 'node:worker_threads';
 import { loadConfig } from './load.js';
 
-// The YAML parser looks into the environment for every token, which through Node's proxy is a tenth of its time.
+// The YAML parser reads an environment variable for every token. Through Node's `process.env` that takes a tenth of
+// the parser's time, and through a plain object it takes almost none.
 process.env = {};
 parentPort?.postMessage(loadConfig(workerData as string));

@@ -1,4 +1,9 @@
-/** Reads a configuration file into a {@link Config}, or into all that is wrong with it. */
+/**
+ * Reads a configuration file into a {@link Config}, or into a list of every problem in the file.
+ *
+ * There are three steps. yaml/ turns the text into plain values. schema/ checks each setting by itself and supplies the
+ * defaults. resolve/ checks the settings against each other, such as that a pseudowire's port exists.
+ */
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { wildcardLike } from '../wire/address.js';
@@ -16,7 +21,7 @@ import { resolveNeighbors, resolveVpls } from './resolve/vpls.js';
 export type Loaded = { config: Config } | { problems: Problem[] };
 
 const maxProblems = 1000;
-/** sockaddr_un holds no more. */
+/** The longest path that fits in the kernel's `sockaddr_un`. */
 const longestSocketPath = 107;
 const anyMap = z.record(z.string(), z.unknown());
 const validName = /^[\p{L}\p{N}][\p{L}\p{M}\p{N}_.:/@+-]{0,63}$/u;
@@ -31,7 +36,7 @@ export function loadConfig(path: string): Loaded {
   const content = file.read(configSchema);
   const root = content === undefined ? undefined : file.validate(anyMap, content);
   if (root && file.problems.length === 0 && Object.keys(root).length === 0) {
-    // A file that is caught half written must not take every circuit down.
+    // A reload may read the file while an editor has just emptied it. That must not take every circuit down.
     file.report([], 'the file has no settings', 'Add ports, peers and pseudowires.');
   }
   const config = root && resolveConfig(file, root, dirname(resolve(path)));
@@ -40,8 +45,15 @@ export function loadConfig(path: string): Loaded {
 }
 
 function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: string): Config | undefined {
-  /** Checks each entry of a named map. One with errors stays as a name, so that references to it raise no more. */
-  function each<In, Out>(key: string, schema: z.ZodType<In>, make: (name: string, entry: In, report: Report) => Out) {
+  /**
+   * Checks and resolves each entry of a section such as `ports`. An entry with errors keeps its name, without a value,
+   * so that a reference to it is not reported as a second error.
+   */
+  function resolveEntries<In, Out>(
+    key: string,
+    schema: z.ZodType<In>,
+    make: (name: string, entry: In, report: Report) => Out,
+  ) {
     const results = new Map<string, Out | undefined>();
     const entries = root[key] ?? {};
     if (!file.validate(anyMap, entries, [key])) return results;
@@ -73,28 +85,36 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
     if (management.metrics) context.claims.add(socketClaim('tcp', management.metrics), 'management.metrics');
   }
 
-  const peers = each('peers', entrySchemas.peers, (name, entry, report) => resolvePeer(name, entry, context, report));
-  const needLinks = (encapsulation: string, report: Report) => {
+  const peers = resolveEntries('peers', entrySchemas.peers, (name, entry, report) =>
+    resolvePeer(name, entry, context, report),
+  );
+  const checkMplsInterfaces = (encapsulation: string, report: Report) => {
     if (encapsulation === 'ethernet' && ldp?.interfaces.length === 0)
       report(['mpls'], 'MPLS on Ethernet needs an interface toward the network', 'Add ldp: { interfaces: [eth0] }.');
   };
-  for (const [name, peer] of defined(peers)) {
-    if (peer.signalling === 'ldp') {
-      peer.localAddress ??= ldp?.transportAddress;
-      needLinks(peer.mpls, (path, ...problem) => file.report(['peers', name, ...path], ...problem));
+  for (const [name, peer] of withoutErrors(peers)) {
+    switch (peer.signalling) {
+      case 'l2tp':
+        break;
+      case 'ldp':
+        peer.localAddress ??= ldp?.transportAddress;
+        checkMplsInterfaces(peer.mpls, (path, ...problem) => file.report(['peers', name, ...path], ...problem));
+        break;
     }
     const address = peer.localAddress ?? wildcardLike(peer.address.text);
     if (peer.transport === 'udp')
       context.claims.add(socketClaim('udp', { address, port: peer.localPort }), `peer ${name}`);
   }
-  const ports = each('ports', entrySchemas.ports, (name, entry, report) => resolvePort(name, entry, context, report));
+  const ports = resolveEntries('ports', entrySchemas.ports, (name, entry, report) =>
+    resolvePort(name, entry, context, report),
+  );
   const circuits = new Circuits(ports);
   const resolver = new PseudowireResolver(circuits, peers);
-  each('pseudowires', entrySchemas.pseudowires, (name, entry, report) => resolver.add(name, entry, report));
+  resolveEntries('pseudowires', entrySchemas.pseudowires, (name, entry, report) => resolver.add(name, entry, report));
   const taken = { circuits, targets: new Map<string, string>(), distinguishers: new Map<string, string>() };
-  const vpls = each('vpls', entrySchemas.vpls, (name, entry, report) => {
+  const vpls = resolveEntries('vpls', entrySchemas.vpls, (name, entry, report) => {
     if (root.bgp === undefined) report([], 'VPLS finds the other gateways by BGP', 'Add bgp, with as and neighbors.');
-    needLinks(entry.mpls, report);
+    checkMplsInterfaces(entry.mpls, report);
     return resolveVpls(name, entry, taken, report);
   });
   if (!node || !log || !limits || !management || !ldp) return undefined;
@@ -103,22 +123,24 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
   const sections = { node, log, limits, management, ldp, bgp: bgp && { port: bgp.port } };
   const config = {
     ...sections,
-    ports: defined(ports),
-    peers: defined(peers),
+    ports: withoutErrors(ports),
+    peers: withoutErrors(peers),
     pseudowires,
     neighbors,
-    vpls: defined(vpls),
+    vpls: withoutErrors(vpls),
   };
+  // A port that is carried whole passes LMI through to the far end, so the gateway does not run LMI on it.
   for (const [name, port] of config.ports)
     if (circuits.users.get(name)?.has(undefined)) port.lmi = { ...port.lmi, type: 'none' };
   markStaticPeers(config.peers, pseudowires);
   return config;
 }
 
-function defined<T>(map: Map<string, T | undefined>): Map<string, T> {
+function withoutErrors<T>(map: Map<string, T | undefined>): Map<string, T> {
   return new Map([...map].filter((entry): entry is [string, T] => entry[1] !== undefined));
 }
 
+/** A peer that has only static pseudowires gets no control connection, unless the file asks for one. */
 function markStaticPeers(peers: Map<string, PeerConfig>, pseudowires: Config['pseudowires']): void {
   const using = { l2tp: new Set<string>(), static: new Set<string>() };
   for (const { carrier } of pseudowires.values())

@@ -1,7 +1,8 @@
+/** The errors of a configuration file: how the checks report them, and how they are worded for the user. */
 import { distance } from 'fastest-levenshtein';
 import { printable } from '../wire/text.js';
 
-/** Keys from the top of a document, as the schema names them (camelCase), with the names and indexes between. */
+/** The way to a setting, such as `['ports', 'serial0', 'headerLength']`. Settings have the schema's camelCase names. */
 export type KeyPath = readonly (string | number)[];
 
 export interface Problem {
@@ -31,19 +32,19 @@ export function quoted(value: unknown): string {
   return `"${text.length > 60 ? `${text.slice(0, 60)}...` : text}"`;
 }
 
-/** Points to the choice that `word` resembles, or else lists the choices. */
+/** Returns a remedy that names the choice closest to `word`, or that lists the choices if none is close. */
 export function suggest(word: string, choices: readonly string[]): string {
   const short = word.slice(0, 80).toLowerCase();
   let [best, least] = ['', Math.max(2, short.length / 3) + 0.1];
   for (const choice of choices) {
-    const apart = distance(short, choice.toLowerCase());
-    if (apart < least && apart < choice.length) [best, least] = [choice, apart];
+    const edits = distance(short, choice.toLowerCase());
+    if (edits < least && edits < choice.length) [best, least] = [choice, edits];
   }
   if (best) return `Did you mean "${best}"?`;
   return choices.length > 24 ? 'Check its spelling.' : `Use one of: ${choices.join(', ')}.`;
 }
 
-/** Ends the checking of one entry, so that a range reports a fault once. */
+/** A problem that is thrown to stop the checking of an entry, so that a range of DLCIs reports it only once. */
 export class Rejected extends Error {
   constructor(
     readonly path: KeyPath,
@@ -54,7 +55,7 @@ export class Rejected extends Error {
   }
 }
 
-/** Runs checks that do not depend on each other. */
+/** Runs every check, and reports each {@link Rejected} that is thrown. Returns true if none was. */
 export const passes = (report: Report, ...checks: (() => void)[]): boolean =>
   checks.filter((check) => {
     try {
@@ -67,6 +68,7 @@ export const passes = (report: Report, ...checks: (() => void)[]): boolean =>
     }
   }).length === 0;
 
+/** Looks up a port or a peer. If there is none of that name, throws {@link Rejected} for the key `kind` below `at`. */
 export function findNamed<T>(
   kind: 'port' | 'peer',
   all: ReadonlyMap<string, T>,

@@ -1,16 +1,16 @@
+/** Checks that each attachment circuit (a DLCI, a VLAN or a whole port) suits its port and is used only once. */
 import { maxDlci, reservedDlci } from '../../frame-relay/address.js';
 import type { CircuitConfig, PortConfig } from '../config.js';
 import { findNamed, type KeyPath, Rejected } from '../problems.js';
 
-/** Who uses each DLCI, VLAN or whole port. */
 export class Circuits {
-  /** By port, then by DLCI or VLAN. */
+  /** The pseudowire or VPLS that uses each circuit: by port, then by DLCI or VLAN, or `undefined` for the whole port. */
   readonly users = new Map<string, Map<number | undefined, string>>();
 
-  /** A name without a value is a port that has errors of its own. */
+  /** A name in `ports` without a value is a port that has errors of its own. */
   constructor(readonly ports: ReadonlyMap<string, PortConfig | undefined>) {}
 
-  /** Throws {@link Rejected}. */
+  /** Reserves a circuit for the pseudowire or VPLS called `name`. Throws {@link Rejected} for a key below `at`. */
   claim(name: string, { port: portName, dlci, vlan }: CircuitConfig, at: KeyPath, needsEthernet = false): void {
     const port = findNamed('port', this.ports, portName, at);
     const channel = dlci ?? vlan;

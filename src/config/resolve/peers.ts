@@ -1,4 +1,4 @@
-/** The rules that join a peer's settings to each other, and its secrets. */
+/** Checks a peer's settings against each other and against the other peers, and reads its secret files. */
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { isIpv6, wildcardLike } from '../../wire/address.js';
@@ -6,13 +6,13 @@ import { errorText } from '../../wire/text.js';
 import type { PeerConfig } from '../config.js';
 import { peerSchema } from '../schema/peer.js';
 import type { Report } from '../problems.js';
-import type { Written } from '../schema/file.js';
+import type { EntrySettings } from '../schema/file.js';
 import { decodeText, markedEncoding, readBounded } from '../yaml/text-file.js';
 
 const longestSecret = 4096;
 const longestTcpKey = 80;
 
-/** The file's octets, less a final line end. A file with a byte-order mark is text, and gives its UTF-8. */
+/** Returns the file's octets without a final newline. A file with a byte-order mark is converted to UTF-8 first. */
 export function readSecret(path: string): Buffer {
   const bytes = readBounded(path, longestSecret);
   const octets = markedEncoding(bytes) ? Buffer.from(decodeText(bytes)) : bytes;
@@ -21,7 +21,7 @@ export function readSecret(path: string): Buffer {
   return secret;
 }
 
-/** In hexadecimal. */
+/** Returns the secrets in hexadecimal. `files` maps each setting to its path. `forTcp` applies the limit of TCP MD5. */
 export function readSecrets(
   files: Record<string, string | undefined>,
   folder: string,
@@ -43,7 +43,10 @@ export function readSecrets(
   });
 }
 
-const keysOf = {
+type Signalling = PeerConfig['signalling'];
+
+/** The settings that apply to only some kinds of signalling. */
+const settingsOf: Record<Signalling, (keyof EntrySettings<'peers'>)[]> = {
   l2tp: [
     'transport',
     'port',
@@ -64,31 +67,67 @@ const keysOf = {
     'xdp',
   ],
   ldp: ['mpls', 'ldp'],
-} as const;
-const usualPeer = peerSchema.parse({ address: 'peer' });
+};
+const defaults = peerSchema.parse({ address: 'peer' });
 
-/** A setting of the other protocol would do nothing, and its writer should know. */
-function checkSignalling(peer: Written<'peers'>, report: Report): void {
-  const other = peer.signalling === 'ldp' ? 'l2tp' : 'ldp';
-  for (const key of keysOf[other]) {
-    if (!isDeepStrictEqual(peer[key], usualPeer[key]))
-      report([key], `this is for peers with signalling: ${other}`, `Remove it, or set signalling: ${other}.`);
+/** Reports each setting that belongs to another kind of signalling, since it would silently have no effect. */
+function checkUnusedSettings(peer: EntrySettings<'peers'>, report: Report): void {
+  for (const [other, keys] of Object.entries(settingsOf)) {
+    for (const key of keys) {
+      if (!settingsOf[peer.signalling].includes(key) && !isDeepStrictEqual(peer[key], defaults[key]))
+        report([key], `this is for peers with signalling: ${other}`, `Remove it, or set signalling: ${other}.`);
+    }
   }
-  if (peer.signalling === 'ldp' && (peer.address.kind !== 'address' || isIpv6(peer.address.text)))
-    report(['address'], 'LDP needs an IPv4 address', "Give the peer's transport address.");
 }
 
+/** The checks of a peer that depend on its kind of signalling. */
+interface SignallingRules {
+  secretIsTcpKey: boolean;
+  /** Present if the protocol cannot use the peer's kind of address. */
+  addressProblem?: { message: string; remedy: string } | undefined;
+  /** All that is known about a caller when it is matched to a peer. No two peers may have the same identity. */
+  identity: string;
+  sameIdentityRemedy: string;
+}
+
+function signallingRules(peer: EntrySettings<'peers'>): SignallingRules {
+  const { address, localAddress, match } = peer;
+  switch (peer.signalling) {
+    case 'l2tp': {
+      const port = peer.transport === 'udp' ? peer.localPort : 0;
+      return {
+        secretIsTcpKey: false,
+        identity: JSON.stringify([address.text, port, localAddress, match.routerId, match.hostname?.toLowerCase()]),
+        sameIdentityRemedy: 'Merge the two, or tell them apart by match or local-address.',
+      };
+    }
+    case 'ldp':
+      return {
+        secretIsTcpKey: true,
+        addressProblem:
+          address.kind === 'address' && !isIpv6(address.text)
+            ? undefined
+            : { message: 'LDP needs an IPv4 address', remedy: "Give the peer's transport address." },
+        identity: address.text,
+        sameIdentityRemedy: 'Merge the two.',
+      };
+  }
+}
+
+/** `context.identities` holds the name of each earlier peer under its identity, and gains this peer. */
 export function resolvePeer(
   name: string,
-  written: Written<'peers'>,
+  written: EntrySettings<'peers'>,
   context: { folder: string; identities: Map<string, string> },
   report: Report,
 ): PeerConfig {
   const { secretFile, secondSecretFile, dscp, tos, ...peer } = written;
   const { address, match, dialect, retransmit } = peer;
-  const ldp = peer.signalling === 'ldp';
-  const secrets = readSecrets({ secretFile, secondSecretFile }, context.folder, report, ldp);
-  checkSignalling(written, report);
+  const localAddress = peer.localAddress === wildcardLike(peer.localAddress ?? '') ? undefined : peer.localAddress;
+  const rules = signallingRules({ ...written, localAddress });
+  const secrets = readSecrets({ secretFile, secondSecretFile }, context.folder, report, rules.secretIsTcpKey);
+  checkUnusedSettings(written, report);
+  if (rules.addressProblem) report(['address'], rules.addressProblem.message, rules.addressProblem.remedy);
   if (secondSecretFile && !secretFile) report(['secondSecretFile'], 'there is no first secret', 'Use secret-file.');
   if (peer.hide && !secretFile) report(['hide'], 'hiding needs a secret', 'Add secret-file.');
   if (dialect === 'freertr' && (peer.hide || peer.digest)) {
@@ -109,16 +148,11 @@ export function resolvePeer(
     report(['address'], 'a prefix does not say which caller is this peer', 'Add match: with router-id or hostname.');
   }
 
-  const localAddress = peer.localAddress === wildcardLike(peer.localAddress ?? '') ? undefined : peer.localAddress;
-  const port = peer.transport === 'udp' ? peer.localPort : 0;
-  const identity = ldp
-    ? address.text
-    : JSON.stringify([address.text, port, localAddress, match.routerId, match.hostname?.toLowerCase()]);
-  const twin = context.identities.get(identity);
+  const twin = context.identities.get(rules.identity);
   if (twin) {
-    const remedy = ldp ? 'Merge the two.' : 'Merge the two, or tell them apart by match or local-address.';
-    report(['address'], `calls from ${address.text} could not be told from those of peer ${twin}`, remedy);
-  } else context.identities.set(identity, name);
+    const message = `calls from ${address.text} could not be told from those of peer ${twin}`;
+    report(['address'], message, rules.sameIdentityRemedy);
+  } else context.identities.set(rules.identity, name);
 
   const initiate = peer.initiate && address.kind !== 'prefix';
   return { ...peer, localAddress, initiate, secrets, tos: tos ?? (dscp ?? 0) << 2, signalled: true };

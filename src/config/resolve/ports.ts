@@ -1,4 +1,4 @@
-/** The rules that join a port's settings to each other. */
+/** Checks a port's settings against each other and against the other ports, and works out its link. */
 import { resolve } from 'node:path';
 import type { Link } from '../../dataplane/dataplane.js';
 import { endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
@@ -7,11 +7,11 @@ import type { Claims } from '../claims.js';
 import { traitsOf } from '../port-kinds.js';
 import { linkSchemas } from '../schema/port.js';
 import type { Report } from '../problems.js';
-import type { Written } from '../schema/file.js';
+import type { EntrySettings } from '../schema/file.js';
 
 const linkKeys = Object.keys(linkSchemas) as (keyof typeof linkSchemas)[];
 
-function linkOf(port: Written<'ports'>, folder: string, report: Report): Link | undefined {
+function linkOf(port: EntrySettings<'ports'>, folder: string, report: Report): Link | undefined {
   const { udp, serial, tcp, tun, ethernet } = port;
   if (ethernet?.tap) return { kind: 'tap', name: ethernet.interface, mtu: 1500, addresses: [] };
   if (ethernet) return { kind: 'ethernet', name: ethernet.interface };
@@ -43,7 +43,7 @@ function linkOf(port: Written<'ports'>, folder: string, report: Report): Link | 
 
 export function resolvePort(
   name: string,
-  port: Written<'ports'>,
+  port: EntrySettings<'ports'>,
   context: { folder: string; claims: Claims },
   report: Report,
 ): PortConfig | undefined {

@@ -1,13 +1,16 @@
-/** The rules that join BGP's and VPLS's settings to each other and to the ports. */
-
+/** Checks the settings of BGP neighbours and VPLS instances against each other and against the ports. */
 import { isIpv6, isUnicast } from '../../wire/address.js';
 import type { Circuits } from './circuits.js';
 import type { NeighborConfig, VplsConfig } from '../config.js';
 import { readSecrets } from './peers.js';
 import { passes, type Report } from '../problems.js';
-import type { Section, Written } from '../schema/file.js';
+import type { SectionSettings, EntrySettings } from '../schema/file.js';
 
-export function resolveNeighbors(bgp: Section<'bgp'>, folder: string, report: Report): Map<string, NeighborConfig> {
+export function resolveNeighbors(
+  bgp: SectionSettings<'bgp'>,
+  folder: string,
+  report: Report,
+): Map<string, NeighborConfig> {
   const neighbors = new Map<string, NeighborConfig>();
   if (!bgp) return neighbors;
   const addresses = new Map<string, string>();
@@ -36,33 +39,36 @@ export function resolveNeighbors(bgp: Section<'bgp'>, folder: string, report: Re
 
 export function resolveVpls(
   name: string,
-  { veId, ports, sites: more, routeDistinguisher, ...rest }: Written<'vpls'>,
+  { veId, ports, sites: otherSites, routeDistinguisher, ...rest }: EntrySettings<'vpls'>,
   context: { circuits: Circuits; targets: Map<string, string>; distinguishers: Map<string, string> },
   report: Report,
 ): VplsConfig {
-  const written = more.map((site, index) => ({ ...site, at: ['sites', index] }));
-  if (veId !== undefined || ports || more.length === 0) {
+  // The `ve-id` and `ports` of the instance itself describe its first site.
+  const siteSettings = otherSites.map((site, index) => ({ ...site, at: ['sites', index] }));
+  if (veId !== undefined || ports || otherSites.length === 0) {
     if (veId === undefined) report(['veId'], 'this is missing', 'Give this site a number that no other has.');
-    written.unshift({ veId: veId ?? 0, ports: ports ?? [], at: [] });
+    siteSettings.unshift({ veId: veId ?? 0, ports: ports ?? [], at: [] });
   }
   const twin = context.targets.get(rest.routeTarget);
   if (twin) report(['routeTarget'], `VPLS ${twin} has it too`, 'Use another, or make this one of its sites.');
   context.targets.set(rest.routeTarget, name);
-  // The default is of type 1 with the Router ID, which may not be known yet.
+  // The default route distinguisher is of type 1: the Router ID, then the route target's number. The Router ID may not
+  // be known yet, so a default is taken to clash with every other distinguisher of type 1 that has the same number.
+  // Both values are in hexadecimal here, where the first four digits are the type and the last four are the number.
   const number = (routeDistinguisher ?? rest.routeTarget).slice(-4);
-  const [own, rivals] = routeDistinguisher
+  const [ownKeys, clashingKeys] = routeDistinguisher
     ? [
         [routeDistinguisher, `${routeDistinguisher.slice(0, 4)} ${number}`],
         [routeDistinguisher, `${routeDistinguisher.slice(0, 4)} default ${number}`],
       ]
     : [[`0001 ${number}`, `0001 default ${number}`], [`0001 ${number}`]];
-  const sharing = rivals.map((key) => context.distinguishers.get(key)).find(Boolean);
+  const sharing = clashingKeys.map((key) => context.distinguishers.get(key)).find(Boolean);
   if (sharing && !twin)
     report(['routeDistinguisher'], `it may be the same as that of VPLS ${sharing}`, 'Give each its own.');
-  for (const key of own) context.distinguishers.set(key, name);
+  for (const key of ownKeys) context.distinguishers.set(key, name);
 
-  const sites = written.map(({ veId: id, ports: members, at }, index) => {
-    if (written.findIndex((other) => other.veId === id) < index)
+  const sites = siteSettings.map(({ veId: id, ports: members, at }, index) => {
+    if (siteSettings.findIndex((other) => other.veId === id) < index)
       report([...at, 'veId'], 'it is used twice', 'Give each site its own.');
     if (members.length === 0) report([...at, 'ports'], 'the site has no port', 'Add one, such as ports: [lan0].');
     const circuits = members.map((member) => (typeof member === 'string' ? { port: member, vlan: undefined } : member));

@@ -1,4 +1,4 @@
-/** The configuration file. The reference and the JSON Schema are generated from this. */
+/** The schema of the whole configuration file. The manual's reference and the JSON Schema are generated from it. */
 import { z } from 'zod';
 import { defaultSocket, logLevels } from '../config.js';
 import { ldpSchema } from './ldp.js';
@@ -10,6 +10,7 @@ import { bgpSchema, vplsSchema } from './vpls.js';
 
 const metricsRemedy = 'Give an address and a port, such as 127.0.0.1:9915, or false.';
 
+/** The top-level sections that hold settings directly. */
 export const sectionSchemas = {
   node: section('This gateway.', {
     hostname: parsed('Give a name of at most 255 printable ASCII characters.', (text) =>
@@ -50,7 +51,7 @@ export const sectionSchemas = {
   bgp: bgpSchema,
 };
 
-/** Maps from names to entries. Each entry is checked by itself, so that one's error hides no other's. */
+/** The sections that hold named entries. Each entry is checked by itself, so that an error in one hides no others. */
 export const entrySchemas = {
   ports: portSchema.describe('A link to Frame Relay or Ethernet equipment.'),
   peers: peerSchema.describe('Another gateway or router across the IP network.'),
@@ -65,5 +66,7 @@ export const configSchema = z.strictObject({
   ),
 });
 
-export type Written<Key extends keyof typeof entrySchemas> = z.output<(typeof entrySchemas)[Key]>;
-export type Section<Key extends keyof typeof sectionSchemas> = z.output<(typeof sectionSchemas)[Key]>;
+/** One entry of a section such as `ports`, with its defaults filled in but not yet checked against other entries. */
+export type EntrySettings<Key extends keyof typeof entrySchemas> = z.output<(typeof entrySchemas)[Key]>;
+/** A section such as `node`, with its defaults filled in. */
+export type SectionSettings<Key extends keyof typeof sectionSchemas> = z.output<(typeof sectionSchemas)[Key]>;

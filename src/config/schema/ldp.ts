@@ -1,3 +1,4 @@
+/** The schemas of the `ldp` section, of a peer's `ldp` settings, and of the choice of MPLS encapsulation. */
 import { z } from 'zod';
 import { integer, interfaceName, ipv4Address, section } from './values.js';
 

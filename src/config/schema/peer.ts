@@ -1,3 +1,4 @@
+/** The schema of one entry under `peers`. */
 import { z } from 'zod';
 import { dialectSettings } from '../../l2tp/dialects.js';
 import { canonicalAddress, parsePrefix, type Prefix } from '../../wire/address.js';
@@ -11,7 +12,7 @@ function readAddress(text: string): PeerAddress | undefined {
   const [address, prefix] = [canonicalAddress(text), parsePrefix(text)];
   if (address) return address === '0.0.0.0' || address === '::' ? undefined : { kind: 'address', text: address };
   if (prefix) return { kind: 'prefix', text: `${prefix.address}/${prefix.length}`, prefix };
-  // A last label of digits is a mistyped address.
+  // A name whose last label starts with a digit, such as 192.0.2.300, is a mistyped address and is refused.
   const name = text.length <= 254 && /^([\w-]{1,63}\.)*[a-z_][\w-]{0,62}\.?$/i.test(text);
   return name ? { kind: 'name', text: text.toLowerCase() } : undefined;
 }

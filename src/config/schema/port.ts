@@ -1,3 +1,4 @@
+/** The schema of one entry under `ports`. */
 import { z } from 'zod';
 import {
   duration,
@@ -19,7 +20,7 @@ const framing = {
   fcs: z.literal([16, 32]).default(16).describe('Bits in the frame check sequence.'),
 };
 
-/** A port has exactly one of these. */
+/** The kinds of link. A port has exactly one of these keys. */
 export const linkSchemas = {
   udp: z
     .strictObject({

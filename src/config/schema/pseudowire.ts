@@ -1,3 +1,4 @@
+/** The schema of one entry under `pseudowires`. */
 import { z } from 'zod';
 import { pwTypes, type PwType } from '../../ldp/fec.js';
 import { bits, duration, integer, isInteger, nonEmpty, numberOrText, parsed, section, vlanId } from './values.js';

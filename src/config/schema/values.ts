@@ -1,8 +1,8 @@
-/** The kinds of value that settings take. Each one's error is the remedy that the user reads. */
+/** Schemas for the kinds of value that settings take. The error message of each is the remedy that the user is shown. */
 import { z } from 'zod';
 import { addressNumber, canonicalAddress, parseEndpoint, parsePrefix } from '../../wire/address.js';
 
-/** Text that `read` understands. */
+/** A setting given as text. `read` converts the text, or returns `undefined` if it is not valid. */
 export function parsed<T>(remedy: string, read: (text: string) => T | undefined) {
   return z.string(remedy).transform((text, context) => {
     const value = read(text);
@@ -11,7 +11,7 @@ export function parsed<T>(remedy: string, read: (text: string) => T | undefined)
   });
 }
 
-/** A number or text that `read` understands. */
+/** Like {@link parsed}, for a setting that may be given as a number or as text. */
 export function numberOrText<T>(remedy: string, read: (value: number | string) => T | undefined) {
   return z.union([z.number(), z.string()], remedy).transform((input, context) => {
     const value = read(input);
@@ -38,7 +38,7 @@ const millisecondsPer: Partial<Record<string, number>> = {
   d: 864e5,
 };
 
-/** Seconds, or a number with a unit, read as milliseconds. `word` names the value Infinity. */
+/** Seconds, or a number with a unit, read as milliseconds. If given, `word` (such as "never") means Infinity. */
 export function duration(word?: string) {
   const remedy = `Give seconds, or a number with ms, s, m, h or d, from 10ms to 7d${word ? `, or "${word}"` : ''}.`;
   return numberOrText(remedy, (value) => {

@@ -1,3 +1,4 @@
+/** The schemas of the `bgp` section and of one entry under `vpls`. */
 import { z } from 'zod';
 import { parseDistinguisher, parseTarget } from '../../bgp/distinguisher.js';
 import { usualPreference } from '../../bgp/update.js';
@@ -5,7 +6,7 @@ import { encapsulation } from './ldp.js';
 import { duration, filePath, integer, ipAddress, nonEmpty, parsed, vlanId } from './values.js';
 
 const asNumber = integer(1, 2 ** 32 - 1);
-const pair = 'Give AS:number or address:number, such as "65000:100" or "192.0.2.1:100".';
+const pairRemedy = 'Give AS:number or address:number, such as "65000:100" or "192.0.2.1:100".';
 
 const neighborSchema = z.strictObject({
   address: ipAddress.describe('Its IPv4 or IPv6 address.'),
@@ -48,8 +49,10 @@ const members = z
 const veId = integer(1, 65535);
 
 export const vplsSchema = z.strictObject({
-  routeTarget: parsed(pair, parseTarget).describe('The same on every gateway of this LAN, such as `"65000:100"`.'),
-  routeDistinguisher: parsed(pair, parseDistinguisher)
+  routeTarget: parsed(pairRemedy, parseTarget).describe(
+    'The same on every gateway of this LAN, such as `"65000:100"`.',
+  ),
+  routeDistinguisher: parsed(pairRemedy, parseDistinguisher)
     .optional()
     .describe(
       'The two gateways of one site must have the same. Default: the Router ID, and the number of the route target.',

@@ -1,8 +1,8 @@
-/** Reads text files as people save them. */
+/** Reads a file of bounded size, and decodes text in the encodings and line endings that editors commonly save. */
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 
-/** Throws if the file is longer than `limit`. Reading in steps also bounds a device or a pipe. */
+/** Throws if the file is longer than `limit`. It reads in chunks, so the limit holds for a device or a pipe too. */
 export function readBounded(file: string | number, limit: number): Buffer {
   const descriptor = typeof file === 'number' ? file : openSync(file, 'r');
   try {
@@ -26,10 +26,10 @@ export function markedEncoding(bytes: Buffer): string | undefined {
   return Object.entries(marks).find(([, mark]) => bytes.toString('hex', 0, 3).startsWith(mark))?.[0];
 }
 
-/** Node before 24 decodes this range of Windows-1252 as Latin-1. */
+/** The characters 0x80 to 0x9f of Windows-1252. Node before version 24 wrongly decodes them as Latin-1. */
 const windows1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
-/** UTF-8 or UTF-16, with or without a mark, or else Windows-1252. Every line ends in LF. */
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Line endings become LF. */
 export function decodeText(bytes: Buffer): string {
   const unmarked = bytes[0] === 0 ? 'utf-16be' : bytes[1] === 0 ? 'utf-16le' : isUtf8(bytes) ? 'utf-8' : undefined;
   const encoding = markedEncoding(bytes) ?? unmarked;
