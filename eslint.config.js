@@ -24,7 +24,7 @@ const layers = {
 const folders = [...Object.keys(layers), 'cli'];
 
 export default tseslint.config(
-  { ignores: ['dist', 'build'] },
+  { ignores: ['dist', 'build', 'coverage'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['web/**'], languageOptions: { globals: globals.browser } },

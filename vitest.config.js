@@ -1,3 +1,4 @@
+// The two groups of tests. `unit` needs only the compiled TypeScript. `live` needs the addon, namespaces or other tools.
 import { defineConfig } from 'vitest/config';
 
 const live = ['test/system/**/*.test.ts', 'test/interop/**/*.test.ts'];
@@ -8,6 +9,8 @@ export default defineConfig({
     // The live tests mostly wait, so more files run at once than there are cores.
     maxWorkers: 3,
     passWithNoTests: false,
+    // Only code that runs inside the test process is counted, which leaves out the commands that tests start.
+    coverage: { provider: 'v8', include: ['src/**/*.ts'], reporter: ['text', 'html'] },
     projects: [
       { extends: true, test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: live, testTimeout: 60_000 } },
       { extends: true, test: { name: 'live', include: live, testTimeout: 120_000, hookTimeout: 240_000 } },

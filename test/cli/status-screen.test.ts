@@ -1,9 +1,21 @@
-import { expect, test } from 'vitest';
+/** The screen of `framewire status` fits the terminal and shows problems first. */
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { statusScreen } from '../../src/cli/status-screen.js';
 
+// The screen shows how long each row has had its state, so the clock stands still.
+const since = '2025-01-01T00:00:00.000Z';
+beforeAll(() => void vi.setSystemTime(since));
+afterAll(() => void vi.useRealTimers());
+
 const pseudowire = (index: number, reason?: string) => ({
-  ...{ name: `pvc${index}`, port: 'serial0', dlci: index, peer: 'far', since: new Date().toISOString() },
-  ...(reason ? { state: 'down', reason, detail: `Because of ${reason}\x1b[2J. `.repeat(5) } : { state: 'up' }),
+  name: `pvc${index}`,
+  port: 'serial0',
+  dlci: index,
+  peer: 'far',
+  since,
+  state: reason ? 'down' : 'up',
+  reason,
+  detail: reason && `Because of ${reason}\x1b[2J. `.repeat(5),
 });
 const screenOf = (pseudowires: object[]) =>
   statusScreen(

@@ -1,5 +1,11 @@
+/** Loading a configuration file: its defaults, the forms in which people save it, its errors and its limits. */
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { loadConfig } from '../../src/config/load.js';
+import { formatProblem } from '../../src/config/problems.js';
 import { load, valid } from '../support/configs.js';
 import { usualConfig } from '../support/daemon.js';
 
@@ -197,6 +203,10 @@ describe('secrets', () => {
 });
 
 test('any damage to a file gives a configuration or placed errors', () => {
+  // One folder serves every run, because making and removing a folder takes longer than loading the file.
+  const folder = mkdtempSync(join(tmpdir(), 'framewire-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  let runs = 0;
   const edit = fc.tuple(
     fc.nat(clean.length),
     fc.nat(8),
@@ -204,11 +214,15 @@ test('any damage to a file gives a configuration or placed errors', () => {
   );
   fc.assert(
     fc.property(fc.array(edit, { minLength: 1, maxLength: 3 }), (edits) => {
-      const { config, problems } = load(
+      const file = join(folder, `${runs++}.yaml`);
+      writeFileSync(
+        file,
         edits.reduce((text, [at, cut, put]) => text.slice(0, at) + put + text.slice(at + cut), clean),
       );
-      expect(problems.length > 0).toBe(!config);
-      for (const problem of problems) expect(problem).toMatch(/^pe\.yaml:\d+: /);
+      const loaded = loadConfig(file);
+      if ('config' in loaded) return;
+      expect(loaded.problems).not.toEqual([]);
+      for (const problem of loaded.problems) expect(formatProblem(problem).replace(file, '')).toMatch(/^:\d+: /);
     }),
     { numRuns: 1500 },
   );
