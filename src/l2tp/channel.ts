@@ -12,13 +12,13 @@ export interface RetransmitSettings {
 
 export interface ChannelOwner<Out, In> {
   retransmit(): RetransmitSettings;
-  /** No message means a bare acknowledgement. */
+  /** An undefined `message` asks for a bare acknowledgement. */
   transmit(ns: number, nr: number, message: Out | undefined, again: boolean): void;
   deliver(message: In): void;
   timedOut(): void;
 }
 
-/** Long enough for a burst to share one acknowledgement, or for a reply to carry it. */
+/** Milliseconds that an acknowledgement waits, so that a burst shares one, or a reply carries it. */
 const acknowledgementDelay = 1;
 
 const distance = (from: number, to: number) => (to - from) & 0xffff;
@@ -38,16 +38,19 @@ export class Channel<Out, In> {
   /** How many of `outstanding` are believed to be on their way. A timeout writes off all but the first. */
   private inFlight = 0;
   private attempts = 0;
-  private nudged = -Infinity;
-  /** 5.4.3: until the peer says otherwise. */
+  private lastEarlyRetransmission = -Infinity;
+  /** The peer's receive window is 4 until the peer advertises another (5.4.3). */
   private peerWindow = 4;
   private congestionWindow = 1;
   private slowStartThreshold = Infinity;
 
   private nr = 0;
+  /** Messages that came ahead of their turn, by Ns. */
   private readonly early = new Map<number, In>();
 
+  /** Expires when the oldest message has waited too long for its acknowledgement. */
   private readonly retransmitTimer: Timer;
+  /** Sends a bare acknowledgement, unless an outgoing message carries the acknowledgement first. */
   private readonly acknowledgeTimer: Timer;
 
   constructor(
@@ -79,7 +82,7 @@ export class Channel<Out, In> {
   }
 
   setPeerWindow(size: number): void {
-    // Half the sequence space would look like duplicates.
+    // The window stays well below half the sequence space, beyond which new messages would look like duplicates.
     this.peerWindow = Math.min(size, 0x4000);
   }
 
@@ -95,15 +98,18 @@ export class Channel<Out, In> {
     this.send(message);
   }
 
-  /** Repeats the oldest message now, because the peer has shown that it is there and has not had it. */
-  nudge(): void {
+  /**
+   * Repeats the oldest unacknowledged message now, because the peer has shown that it is running and has missed it.
+   * This happens at most once in each initial retransmission interval, however often it is asked for.
+   */
+  retransmitEarly(): void {
     const [first] = this.outstanding;
-    if (first === undefined || this.timers.now < this.nudged + this.owner.retransmit().initial) return;
-    this.nudged = this.timers.now;
+    if (first === undefined || this.timers.now < this.lastEarlyRetransmission + this.owner.retransmit().initial) return;
+    this.lastEarlyRetransmission = this.timers.now;
     this.transmit(0, first, true);
   }
 
-  /** Takes a received Nr. Gives how many messages that acknowledges, or nothing if one was never sent. */
+  /** Takes a received Nr. Returns how many messages it acknowledges, or undefined if it covers one never sent. */
   acknowledge(nr: number): number | undefined {
     const count = distance(this.firstNs, nr);
     if (count > this.outstanding.length) return count >= 0x8000 ? 0 : undefined;
@@ -124,7 +130,7 @@ export class Channel<Out, In> {
     return (distance(this.nr, ns) << 16) >> 16;
   }
 
-  /** Takes a message that uses a sequence number. One that is early is held if `mayHold`, else left to be sent again. */
+  /** Takes a message that uses a sequence number. If it is early and not `mayHold`, the peer must repeat it. */
   receive(ns: number, message: In, mayHold: boolean): void {
     this.requestAcknowledgement();
     const ahead = distance(this.nr, ns);

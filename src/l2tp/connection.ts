@@ -1,18 +1,31 @@
-/** One control connection: the state machine of RFC 3931 7.2, and Hello (4.4). */
+/**
+ * One control connection. It turns packets, timeouts and local requests into the events of the state table in
+ * connection-states.ts (RFC 3931 7.2), and carries out that table's actions. `Channel` delivers its messages reliably,
+ * and `Keepalive` decides when it sends a Hello.
+ */
 import type { Timer, Timers } from '../time/timers.js';
 import { jittered, type Random } from '../wire/random.js';
 import { type AuthenticationFailure, Authenticator } from './authentication.js';
 import { type Avps, pseudowireTypes } from './avps.js';
 import { Channel, retransmissionCycle } from './channel.js';
+import {
+  type Closing,
+  type ConnectionActions,
+  type ConnectionEvents,
+  type ConnectionState,
+  connectionStates,
+} from './connection-states.js';
 import { type Dialect, recogniseDialect, vendorName } from './dialects.js';
-import { type PeerFault, stoppedByPeer } from './faults.js';
+import { noAnswer, type PeerFault, stoppedByPeer } from './faults.js';
+import { Keepalive } from './keepalive.js';
 import { isSessionMessage, type Message, missingAvp, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
 import { describeResult, type Result, stopResults } from './results.js';
 import type { Ends, LcceSettings, PeerSettings } from './settings.js';
+import { StateMachine } from './state-table.js';
+import { breakTie } from './tie-breaker.js';
 
-export type ConnectionState = 'idle' | 'wait-ctl-reply' | 'wait-ctl-conn' | 'established' | 'closed';
-
+/** Why a packet for a known peer was dropped. */
 export type ControlDrop = AuthenticationFailure['failure'] | 'wrong-source' | 'reflected' | 'invalid-nr' | 'overloaded';
 
 export interface Environment {
@@ -23,13 +36,15 @@ export interface Environment {
 
 export interface ConnectionOwner {
   readonly settings: PeerSettings;
+  /** The connection whose SCCRQ, sent by us, awaits its reply. An SCCRQ from the peer ties with it. */
+  readonly calling: Connection | undefined;
   /** A count that grows while data arrives from the peer. */
   dataReceived(): number;
   /** The most messages that may wait to be sent. Beyond it nothing new is accepted, since it could need an answer. */
   readonly backlogLimit: number;
   transmit(connection: Connection, bytes: Buffer, type: ReceivedMessage['type'], again: boolean): void;
   established(connection: Connection): void;
-  /** The ends of the connection changed. */
+  /** The connection's local address or the peer's UDP port has changed. */
   moved(connection: Connection): void;
   sessionMessage(connection: Connection, message: ReceivedMessage): void;
   closed(connection: Connection, was: ConnectionState, fault: PeerFault): void;
@@ -37,28 +52,55 @@ export interface ConnectionOwner {
   released(connection: Connection): void;
 }
 
-/** A longer message that comes early is not held, which bounds the memory of a receive window. */
+/** A message that comes ahead of its turn is held only up to this length, which bounds a receive window's memory. */
 const longestHeld = 2048;
-/** How often in a Hello interval the data counter is looked at. */
-const samplesPerHello = 4;
 
 export class Connection {
+  private static readonly machine = new StateMachine<Connection, ConnectionState, ConnectionEvents, ConnectionActions>(
+    connectionStates,
+    (connection, state) => (connection.state = state),
+    {
+      'Send SCCRQ': (connection) => connection.sendRequest(),
+      'Send SCCRQ again': (connection) => connection.channel.retransmitEarly(),
+      'Send SCCRP': (connection) => connection.sendHandshake('SCCRP'),
+      'Send SCCCN, send control-conn open event': (connection) => {
+        connection.channel.send({ type: 'SCCCN', avps: connection.authenticator.handshakeAvps('SCCCN') });
+        connection.open();
+      },
+      'Send control-conn open event': (connection) => connection.open(),
+      'Send StopCCN, clean up': (connection, closing, was) => connection.sendStop(closing, was),
+      'Send StopCCN (wrong state), clean up': (connection, { message }, was) => {
+        const result = { result: stopResults.stateMachineError, message: `${message.type} in ${was}` };
+        connection.sendStop(connection.malformation(message) ?? { result, reason: 'protocol-error' }, was);
+      },
+      'Send StopCCN for losing connection': (connection, _, was) => {
+        const result = { result: stopResults.alreadyExists, message: 'lost the tie breaker' };
+        connection.sendStop({ result, reason: 'connecting' }, was);
+      },
+      'Clean up': (connection, { message }, was) => connection.acceptStop(message, was),
+      'Clean up at once': (connection, _, was) =>
+        connection.release({ reason: 'connecting', detail: 'The handshake was given up for another.' }, was),
+      'Clean up at once, report the silence': (connection, _, was) => connection.release(connection.silence(was), was),
+      'Pass to the sessions': (connection, { message }) => connection.owner.sessionMessage(connection, message),
+    },
+  );
+
   state: ConnectionState = 'idle';
   remoteId = 0;
   /** What the peer said of itself in its SCCRQ or SCCRP. */
   remote: Avps = {};
-  /** Ours, when we called. */
+  /** Our Control Connection Tie Breaker. It is set only if we sent the SCCRQ. */
   tieBreaker: Buffer | undefined;
   /** The peer's StopCCN. */
   stop: ReceivedMessage | undefined;
   readonly started: number;
 
   private readonly channel: Channel<Message, ReceivedMessage>;
-  /** Bounds the handshake, then paces Hello, then bounds the time spent closed. */
-  private readonly timer: Timer;
-  private lastHeard = 0;
-  private lastDataCount = 0;
-  private helloInterval = 0;
+  private readonly keepalive: Keepalive;
+  /** Ends a handshake that the peer has not completed within one retransmission cycle. */
+  private readonly handshakeTimer: Timer;
+  /** Releases a closed connection after one retransmission cycle, in which it still acknowledges (3.3.2). */
+  private readonly lingerTimer: Timer;
 
   constructor(
     private readonly environment: Environment,
@@ -69,7 +111,16 @@ export class Connection {
     readonly authenticator = new Authenticator(() => owner.settings.authentication, environment.random),
   ) {
     this.started = environment.timers.now;
-    this.timer = environment.timers.create(() => this.expire());
+    const timeOut = () => this.handle('Timeout', undefined);
+    this.handshakeTimer = environment.timers.create(timeOut);
+    this.lingerTimer = environment.timers.create(timeOut);
+    this.keepalive = new Keepalive(environment.timers, {
+      dataReceived: () => owner.dataReceived(),
+      helloDue: () => {
+        // A message that awaits its acknowledgement tests the peer as well as a Hello would.
+        if (this.channel.idle) this.sendHello();
+      },
+    });
     this.channel = new Channel(environment.timers, owner.settings.receiveWindow, {
       retransmit: () => {
         const { retransmit } = owner.settings;
@@ -80,14 +131,16 @@ export class Connection {
         owner.transmit(this, bytes, message?.type ?? (bytes.length > 12 ? 'ACK' : 'ZLB'), again);
       },
       deliver: (message) => this.deliver(message),
-      timedOut: () => this.timeOut(),
+      timedOut: timeOut,
     });
   }
 
+  /** Whether a message sent now would leave at once. */
   get hasRoom(): boolean {
     return this.channel.hasRoom;
   }
 
+  /** Whether the peer has acknowledged every message. */
   get acknowledged(): boolean {
     return this.channel.idle;
   }
@@ -96,35 +149,24 @@ export class Connection {
     if (this.state === 'established') this.channel.send(message);
   }
 
+  /** Opens the connection from this end. */
   call(): void {
-    this.enterHandshake('wait-ctl-reply');
-    this.tieBreaker = this.environment.random(8);
-    this.channel.send({ type: 'SCCRQ', avps: { ...this.introduction('SCCRQ'), tieBreaker: this.tieBreaker } });
+    this.handle('Local open request', undefined);
   }
 
-  repeatCall(): void {
-    this.channel.nudge();
-  }
-
-  /** Takes an authenticated SCCRQ, to be followed by {@link answer} or {@link close}. */
-  takeRequest(request: ReceivedMessage): Result | undefined {
+  /** Takes the authenticated SCCRQ for which this connection was made, and answers or refuses it. */
+  takeRequest(request: ReceivedMessage): void {
     this.learn(request);
     this.channel.receive(0, request, false);
-    return request.problem ?? missingAvp(request, this.dialect);
   }
 
-  answer(): void {
-    this.enterHandshake('wait-ctl-conn');
-    this.channel.send({ type: 'SCCRP', avps: this.introduction('SCCRP') });
-  }
-
-  /** The SCCRQ that made this connection came again. */
+  /** The SCCRQ that made this connection has come again, so the peer has missed our answer. */
   acknowledgeAgain(): void {
-    if (this.state === 'wait-ctl-conn') this.channel.nudge();
+    if (this.state === 'wait-ctl-conn') this.channel.retransmitEarly();
     this.channel.requestAcknowledgement();
   }
 
-  /** Returns what the packet was, or why it was dropped. */
+  /** Takes a packet that names this connection. Returns its message, or why it was dropped. */
   receive(packet: Packet, from: Ends): ReceivedMessage | { failure: ControlDrop } {
     const { transport, remote } = this.ends;
     if (from.transport !== transport || from.remote.address !== remote.address) return { failure: 'wrong-source' };
@@ -138,61 +180,41 @@ export class Connection {
     const acknowledged = this.channel.acknowledge(packet.nr);
     if (acknowledged === undefined) return { failure: 'invalid-nr' };
     const ahead = numbered ? this.channel.ahead(packet.ns) : -Infinity;
-    // Only progress shows that the peer lives, since anything else may be a replay.
-    if (acknowledged > 0 || ahead === 0) this.lastHeard = this.environment.timers.now;
+    // Only a new acknowledgement or the next message shows that the peer is alive. Anything else may be a replay.
+    if (acknowledged > 0 || ahead === 0) this.keepalive.heard();
     if (!numbered) return message;
     if (this.channel.backlog > this.owner.backlogLimit) return { failure: 'overloaded' };
-    // The peer's latest message says which port it has now (4.1.2.2, and NAT). An older one does not.
+    // The peer (4.1.2.2) or a NAT may change the UDP port. Only the latest message is believed, never an older one.
     if ((ahead === 0 || ahead === -1) && this.state !== 'closed') this.moveTo(from);
     this.channel.receive(packet.ns, message, this.state === 'established' && packet.bytes.length <= longestHeld);
     return message;
   }
 
-  /** Sends StopCCN. */
+  /** Ends the connection with a StopCCN. */
   close(result: Result, reason: PeerFault['reason']): void {
-    if (this.state === 'closed') return;
-    const fault = { reason, detail: `We sent ${describeResult('StopCCN', result)}.` };
-    const unanswered = this.state === 'wait-ctl-reply' && !this.channel.idle;
-    this.channel.sendLast({ type: 'StopCCN', avps: { result, assignedConnectionId: this.localId } });
-    // To deliver the StopCCN reliably would be to go on repeating the SCCRQ before it.
-    if (unanswered) this.discard(fault);
-    else this.linger(fault);
+    this.handle('Administrative control-conn close event', { result, reason });
   }
 
-  /** Ends the connection without a word. */
-  discard(fault: PeerFault = { reason: 'connecting', detail: 'The handshake was given up for another.' }): void {
-    const was = this.state;
-    this.state = 'closed';
-    this.timer.stop();
-    this.channel.stop();
-    this.owner.released(this);
-    if (was !== 'closed') this.owner.closed(this, was, fault);
+  /** Ends the connection without telling the peer. */
+  discard(): void {
+    this.handle('Local discard request', undefined);
   }
 
-  /** Makes the peer answer now, whatever data it sends. */
-  probe(): void {
+  /** Sends a Hello now, which the peer must acknowledge even if its data is arriving. */
+  sendHello(): void {
     this.send({ type: 'Hello', avps: {} });
   }
 
   /** Takes up a changed Hello interval. */
   restartHello(): void {
-    if (this.state !== 'established') return;
-    this.helloInterval = jittered(this.environment.random, this.owner.settings.hello);
-    this.timer.start(this.helloInterval / samplesPerHello);
+    if (this.state === 'established') this.keepalive.setInterval(this.drawHelloInterval());
   }
 
-  private introduction(type: 'SCCRQ' | 'SCCRP'): Avps {
-    return {
-      hostName: this.environment.settings.hostName,
-      routerId: this.environment.settings.routerId,
-      vendorName,
-      assignedConnectionId: this.localId,
-      receiveWindowSize: this.owner.settings.receiveWindow,
-      pseudowireCapabilities: Object.values(pseudowireTypes),
-      ...this.authenticator.handshakeAvps(type),
-    };
+  private handle<Event extends keyof ConnectionEvents>(event: Event, details: ConnectionEvents[Event]): void {
+    Connection.machine.handle(this, event, details);
   }
 
+  /** Keeps what the peer's SCCRQ or SCCRP says about the peer. */
   private learn(message: ReceivedMessage): void {
     this.remote = message.avps;
     this.remoteId = message.avps.assignedConnectionId ?? 0;
@@ -203,100 +225,137 @@ export class Connection {
 
   private moveTo(from: Ends): void {
     const { local, remote } = this.ends;
-    const pinning = this.state === 'wait-ctl-reply' && local.address !== from.local.address;
-    if (!pinning && remote.port === from.remote.port) return;
+    // The SCCRP shows which of our addresses the peer talks to, and that address is then kept.
+    const newLocalAddress = this.state === 'wait-ctl-reply' && local.address !== from.local.address;
+    if (!newLocalAddress && remote.port === from.remote.port) return;
     this.ends = from;
     this.owner.moved(this);
   }
 
+  /** Raises the event for a message that the channel has put in order. */
   private deliver(message: ReceivedMessage): void {
     const { type } = message;
-    if (this.state === 'idle' || this.state === 'closed') return;
-    if (type === 'StopCCN') return this.stopped(message);
-    if (this.state === 'established' && isSessionMessage(type)) return this.owner.sessionMessage(this, message);
+    if (type === 'StopCCN') return this.handle('Receive StopCCN', { message });
+    if (isSessionMessage(type)) return this.handle('Receive session message', { message });
+    if (type === 'SCCRQ') return this.deliverRequest(message);
+    if (type === 'SCCRP' || type === 'SCCCN') {
+      // The awaited SCCRP is judged in the dialect that it shows, and a StopCCN that refuses it needs its ID.
+      if (type === 'SCCRP' && this.state === 'wait-ctl-reply') this.learn(message);
+      const refusal = this.malformation(message) ?? this.wrongPeer(type, message);
+      if (refusal) return this.handle(`Receive ${type}, not acceptable`, { message, ...refusal });
+      return this.handle(`Receive ${type}, acceptable`, { message });
+    }
+    const refusal = this.malformation(message);
+    if (refusal) this.handle('Receive other message, not acceptable', { message, ...refusal });
+  }
 
-    const replied = this.state === 'wait-ctl-reply' && type === 'SCCRP';
-    const connected = this.state === 'wait-ctl-conn' && type === 'SCCCN';
-    if (replied) this.learn(message);
-    const problem = message.problem ?? missingAvp(message, this.dialect);
-    if (problem) return this.close(problem, 'protocol-error');
-    if (type === 'Hello' || type === 'unknown') return;
-    if (!replied && !connected) {
-      return this.close(
-        { result: stopResults.stateMachineError, message: `${type} in ${this.state}` },
-        'protocol-error',
-      );
+  /** Raises the events for an SCCRQ, here and on the connection of our own with which it ties. */
+  private deliverRequest(message: ReceivedMessage): void {
+    const ownCall = this.state === 'idle' ? this.owner.calling : undefined;
+    // A peer that keeps to one role ignores tie breakers, so our own call always gives way to it.
+    const ours = this.dialect.oneRole ? undefined : ownCall?.tieBreaker;
+    const outcome = ours ? breakTie(ours, message.avps.tieBreaker) : 'lose';
+    // When the tie breakers are equal, both connections lose (5.4.3).
+    if (outcome !== 'win') ownCall?.handle('Receive SCCRQ, lose tie breaker', undefined);
+    const refusal = this.malformation(message);
+    if (refusal) return this.handle('Receive SCCRQ, not acceptable', { message, ...refusal });
+    if (outcome === 'lose') return this.handle('Receive SCCRQ, acceptable', { message });
+    if (outcome === 'win') ownCall?.handle('Receive SCCRQ, win tie breaker', undefined);
+    this.handle('Receive SCCRQ, win tie breaker', undefined);
+  }
+
+  /** Why a message is malformed (7.1), if it is. */
+  private malformation(message: ReceivedMessage): Closing | undefined {
+    const result = message.problem ?? missingAvp(message, this.dialect);
+    return result && { result, reason: 'protocol-error' };
+  }
+
+  /** Why the sender of an SCCRP or SCCCN is not the configured peer, if it is not. */
+  private wrongPeer(type: 'SCCRP' | 'SCCCN', { avps }: ReceivedMessage): Closing | undefined {
+    const result = stopResults.notAuthorized;
+    if (!this.authenticator.challengeMet(type, avps)) {
+      return { result: { result, message: 'wrong challenge response' }, reason: 'authentication-failed' };
     }
-    if (!this.authenticator.challengeMet(type, message.avps)) {
-      return this.close(
-        { result: stopResults.notAuthorized, message: 'wrong challenge response' },
-        'authentication-failed',
-      );
-    }
-    if (!isExpectedPeer(this.owner.settings, this.remote)) {
-      return this.close({ result: stopResults.notAuthorized, message: 'unexpected Router ID or host name' }, 'refused');
-    }
-    this.state = 'established';
-    if (replied) this.channel.send({ type: 'SCCCN', avps: this.authenticator.handshakeAvps('SCCCN') });
-    this.lastDataCount = this.owner.dataReceived();
-    this.restartHello();
+    if (isExpectedPeer(this.owner.settings, this.remote)) return undefined;
+    return { result: { result, message: 'unexpected Router ID or host name' }, reason: 'refused' };
+  }
+
+  private sendRequest(): void {
+    this.tieBreaker = this.environment.random(8);
+    this.sendHandshake('SCCRQ');
+  }
+
+  private sendHandshake(type: 'SCCRQ' | 'SCCRP'): void {
+    this.handshakeTimer.start(retransmissionCycle(this.owner.settings.retransmit));
+    const avps: Avps = {
+      hostName: this.environment.settings.hostName,
+      routerId: this.environment.settings.routerId,
+      vendorName,
+      assignedConnectionId: this.localId,
+      receiveWindowSize: this.owner.settings.receiveWindow,
+      pseudowireCapabilities: Object.values(pseudowireTypes),
+      tieBreaker: this.tieBreaker,
+      ...this.authenticator.handshakeAvps(type),
+    };
+    this.channel.send({ type, avps });
+  }
+
+  private open(): void {
+    this.handshakeTimer.stop();
+    this.keepalive.start(this.drawHelloInterval());
     this.owner.established(this);
   }
 
-  private stopped(message: ReceivedMessage): void {
+  private drawHelloInterval(): number {
+    return jittered(this.environment.random, this.owner.settings.hello);
+  }
+
+  private sendStop({ result, reason }: Closing, was: ConnectionState): void {
+    const fault = { reason, detail: `We sent ${describeResult('StopCCN', result)}.` };
+    const unanswered = was === 'wait-ctl-reply' && !this.channel.idle;
+    this.channel.sendLast({ type: 'StopCCN', avps: { result, assignedConnectionId: this.localId } });
+    // Reliable delivery would first repeat the unacknowledged SCCRQ, so after one the StopCCN is sent only once.
+    if (unanswered) this.release(fault, was);
+    else this.linger(fault, was);
+  }
+
+  private acceptStop(message: ReceivedMessage, was: ConnectionState): void {
     this.stop = message;
     this.remoteId ||= message.avps.assignedConnectionId ?? 0;
     this.channel.abandon();
-    this.linger(stoppedByPeer(message.avps.result ?? { result: 0 }, this.state === 'established'));
+    this.linger(stoppedByPeer(message.avps.result ?? { result: 0 }, was === 'established'), was);
   }
 
-  private enterHandshake(state: ConnectionState): void {
-    this.state = state;
-    this.timer.start(retransmissionCycle(this.owner.settings.retransmit));
-  }
-
-  /** 3.3.2 and 4.2: reliable delivery outlives the connection by a full retransmission cycle. */
-  private linger(fault: PeerFault): void {
-    const was = this.state;
-    this.enterHandshake('closed');
+  /** Reports the connection as closed, and keeps reliable delivery running for a full cycle (3.3.2 and 4.2). */
+  private linger(fault: PeerFault, was: ConnectionState): void {
+    this.handshakeTimer.stop();
+    this.keepalive.stop();
+    this.lingerTimer.start(retransmissionCycle(this.owner.settings.retransmit));
     this.owner.closed(this, was, fault);
   }
 
-  private expire(): void {
-    if (this.state !== 'established') return this.timeOut();
-    const { now } = this.environment.timers;
-    const dataCount = this.owner.dataReceived();
-    if (dataCount !== this.lastDataCount) this.lastHeard = now;
-    this.lastDataCount = dataCount;
-    const remaining = this.lastHeard + this.helloInterval - now;
-    const due = remaining < 1;
-    // A message that awaits its acknowledgement tests the peer as well as a Hello would.
-    if (due && this.channel.idle) this.probe();
-    this.timer.start(Math.min(due ? Infinity : remaining, this.helloInterval / samplesPerHello));
+  /** Stops everything and frees the connection's ID. */
+  private release(fault: PeerFault, was: ConnectionState): void {
+    this.handshakeTimer.stop();
+    this.keepalive.stop();
+    this.lingerTimer.stop();
+    this.channel.stop();
+    this.owner.released(this);
+    if (was !== 'closed') this.owner.closed(this, was, fault);
   }
 
-  private timeOut(): void {
-    if (this.state === 'wait-ctl-reply') this.discard(noAnswer(this.ends, this.authenticator.authenticates));
-    else if (this.state === 'established') this.discard({ reason: 'timed-out', detail: 'The peer stopped answering.' });
-    else {
-      const detail = 'The peer called but never confirmed our answer. Check the path toward it.';
-      this.discard({ reason: 'timed-out', detail });
-    }
+  /** The fault when the peer falls silent in a given state. */
+  private silence(state: ConnectionState): PeerFault {
+    if (state === 'wait-ctl-reply') return noAnswer(this.ends, this.authenticator.authenticates);
+    if (state === 'established') return { reason: 'timed-out', detail: 'The peer stopped answering.' };
+    return { reason: 'timed-out', detail: 'The peer called but never confirmed our answer. Check the path toward it.' };
   }
 }
 
+/** Whether an SCCRQ or SCCRP has the Router ID and host name that the settings ask for, if they ask for any. */
 export function isExpectedPeer({ routerId, hostName }: PeerSettings, avps: Avps): boolean {
   return (
     (routerId === undefined || routerId === avps.routerId) &&
     (hostName === undefined || hostName.toLowerCase() === avps.hostName?.toLowerCase())
   );
-}
-
-export function noAnswer({ transport, remote }: Ends, secret: boolean): PeerFault {
-  const carrier = transport === 'ip' ? 'IP protocol 115' : `UDP port ${remote.port}`;
-  const causes = `it runs and lists this host as a peer${secret ? ' with the same secret' : ', with no secret'}`;
-  return {
-    reason: 'no-answer',
-    detail: `${remote.address} does not answer on ${carrier}. Check that ${causes}, and that firewalls pass ${carrier}.`,
-  };
 }

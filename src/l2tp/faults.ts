@@ -1,5 +1,6 @@
 /** Why a control connection or a session is down. `detail` is a sentence for the operator. */
 import { describeResult, disconnectResults, type Result, stopResults } from './results.js';
+import type { Ends } from './settings.js';
 
 export interface PeerFault {
   reason:
@@ -33,6 +34,17 @@ export interface SessionFault {
   detail: string;
 }
 
+/** The fault when our SCCRQ gets no answer. */
+export function noAnswer({ transport, remote }: Ends, haveSecret: boolean): PeerFault {
+  const protocol = transport === 'ip' ? 'IP protocol 115' : `UDP port ${remote.port}`;
+  const causes = `it runs and lists this host as a peer${haveSecret ? ' with the same secret' : ', with no secret'}`;
+  return {
+    reason: 'no-answer',
+    detail: `${remote.address} does not answer on ${protocol}. Check that ${causes}, and that firewalls pass ${protocol}.`,
+  };
+}
+
+/** The fault that the peer's StopCCN leaves behind. To lose a tie is a normal step of connecting. */
 export function stoppedByPeer(result: Result, established: boolean): PeerFault {
   const detail = `The peer sent ${describeResult('StopCCN', result)}.`;
   if (result.result === stopResults.alreadyExists && !established) return { reason: 'connecting', detail };

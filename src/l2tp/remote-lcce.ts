@@ -1,11 +1,16 @@
-/** One configured peer: keeps exactly one control connection with it, whoever calls. */
+/**
+ * The LCCE at the far end, as configured. This class keeps exactly one control connection with it, whichever end
+ * calls: it decides when to call and in which dialect, and which connection stays when there are several.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { Timer } from '../time/timers.js';
 import { jittered } from '../wire/random.js';
 import { Authenticator } from './authentication.js';
-import { Connection, type ConnectionOwner, type ConnectionState, type ControlDrop, noAnswer } from './connection.js';
+import type { ConnectionState } from './connection-states.js';
+import { Connection, type ConnectionOwner, type ControlDrop } from './connection.js';
+import { Diagnosis } from './diagnosis.js';
 import { callingDialects, recogniseDialect } from './dialects.js';
-import type { PeerFault } from './faults.js';
+import { noAnswer, type PeerFault } from './faults.js';
 import type { Lcce } from './lcce.js';
 import { messageType, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
@@ -19,29 +24,21 @@ export interface RemoteLcceEvents {
   heard(ends: Ends, message: Buffer): void;
   /** A count that grows while data arrives from the peer. */
   dataReceived(): number;
-  /** `connection`, its ends, or `fault` changed. This comes before the sessions hear of it. */
+  /** `connection`, its ends, or `fault` changed. This is called before the sessions are told. */
   changed(): void;
 }
 
 type Tally<Key extends string> = Partial<Record<Key, number>>;
 
-/** How long we hold back our own call while answering the peer's. */
-const patience = 4000;
-/** How long an authentication failure remains the best explanation of silence. */
-const suspicionLasts = 60_000;
-
-const wrongSecret = "The peer's digests do not match. Use the same secret at both ends.";
-const authenticationDetails: Partial<Record<ControlDrop, (secret: boolean) => string>> = {
-  'digest-missing': () => 'The peer sends no digest. Give it the secret, or remove secret-file here.',
-  'nonce-missing': () => 'The peer sends a digest but no nonce, so it does not authenticate. Give it the secret.',
-  'digest-wrong': (secret) => (secret ? wrongSecret : 'The peer uses a secret and none is set here. Set secret-file.'),
-};
+/** How long our own call is postponed, to let a handshake that the peer began complete. */
+const callPostponement = 4000;
 
 export class RemoteLcce implements ConnectionOwner {
   /** The established connection. */
   connection: Connection | undefined;
   /** What the peer's last StopCCN said. */
   lastResult: Result | undefined;
+  calling: Connection | undefined;
   readonly sessions: SessionTable;
   readonly counters = {
     sent: {} as Tally<ReceivedMessage['type']>,
@@ -54,14 +51,15 @@ export class RemoteLcce implements ConnectionOwner {
   private target: Ends | undefined;
   private reachable = false;
   private enabled = true;
-  private calling: Connection | undefined;
-  /** The connections that the peer began, from their SCCRQ until they are released. */
+  /** The connections that the peer began, until they are released, each with its SCCRQ's tie breaker or nonce. */
   private readonly answered = new Map<Connection, Buffer | undefined>();
+  /** Expires when it is time to send a new SCCRQ. */
   private readonly callTimer: Timer;
-  private lastFault: PeerFault | undefined;
-  private suspectedUntil = 0;
-  private callTurn = 0;
-  private heldBack = false;
+  private readonly diagnosis: Diagnosis;
+  /** Chooses among the dialects in which we may call. Each failed call moves on to the next. */
+  private dialectIndex = 0;
+  private callPostponed = false;
+  /** Whether a StopCCN in Cisco's numbering has refused one of our calls. */
   private refusedByCisco = false;
 
   constructor(
@@ -71,11 +69,15 @@ export class RemoteLcce implements ConnectionOwner {
   ) {
     this.sessions = new SessionTable(lcce, lcce.sessionIds, this);
     this.callTimer = lcce.timers.create(() => this.call());
+    this.diagnosis = new Diagnosis(lcce.timers, {
+      connected: () => this.connection !== undefined,
+      changed: () => events.changed(),
+    });
   }
 
   get fault(): PeerFault | undefined {
     if (this.connection) return undefined;
-    if (this.lastFault) return this.lastFault;
+    if (this.diagnosis.fault) return this.diagnosis.fault;
     return this.settings.initiate
       ? { reason: 'connecting', detail: 'The control connection is being set up.' }
       : { reason: 'awaiting-call', detail: 'The peer has not called, and initiate is false here.' };
@@ -90,21 +92,21 @@ export class RemoteLcce implements ConnectionOwner {
     const { initiate: initiated, authentication } = this.settings;
     this.settings = settings;
     this.connection?.restartHello();
-    // A secret that has been withdrawn must not keep a connection alive on data alone.
-    if (!isDeepStrictEqual(authentication.secrets, settings.authentication.secrets)) this.connection?.probe();
+    // Data is not authenticated, so only a Hello shows whether the peer still has a secret that we accept.
+    if (!isDeepStrictEqual(authentication.secrets, settings.authentication.secrets)) this.connection?.sendHello();
     if (!settings.initiate) this.calling?.discard();
     else if (!initiated) this.sessions.requestTurns();
     this.callAfter(0);
   }
 
-  /** Says where the peer is, and whether there is a route to it. Calls from there are accepted too. */
+  /** Sets the address to call, and whether there is a route to it. Calls from that address are accepted too. */
   locate(target: Ends | undefined, reachable: boolean): void {
     const moved = target?.remote.address !== this.target?.remote.address;
     if (moved) this.lcce.index(this, this.target?.remote.address, target?.remote.address);
-    const news = moved || reachable !== this.reachable;
+    const changed = moved || reachable !== this.reachable;
     this.target = target;
     this.reachable = reachable;
-    if (!news) return;
+    if (!changed) return;
     this.calling?.discard();
     this.callAfter(0);
   }
@@ -116,12 +118,12 @@ export class RemoteLcce implements ConnectionOwner {
     for (const connection of [this.connection, this.calling, ...this.answered.keys()])
       connection?.close(result, 'connecting');
     this.enabled = enabled;
-    this.lastFault = undefined;
+    this.diagnosis.fault = undefined;
     this.events.changed();
     this.callAfter(0);
   }
 
-  /** Takes an SCCRQ that seems to come from this peer. `admit` says whether there is room for one more. */
+  /** Takes an SCCRQ that seems to come from this peer. `admit` says whether the rate limits allow a new connection. */
   takeRequest(packet: Packet, from: Ends, admit: () => boolean): void {
     this.events.heard(from, packet.bytes);
     if (!this.enabled) return;
@@ -138,24 +140,15 @@ export class RemoteLcce implements ConnectionOwner {
     const connection = this.lcce.register((id) => new Connection(this.lcce, this, id, from, dialect, authenticator));
     this.answered.set(connection, request.avps.tieBreaker ?? request.avps.nonce);
     this.lcce.admission.add(connection);
-    const problem = connection.takeRequest(request);
-    const ours = dialect.oneRole ? undefined : this.calling?.tieBreaker;
-    // RFC 3931 5.4.3: the lower value wins, and any value wins against none.
-    const order = ours ? (request.avps.tieBreaker ? ours.compare(request.avps.tieBreaker) : -1) : 1;
-    if (order >= 0) this.calling?.discard();
-    if (problem) connection.close(problem, 'protocol-error');
-    else if (order > 0) connection.answer();
-    else {
-      this.calling?.repeatCall();
-      connection.close({ result: stopResults.alreadyExists, message: 'lost the tie breaker' }, 'connecting');
-    }
+    connection.takeRequest(request);
   }
 
   /** Takes any other packet for one of this peer's connections. */
   receive(connection: Connection, packet: Packet, from: Ends): void {
     this.events.heard(from, packet.bytes);
     const outcome = connection.receive(packet, from);
-    if ('failure' in outcome) this.dropped(outcome.failure, messageType(packet) === 'SCCRP' ? from : undefined);
+    if ('failure' in outcome)
+      this.dropped(outcome.failure, messageType(packet) === 'SCCRP' ? from.remote.address : undefined);
     else count(this.counters.received, outcome.type);
     this.sessions.giveTurns();
   }
@@ -177,15 +170,15 @@ export class RemoteLcce implements ConnectionOwner {
     this.events.transmit(connection.ends, bytes);
     const waited = this.lcce.timers.now - connection.started;
     if (again && connection === this.calling && waited > 2 * this.settings.retransmit.initial) {
-      this.note(noAnswer(connection.ends, connection.authenticator.authenticates));
+      this.diagnosis.noteFailure(noAnswer(connection.ends, connection.authenticator.authenticates));
     }
   }
 
   established(connection: Connection): void {
     const [old, calling] = [this.connection, this.calling];
     this.connection = connection;
-    this.calling = this.lastFault = undefined;
-    this.suspectedUntil = 0;
+    this.calling = undefined;
+    this.diagnosis.clear();
     this.callTimer.stop();
     this.lcce.admission.delete(connection);
     const replaced = { result: stopResults.alreadyExists, message: 'replaced by a newer connection' };
@@ -217,21 +210,24 @@ export class RemoteLcce implements ConnectionOwner {
     const { reconnect } = this.settings;
     if (connection === this.connection) {
       this.connection = undefined;
-      this.lastFault = fault;
+      this.diagnosis.fault = fault;
       this.events.changed();
       this.sessions.setConnection(undefined);
       return this.callAfter(Math.min(reconnect, 1000));
     }
     if (was === 'established') return;
-    this.note(fault);
+    this.diagnosis.noteFailure(fault);
     if (connection !== this.calling) return this.callAfter(reconnect);
     this.calling = undefined;
     const failed = fault.reason !== 'connecting';
-    const firstHint = failed && !this.refusedByCisco && connection.stop?.numbering.cisco === true;
-    this.refusedByCisco ||= firstHint;
-    if (failed) this.callTurn = firstHint ? 1 : this.callTurn + 1;
-    // An unanswered call has done its waiting already.
-    this.callAfter(fault.reason === 'no-answer' || firstHint ? 0 : failed ? reconnect : Math.min(reconnect, 1000));
+    // The first refusal in Cisco's numbering suggests IOS, so the next call is made at once, in Cisco's dialect.
+    const firstCiscoRefusal = failed && !this.refusedByCisco && connection.stop?.numbering.cisco === true;
+    this.refusedByCisco ||= firstCiscoRefusal;
+    if (failed) this.dialectIndex = firstCiscoRefusal ? 1 : this.dialectIndex + 1;
+    // An unanswered call has already waited through its retransmissions, so the next follows at once.
+    this.callAfter(
+      fault.reason === 'no-answer' || firstCiscoRefusal ? 0 : failed ? reconnect : Math.min(reconnect, 1000),
+    );
   }
 
   released(connection: Connection): void {
@@ -241,14 +237,14 @@ export class RemoteLcce implements ConnectionOwner {
 
   /**
    * The connection that this very SCCRQ has made already. A peer that crashed may use its old ID again, so once the
-   * handshake is over only the same random value marks a repeat.
+   * handshake is over only the same tie breaker or nonce marks a repeat.
    */
   private repeatOf({ avps }: ReceivedMessage, from: Ends): Connection | undefined {
     const connection = this.answeredAs(avps.assignedConnectionId ?? 0, from);
     if (connection?.ends.remote.port !== from.remote.port) return undefined;
-    const [mark, earlier] = [avps.tieBreaker ?? avps.nonce, this.answered.get(connection)];
-    const same = mark
-      ? earlier?.equals(mark)
+    const [randomValue, earlier] = [avps.tieBreaker ?? avps.nonce, this.answered.get(connection)];
+    const same = randomValue
+      ? earlier?.equals(randomValue)
       : !earlier && connection.state !== 'established' && !connection.acknowledged;
     return same ? connection : undefined;
   }
@@ -262,45 +258,24 @@ export class RemoteLcce implements ConnectionOwner {
     const { target, settings } = this;
     if (!settings.initiate || !target || !this.reachable || this.connection || this.calling) return;
     const answering = [...this.answered.keys()].findLast(({ state }) => state === 'wait-ctl-conn');
-    const held = answering && !this.heldBack ? answering.started + patience - this.lcce.timers.now : 0;
-    // Once only, or a stream of replayed SCCRQs would keep us from ever calling.
-    this.heldBack = held > 0;
-    if (held > 0) return this.callTimer.start(held);
+    const delay = answering && !this.callPostponed ? answering.started + callPostponement - this.lcce.timers.now : 0;
+    // A call is postponed only once. Otherwise a stream of replayed SCCRQs could keep us from ever calling.
+    this.callPostponed = delay > 0;
+    if (delay > 0) return this.callTimer.start(delay);
 
     const dialects = callingDialects(
       settings.dialect,
       settings.authentication.secrets.length > 0 || this.refusedByCisco,
     );
-    const dialect = dialects[this.callTurn % dialects.length] ?? dialects[0];
+    const dialect = dialects[this.dialectIndex % dialects.length] ?? dialects[0];
     this.calling = this.lcce.register((id) => new Connection(this.lcce, this, id, target, dialect));
     this.calling.call();
   }
 
-  /** Counts a drop. It may explain why the peer is down, and changes nothing else. */
-  private dropped(failure: ControlDrop, answerFrom?: Ends): void {
-    count(this.counters.dropped, failure);
-    const detail = authenticationDetails[failure]?.(this.settings.authentication.secrets.length > 0);
-    if (detail) this.suspect({ reason: 'authentication-failed', detail });
-    else if (answerFrom && failure === 'wrong-source') {
-      const remedy = 'Make it send from the address that is configured here.';
-      this.suspect({ reason: 'no-answer', detail: `The peer answers from ${answerFrom.remote.address}. ${remedy}` });
-    }
-  }
-
-  private suspect(fault: PeerFault): void {
-    // Anybody can cause this, so it is taken note of once a second at most.
-    if (this.suspectedUntil - this.lcce.timers.now > suspicionLasts - 1000) return;
-    this.suspectedUntil = 0;
-    this.note(fault);
-    this.suspectedUntil = this.lcce.timers.now + suspicionLasts;
-  }
-
-  /** Keeps the most telling explanation of why there is no connection. */
-  private note(fault: PeerFault): void {
-    const vague = fault.reason === 'no-answer' && this.lcce.timers.now < this.suspectedUntil;
-    if (this.connection || vague || fault.reason === 'connecting' || fault.detail === this.lastFault?.detail) return;
-    this.lastFault = fault;
-    this.events.changed();
+  /** Counts a dropped packet. The drop may explain why the peer is down, and changes nothing else. */
+  private dropped(drop: ControlDrop, replySource?: string): void {
+    count(this.counters.dropped, drop);
+    this.diagnosis.noteDrop(drop, this.settings.authentication.secrets.length > 0, replySource);
   }
 }
 

@@ -1,7 +1,7 @@
+/** The session IDs on which this host receives, for all peers, signalled and static alike. */
 import { type Random, unusedId } from '../wire/random.js';
 import type { Session } from './session.js';
 
-/** The session IDs on which this host receives, for all peers, signalled and static alike. */
 export class SessionIds {
   private readonly holders = new Map<number, Session | 'static'>();
   private serialNumber = 0;

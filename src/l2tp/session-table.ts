@@ -1,4 +1,7 @@
-/** The signalled pseudowires of one peer: finds the one that a message means, and paces what they send. */
+/**
+ * The signalled pseudowires of one peer. The table finds the pseudowire that a message concerns, and gives the
+ * pseudowires turns to send, one after another, while the control connection's window has room.
+ */
 import type { Timer } from '../time/timers.js';
 import { Queue } from '../wire/queue.js';
 import { pseudowireTypes } from './avps.js';
@@ -7,14 +10,16 @@ import { describeEndId, type EndId, readingsOf } from './end-id.js';
 import { missingAvp, type ReceivedMessage } from './message.js';
 import { disconnectResults, errorCodes, generalError, type Result } from './results.js';
 import type { SessionIds } from './session-ids.js';
+import { actionWithoutSession, type Received } from './session-states.js';
 import { Session, type SessionObserver } from './session.js';
 import type { PeerSettings, SessionPolicy, SessionTerms } from './settings.js';
 
 const rememberedUnknownIds = 8;
 
 export class SessionTable {
+  /** The sessions by the Session ID that the peer assigned. */
   readonly byRemoteId = new Map<number, Session>();
-  /** The last few Remote End IDs that the peer asked for in vain. */
+  /** The last few Remote End IDs that the peer asked for and that no pseudowire has. */
   readonly unknownIds = new Set<string>();
 
   /** The most sessions that there have been at once. */
@@ -22,6 +27,7 @@ export class SessionTable {
 
   private readonly byEndId = new Map<EndId, Session>();
   private readonly waiting = new Queue<Session>();
+  /** Gives the waiting sessions their turns once the present work is done, so that several changes share a message. */
   private readonly turnTimer: Timer;
   private connection: Connection | undefined;
 
@@ -33,6 +39,11 @@ export class SessionTable {
     this.turnTimer = environment.timers.create(() => this.giveTurns());
   }
 
+  get connected(): boolean {
+    return this.connection !== undefined;
+  }
+
+  /** Whether we send ICRQs. A peer that keeps to one role sends them all itself if it opened the connection. */
   get initiates(): boolean {
     const calledByOneRole = this.connection?.dialect.oneRole && !this.connection.tieBreaker;
     return this.peer.settings.initiate && !calledByOneRole;
@@ -81,38 +92,52 @@ export class SessionTable {
   }
 
   receive(connection: Connection, message: ReceivedMessage): void {
+    const received = { connection, message };
     const { type, avps } = message;
     const { localSessionId = 0, remoteSessionId = 0 } = avps;
-    const refuse = (result: Result | undefined) => {
-      const ids = result && { localSessionId: this.ids.unused(), remoteSessionId: localSessionId };
-      if (ids) connection.send({ type: 'CDN', avps: { result, ...ids } });
-    };
     if (type === 'OCRQ') {
-      return refuse({ result: disconnectResults.permanentlyUnavailable, message: 'outgoing calls are not supported' });
+      const result = disconnectResults.permanentlyUnavailable;
+      return this.refuse(received, { result, message: 'outgoing calls are not supported' });
     }
-    if (type === 'ICRQ' && !this.byRemoteId.has(localSessionId)) return refuse(this.request(connection, message));
+    if (type === 'ICRQ' && !this.byRemoteId.has(localSessionId)) return this.takeRequest(received);
 
-    // RFC 3931 5.4.4: a peer that does not know our ID yet names the session by its own.
+    // RFC 3931 5.4.4: a peer that does not know our Session ID yet names the session by its own Session ID.
     const session = remoteSessionId === 0 ? this.byRemoteId.get(localSessionId) : this.ids.find(remoteSessionId);
     if (session?.call?.connection === connection) session.receive(session.call, message);
-    else if (type === 'ICRP' || type === 'OCRP') refuse(generalError(errorCodes.invalidSession, 'no such session'));
+    else if (actionWithoutSession(type) === 'Send CDN (no such session)') this.refuseUnknownSession(received);
   }
 
-  private request(connection: Connection, message: ReceivedMessage): Result | undefined {
+  /** Sends a CDN for the session that the peer's message describes, to which we have given no Session ID. */
+  refuse({ connection, message }: Received, result: Result): void {
+    const ids = { localSessionId: this.ids.unused(), remoteSessionId: message.avps.localSessionId ?? 0 };
+    connection.send({ type: 'CDN', avps: { result, ...ids } });
+  }
+
+  refuseUnknownSession(received: Received): void {
+    this.refuse(received, generalError(errorCodes.invalidSession, 'no such session'));
+  }
+
+  /** Passes an ICRQ to the pseudowire that it names. An ICRQ that is malformed, or names none, is refused here. */
+  private takeRequest(received: Received): void {
+    const { connection, message } = received;
     const { remoteEndId, pseudowireType } = message.avps;
     const problem = message.problem ?? missingAvp(message, connection.dialect);
-    if (problem || !remoteEndId) return problem;
+    if (problem) return this.refuse(received, problem);
+    if (!remoteEndId) return;
     const session = readingsOf(remoteEndId)
       .map((id) => this.byEndId.get(id))
       .find(Boolean);
-    if (session) return session.takeRequest(connection, message);
+    if (session) return session.takeRequest(received);
     if (!Object.values<unknown>(pseudowireTypes).includes(pseudowireType)) {
-      return { result: disconnectResults.unsupportedType };
+      return this.refuse(received, { result: disconnectResults.unsupportedType });
     }
     const id = describeEndId(remoteEndId.subarray(0, 64));
     this.unknownIds.add(id);
     for (const oldest of this.unknownIds)
       if (this.unknownIds.size > rememberedUnknownIds) this.unknownIds.delete(oldest);
-    return { result: disconnectResults.permanentlyUnavailable, message: `no pseudowire has the ID ${id}` };
+    this.refuse(received, {
+      result: disconnectResults.permanentlyUnavailable,
+      message: `no pseudowire has the ID ${id}`,
+    });
   }
 }

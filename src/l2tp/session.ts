@@ -1,34 +1,36 @@
-/** A signalled pseudowire, through all the sessions that carry it in turn: RFC 3931 7.3 and RFC 4591 section 3. */
+/**
+ * A signalled pseudowire, through all the sessions that carry it in turn (RFC 3931 7.3 and RFC 4591 section 3).
+ * It turns messages, timeouts and local requests into the events of the state table in session-states.ts, and carries
+ * out that table's actions. What lasts for only one session is in `Call`.
+ */
 import type { Timer } from '../time/timers.js';
 import { jittered } from '../wire/random.js';
-import type { CircuitErrors } from './avp-values.js';
 import { type Avps, circuitStatusBits, describeCircuitStatus, pseudowireTypes } from './avps.js';
+import { Call } from './call.js';
 import type { Connection } from './connection.js';
 import { encodeEndId } from './end-id.js';
 import { disconnected, type SessionFault } from './faults.js';
-import { type MessageType, missingAvp, type ReceivedMessage } from './message.js';
-import { circuitProblem, type Direction, directionProblem, noCookie, offer, requested } from './negotiation.js';
+import { missingAvp, type ReceivedMessage } from './message.js';
+import { circuitProblem, directionProblem, noCookie, offer, requested } from './negotiation.js';
 import { disconnectResults, type Result } from './results.js';
+import {
+  type Accepted,
+  type InCall,
+  type Received,
+  type SessionActions,
+  type SessionEvents,
+  type SessionState,
+  sessionStates,
+} from './session-states.js';
 import type { SessionTable } from './session-table.js';
 import type { SessionPolicy, SessionTerms } from './settings.js';
+import { StateMachine } from './state-table.js';
+import { breakTie } from './tie-breaker.js';
 
-/** One session: the life of a pair of session IDs. */
-export interface Call {
-  state: 'wait-reply' | 'wait-connect' | 'established';
-  connection: Connection;
-  receive: Direction;
-  transmit: Direction | undefined;
-  tieBreaker: Buffer | undefined;
-  /** The Circuit Status that the peer has from us, if it has one. */
-  sentStatus: number | undefined;
-  remoteStatus: number;
-  remoteMtu: number | undefined;
-  remoteErrors?: CircuitErrors | undefined;
-  localErrors?: CircuitErrors & { unsent: boolean };
-}
+export type { Call };
 
 export interface SessionObserver {
-  /** `call` or `fault` changed. This comes before any message that lets the peer send data. */
+  /** `call` or `fault` changed. This is called before we send any message that lets the peer send data. */
   sessionChanged(): void;
 }
 
@@ -36,7 +38,7 @@ const { active, standby } = circuitStatusBits;
 /** How long the peer has to take the next step of the handshake. */
 const setupTimeout = 120_000;
 
-/** RFC 4719 defines no results of its own. */
+/** The CDN results for a circuit that is deleted or stays inactive. RFC 4719 defines none for Ethernet. */
 const ethernetResults = { deleted: disconnectResults.administrative, inactive: disconnectResults.administrative };
 const resultsByType = {
   ethernet: ethernetResults,
@@ -47,8 +49,70 @@ const resultsByType = {
 
 const signalling: SessionFault = { reason: 'signalling', detail: 'The session is being set up.' };
 const awaitingCall: SessionFault = { reason: 'awaiting-call', detail: 'The peer has not asked for this pseudowire.' };
+const lostTie: Result = { result: disconnectResults.lostTieBreaker };
+
+type TimerName = 'setupTimer' | 'retryTimer' | 'inactivityTimer';
+
+const hasCall = (state: SessionState): state is Call['state'] => state !== 'idle' && state !== 'wait-control-conn';
 
 export class Session {
+  private static readonly machine = new StateMachine<Session, SessionState, SessionEvents, SessionActions>(
+    sessionStates,
+    (session, state) => {
+      session.state = state;
+      if (session.call && hasCall(state)) session.call.state = state;
+    },
+    {
+      'Send ICRQ': (session, { connection }) => session.sendRequest(connection),
+      'Send ICRP': (session, request) => session.sendReply(request),
+      'Send ICCN': (session, reply) => {
+        session.establish(reply);
+        reply.call.send('ICCN', {});
+        session.repeatStatusIfNeeded(reply.call);
+      },
+      'Prepare for data': (session, connected) => {
+        session.establish(connected);
+        session.repeatStatusIfNeeded(connected.call);
+      },
+      'Note the status or errors': (session, { call, message }) => {
+        call.noteRemoteCircuit(message.avps);
+        session.observer.sessionChanged();
+      },
+      'Process as ICRQ Recipient': (session, request) => {
+        session.cleanUp();
+        session.handle('Receive ICRQ, acceptable', request);
+      },
+      'Send CDN, process as ICRQ Recipient': (session, request) => {
+        session.disconnect({ result: disconnectResults.stateMachineError, message: 'replaced by a new session' });
+        session.handle('Receive ICRQ, acceptable', request);
+      },
+      'Send CDN to refuse': (session, request) => session.table.refuse(request, request.result),
+      'Send CDN (no such session)': (session, received) => session.table.refuseUnknownSession(received),
+      'Send CDN for losing session': (session, request) => session.table.refuse(request, lostTie),
+      'Send CDN for losing session, clean up, retry later': (session, request) => {
+        session.retryLater({ reason: 'signalling', detail: 'Both ends drew the same tie breaker.' });
+        session.table.refuse(request, lostTie);
+      },
+      'Send CDN, clean up': (session, { result }) => session.disconnect(result),
+      'Send CDN, clean up, retry later': (session, received) => session.reject(received, received.result),
+      'Send CDN (wrong state), clean up, retry later': (session, received, was) => {
+        const { type, problem } = received.message;
+        session.reject(
+          received,
+          problem ?? { result: disconnectResults.stateMachineError, message: `${type} in ${was}` },
+        );
+      },
+      'Send CDN (timeout), clean up, retry later': (session, _, was) => session.abandonSetup(was),
+      'Clean up, retry later': (session, { message }, was) => session.acceptDisconnect(message, was),
+      'Clean up, start afresh': (session) => {
+        session.cleanUp();
+        session.retryNow();
+      },
+    },
+  );
+
+  state: SessionState;
+  /** The present session, in the states wait-reply, wait-connect and established. */
   call: Call | undefined;
   /** What the peer's last CDN said. */
   lastResult: Result | undefined;
@@ -56,14 +120,20 @@ export class Session {
   queued = false;
 
   private localStatus = 0;
+  /** The New bit of the Circuit Status is set until the first session has been established. */
   private isNew = true;
   private failures = 0;
   private lastFault: SessionFault | undefined;
   private inactiveTooLong = false;
   /** Set while the operator keeps the pseudowire down, or for good once it is removed. */
-  private barred = false;
-  /** Waits for the next try while there is no call, and for the peer during the handshake. */
-  private timer: Timer | undefined;
+  private disabled = false;
+
+  // There can be 500,000 sessions, so each timer exists only while it runs.
+  /** Ends a handshake in which the peer has not sent its ICRP or ICCN in time. */
+  private setupTimer: Timer | undefined;
+  /** Delays the next ICRQ after a session has failed (RFC 4591 3.1). */
+  private retryTimer: Timer | undefined;
+  /** Ends a session whose local circuit has been inactive for too long (RFC 4591 3.2). */
   private inactivityTimer: Timer | undefined;
 
   constructor(
@@ -71,9 +141,11 @@ export class Session {
     readonly terms: SessionTerms,
     private policy: SessionPolicy,
     private readonly observer: SessionObserver,
-  ) {}
+  ) {
+    this.state = table.connected ? 'idle' : 'wait-control-conn';
+  }
 
-  /** Nothing while the session is established and the far circuit takes frames. */
+  /** Why frames cannot pass. It is undefined while the session is established and the peer's circuit is active. */
   get fault(): SessionFault | undefined {
     const { call } = this;
     if (call?.state !== 'established')
@@ -83,7 +155,7 @@ export class Session {
     return { reason: call.remoteStatus & standby ? 'remote-standby' : 'remote-circuit-down', detail };
   }
 
-  /** Whether the only thing that holds back a call is the local circuit. */
+  /** Whether the ICRQ is withheld until the local circuit is active. */
   get awaitsCircuit(): boolean {
     return !this.call && this.policy.signalWhenActive && !(this.localStatus & active);
   }
@@ -91,7 +163,7 @@ export class Session {
   setPolicy(policy: SessionPolicy): void {
     this.policy = policy;
     this.inactiveTooLong = false;
-    this.inactivityTimer?.stop();
+    this.stopTimer('inactivityTimer');
     this.watchInactivity();
     this.retryNow();
   }
@@ -109,266 +181,254 @@ export class Session {
   reportErrors(bufferOverruns: number, alignmentErrors: number): void {
     const { call } = this;
     if (call?.state !== 'established' || !call.connection.dialect.extendedStatus) return;
-    call.localErrors ??= { hardwareOverruns: 0, bufferOverruns: 0, timeoutErrors: 0, alignmentErrors: 0, unsent: true };
-    call.localErrors.bufferOverruns += bufferOverruns;
-    call.localErrors.alignmentErrors += alignmentErrors;
-    call.localErrors.unsent = true;
+    call.addLocalErrors(bufferOverruns, alignmentErrors);
     this.table.requestTurn(this);
   }
 
-  /** Ends the session, if there is one, and starts afresh unless `barred`. */
-  reset(barred = this.barred): void {
-    this.barred = barred;
+  /** Ends the session, if there is one, and starts afresh unless `disabled`. */
+  reset(disabled = this.disabled): void {
+    this.disabled = disabled;
     this.inactiveTooLong = false;
-    this.disconnect({ result: disconnectResults.administrative });
+    this.handle('Local close request', { result: { result: disconnectResults.administrative } });
     this.retryNow();
   }
 
   /** `deleted` tells the peer that the circuit is gone for good; otherwise it is about to come back changed. */
   remove(deleted: boolean): void {
-    this.barred = true;
-    this.disconnect({ result: deleted ? resultsByType[this.terms.type].deleted : disconnectResults.administrative });
-    this.timer?.stop();
+    this.disabled = true;
+    const result = deleted ? resultsByType[this.terms.type].deleted : disconnectResults.administrative;
+    this.handle('Local close request', { result: { result } });
+    this.stopTimer('retryTimer');
     this.table.remove(this);
   }
 
-  /** The control connection came, went or was replaced, and took any session with it. */
+  /** The control connection has opened, closed or been replaced. */
   connectionChanged(): void {
-    this.clear();
-    this.retryNow();
+    this.handle(this.table.connected ? 'control-conn-open' : 'control-conn-close', undefined);
   }
 
-  /** Sends what is due. The table calls this when the connection has room, so that a backlog holds nothing stale. */
+  /** Sends what is due. The table calls this only when the window has room, so no message goes stale in a queue. */
   takeTurn(connection: Connection): void {
-    const { call } = this;
-    if (!call) {
-      const held = this.barred || this.inactiveTooLong || this.awaitsCircuit || this.timer?.running;
-      if (this.table.initiates && !held && this.failures <= this.policy.retryMax) this.request(connection);
-      return;
-    }
-    if (call.sentStatus !== this.statusFor(connection))
-      this.send(call, 'SLI', { circuitStatus: this.tellStatus(call) });
-    if (call.localErrors?.unsent) {
-      call.localErrors.unsent = false;
-      this.send(call, 'WEN', { circuitErrors: { ...call.localErrors } });
-    }
+    if (this.call) return this.call.sendUpdates(this.localStatus);
+    const withheld = this.disabled || this.inactiveTooLong || this.awaitsCircuit || this.retryTimer !== undefined;
+    if (!this.table.initiates || withheld || this.failures > this.policy.retryMax) return;
+    const fault = unlistedType(this.terms.type, connection);
+    if (fault) this.setFault(fault);
+    else this.handle('Call signal', { connection });
   }
 
-  /** Takes a well-formed ICRQ that names this pseudowire. Returns the result with which to refuse it, if any. */
-  takeRequest(connection: Connection, { avps }: ReceivedMessage): Result | undefined {
-    if (this.barred) return { result: disconnectResults.administrative, message: 'the pseudowire is disabled' };
-    if (this.inactiveTooLong) return { result: resultsByType[this.terms.type].inactive };
-    const transmit = requested(avps, connection.dialect);
+  /** Raises the event for a well-formed ICRQ that names this pseudowire. */
+  takeRequest(received: Received): void {
+    const { avps } = received.message;
+    const refuse = (result: Result) => this.handle('Receive ICRQ, not acceptable', { ...received, result });
+    if (this.disabled)
+      return refuse({ result: disconnectResults.administrative, message: 'the pseudowire is disabled' });
+    if (this.inactiveTooLong) return refuse({ result: resultsByType[this.terms.type].inactive });
+    const transmit = requested(avps, received.connection.dialect);
     const problem = circuitProblem(this.terms, avps) ?? directionProblem(avps, transmit);
     if (problem) {
-      if (!this.call) this.settle(disconnected('us', problem));
-      return problem;
+      if (!this.call) this.setFault(disconnected('us', problem));
+      return refuse(problem);
     }
 
-    if (this.call?.tieBreaker) {
-      // 5.4.4: the lower value wins, and any value wins against none.
-      const order = avps.sessionTieBreaker ? this.call.tieBreaker.compare(avps.sessionTieBreaker) : -1;
-      if (order === 0) this.fail({ reason: 'signalling', detail: 'Both ends drew the same tie breaker.' });
-      if (order <= 0) return { result: disconnectResults.lostTieBreaker };
-      this.clear();
-    }
-    // The peer would not ask again if it still had the session that we have.
-    this.disconnect({ result: disconnectResults.stateMachineError, message: 'replaced by a new session' });
-
-    const call = this.begin(connection, 'wait-connect');
-    this.learn(call, avps, transmit);
-    this.observer.sessionChanged();
-    this.send(call, 'ICRP', { pseudowireType: this.echoedType(connection), ...this.introduction(call) });
-    return undefined;
+    const request = { connection: received.connection, message: received.message, transmit };
+    if (!this.call?.tieBreaker) return this.handle('Receive ICRQ, acceptable', request);
+    const outcome = breakTie(this.call.tieBreaker, avps.sessionTieBreaker);
+    if (outcome === 'equal') this.handle('Receive ICRQ, equal tie breakers', request);
+    else this.handle(`Receive ICRQ, ${outcome} tie breaker`, request);
   }
 
-  /** Takes any other message that names the present session. */
+  /** Raises the event for a message that names the present session by its Session IDs. */
   receive(call: Call, message: ReceivedMessage): void {
     const { type, avps } = message;
-    if (type === 'CDN') {
-      this.lastResult = avps.result ?? { result: 0 };
-      // A peer that resets or changes a working session is ready for the next at once.
-      const soon = call.state === 'established' && this.lastResult.result === disconnectResults.administrative;
-      return this.fail(disconnected('peer', this.lastResult), soon ? 1000 : Infinity);
-    }
-    const { dialect } = call.connection;
-    const replied = type === 'ICRP' && call.state === 'wait-reply';
-    const connected = type === 'ICCN' && call.state === 'wait-connect';
-    const transmit = replied || connected ? requested(avps, dialect, call.transmit) : undefined;
-    const inTurn = transmit !== undefined || type === 'SLI' || type === 'WEN';
-    const problem =
-      message.problem ??
-      (inTurn ? undefined : { result: disconnectResults.stateMachineError, message: `${type} in ${call.state}` }) ??
-      (type === 'WEN' ? undefined : missingAvp(message, dialect)) ??
-      (replied ? circuitProblem(this.terms, avps) : undefined) ??
-      (transmit && directionProblem(avps, transmit));
-    if (problem) {
-      this.send(call, 'CDN', {
-        result: problem,
-        remoteSessionId: call.transmit?.sessionId ?? avps.localSessionId ?? 0,
-      });
-      return this.fail(disconnected('us', problem));
-    }
+    const { connection } = call;
+    const received = { connection, message, call };
+    if (type === 'CDN' || type === 'OCRP' || type === 'OCCN') return this.handle(`Receive ${type}`, received);
+    if (type === 'ICRQ') return this.handle('Receive ICRQ, Session ID in use', received);
 
-    this.learn(call, avps, transmit);
-    if (transmit) this.establish(call);
-    this.observer.sessionChanged();
-    if (replied) this.send(call, 'ICCN', {});
-    if (transmit && dialect.statusAfterConnect) {
-      call.sentStatus = undefined;
-      this.table.requestTurn(this);
-    }
+    // A WEN only carries error counters, so a missing AVP in it does not end the session.
+    const malformed = message.problem ?? (type === 'WEN' ? undefined : missingAvp(message, connection.dialect));
+    if (type === 'ICRP' || type === 'ICCN') {
+      const transmit = requested(avps, connection.dialect, call.transmit);
+      const result =
+        malformed ??
+        (type === 'ICRP' ? circuitProblem(this.terms, avps) : undefined) ??
+        directionProblem(avps, transmit);
+      if (result) this.handle(`Receive ${type}, not acceptable`, { ...received, result });
+      else this.handle(`Receive ${type}, acceptable`, { connection, message, call, transmit });
+    } else if (malformed) this.handle('Receive SLI or WEN, not acceptable', { ...received, result: malformed });
+    else this.handle('Receive SLI or WEN, acceptable', received);
   }
 
-  private request(connection: Connection): void {
-    const { dialect, remote, owner } = connection;
-    const pseudowireType = pseudowireTypes[this.terms.type];
-    // 5.4.4: never ask for a type that the peer has not listed.
-    if (dialect.listsCapabilities && !remote.pseudowireCapabilities?.includes(pseudowireType)) {
-      const listed = remote.pseudowireCapabilities?.slice(0, 32).join(', ') ?? '';
-      const detail = `The peer does not list pseudowire type ${pseudowireType} (${this.terms.type}), only: ${listed}.`;
-      return this.settle({ reason: 'type-mismatch', detail });
-    }
-    const call = this.begin(connection, 'wait-reply');
+  private handle<Event extends keyof SessionEvents>(event: Event, details: SessionEvents[Event]): void {
+    Session.machine.handle(this, event, details);
+  }
+
+  private sendRequest(connection: Connection): void {
+    const call = this.beginCall(connection);
     call.tieBreaker = this.table.environment.random(8);
     this.observer.sessionChanged();
-    this.send(call, 'ICRQ', {
+    call.send('ICRQ', {
       serialNumber: this.table.ids.nextSerialNumber(),
-      pseudowireType,
-      remoteEndId: encodeEndId(this.terms.id, owner.settings.numericId ?? dialect.numericId),
+      pseudowireType: pseudowireTypes[this.terms.type],
+      remoteEndId: encodeEndId(this.terms.id, connection.owner.settings.numericId ?? connection.dialect.numericId),
       sessionTieBreaker: call.tieBreaker,
-      ...this.introduction(call),
+      ...this.describeOurEnd(call),
     });
   }
 
-  private begin(connection: Connection, state: Call['state']): Call {
+  private sendReply(request: Received & Accepted): void {
+    const call = this.beginCall(request.connection);
+    this.learnPeerEnd(call, request);
+    this.observer.sessionChanged();
+    const pseudowireType = call.connection.dialect.repeatsType ? pseudowireTypes[this.terms.type] : undefined;
+    call.send('ICRP', { pseudowireType, ...this.describeOurEnd(call) });
+  }
+
+  /** Draws a Session ID and a cookie for the state that the table has just entered. */
+  private beginCall(connection: Connection): Call {
+    if (!hasCall(this.state)) throw new Error(`The state table begins a session in the state ${this.state}.`);
     const { cookieLength, sublayer, sequencing } = this.terms;
     const honoured = connection.dialect.honoursDataOptions;
-    const receive = {
+    this.call = new Call(this.state, connection, {
       sessionId: this.table.ids.allocate(this),
       cookie: honoured && cookieLength > 0 ? this.table.environment.random(cookieLength) : noCookie,
       sublayer: honoured && (sublayer || sequencing),
       sequencing: honoured && sequencing,
-    };
-    this.call = {
-      state,
-      connection,
-      receive,
-      transmit: undefined,
-      tieBreaker: undefined,
-      sentStatus: undefined,
-      // A peer that may leave out the Circuit Status means an active circuit by that.
-      remoteStatus: active,
-      remoteMtu: undefined,
-    };
-    this.startTimer(setupTimeout);
+    });
+    this.stopTimer('retryTimer');
+    this.startTimer('setupTimer', setupTimeout, () => this.handle('Setup timeout', undefined));
     this.watchInactivity();
     return this.call;
   }
 
-  private introduction(call: Call): Avps {
-    const circuitStatus = this.tellStatus(call) | (this.isNew ? circuitStatusBits.new : 0);
+  /** The AVPs that our ICRQ and our ICRP have in common. */
+  private describeOurEnd(call: Call): Avps {
+    const circuitStatus = call.announceStatus(this.localStatus) | (this.isNew ? circuitStatusBits.new : 0);
     return { circuitStatus, ...offer(this.terms, call.receive, call.connection.dialect) };
   }
 
-  private echoedType({ dialect }: Connection): number | undefined {
-    return dialect.repeatsType ? pseudowireTypes[this.terms.type] : undefined;
+  private learnPeerEnd(call: Call, { message, transmit }: Received & Accepted): void {
+    call.transmit = transmit;
+    this.table.byRemoteId.set(transmit.sessionId, this);
+    call.noteRemoteCircuit(message.avps);
   }
 
-  private learn(call: Call, avps: Avps, transmit: Direction | undefined): void {
-    if (transmit) {
-      call.transmit = transmit;
-      this.table.byRemoteId.set(transmit.sessionId, this);
-    }
-    // RFC 5641: the New bit is ignored on receipt.
-    call.remoteStatus = (avps.circuitStatus ?? call.remoteStatus) & ~circuitStatusBits.new;
-    call.remoteMtu = avps.interfaceMtu ?? call.remoteMtu;
-    call.remoteErrors = avps.circuitErrors ?? call.remoteErrors;
-  }
-
-  private establish(call: Call): void {
-    call.state = 'established';
-    call.tieBreaker = this.lastFault = undefined;
+  private establish(received: InCall & Accepted): void {
+    this.learnPeerEnd(received.call, received);
+    received.call.tieBreaker = undefined;
     this.isNew = false;
     this.failures = 0;
-    this.timer?.stop();
-    this.timer = undefined;
+    this.stopTimer('setupTimer');
+    this.setFault(undefined);
   }
 
-  private statusFor({ dialect }: Connection): number {
-    return dialect.extendedStatus ? this.localStatus : this.localStatus & active;
-  }
-
-  private tellStatus(call: Call): number {
-    return (call.sentStatus = this.statusFor(call.connection));
-  }
-
-  private send(call: Call, type: MessageType, avps: Avps): void {
-    const [localSessionId, remoteSessionId] = [call.receive.sessionId, call.transmit?.sessionId ?? 0];
-    call.connection.send({ type, avps: { localSessionId, remoteSessionId, ...avps } });
+  /** Some dialects expect the Circuit Status in an SLI after the handshake, even if it has not changed. */
+  private repeatStatusIfNeeded(call: Call): void {
+    if (!call.connection.dialect.statusAfterConnect) return;
+    call.sentStatus = undefined;
+    this.table.requestTurn(this);
   }
 
   private disconnect(result: Result): void {
-    if (this.call) this.send(this.call, 'CDN', { result });
-    this.clear();
+    this.call?.send('CDN', { result });
+    this.cleanUp();
   }
 
-  private clear(): void {
+  /** Ends the session because of a message. If that is the ICRP, only the message has the peer's Session ID. */
+  private reject({ call, message }: InCall, result: Result): void {
+    call.send('CDN', { result, remoteSessionId: call.transmit?.sessionId ?? message.avps.localSessionId ?? 0 });
+    this.retryLater(disconnected('us', result));
+  }
+
+  private acceptDisconnect({ avps }: ReceivedMessage, was: SessionState): void {
+    this.lastResult = avps.result ?? { result: 0 };
+    // A peer that resets or changes a working session is ready for the next session at once.
+    const soon = was === 'established' && this.lastResult.result === disconnectResults.administrative;
+    this.retryLater(disconnected('peer', this.lastResult), soon ? 1000 : Infinity);
+  }
+
+  private abandonSetup(was: SessionState): void {
+    const awaited = was === 'wait-reply' ? 'ICRP' : 'ICCN';
+    this.disconnect({ result: disconnectResults.stateMachineError, message: `no ${awaited} came` });
+    // RFC 4591 3.1: a peer may hold back its ICRP until its PVC is active, so a timeout uses up no retry.
+    if (this.table.initiates) this.failures--;
+    this.retryLater({ reason: 'timed-out', detail: `The peer sent no ${awaited}.` });
+  }
+
+  /** Frees the present session's IDs and timers, if there is a session. */
+  private cleanUp(): void {
     if (!this.call) return;
     const { receive, transmit } = this.call;
     this.table.ids.release(receive.sessionId, this);
     if (transmit && this.table.byRemoteId.get(transmit.sessionId) === this)
       this.table.byRemoteId.delete(transmit.sessionId);
     this.call = undefined;
-    this.timer?.stop();
-    this.watchInactivity();
+    this.stopTimer('setupTimer');
+    this.stopTimer('inactivityTimer');
   }
 
-  private settle(fault: SessionFault | undefined): void {
+  private setFault(fault: SessionFault | undefined): void {
     this.lastFault = fault;
     this.observer.sessionChanged();
   }
 
+  /** Forgets earlier failures, and asks for a turn to send. */
   private retryNow(): void {
-    if (!this.call) this.timer?.stop();
+    this.stopTimer('retryTimer');
     this.failures = 0;
-    this.settle(undefined);
+    this.setFault(undefined);
     this.table.requestTurn(this);
   }
 
-  /** RFC 4591 3.1: try again after a while, up to a limit. */
-  private fail(fault: SessionFault, longestWait = Infinity): void {
-    this.clear();
+  /** Cleans up after a failed session, and tries again after a while unless no retry is left (RFC 4591 3.1). */
+  private retryLater(fault: SessionFault, longestWait = Infinity): void {
+    this.cleanUp();
     const { retryMax, retryPeriod } = this.policy;
     if (this.table.initiates && ++this.failures > retryMax) {
-      return this.settle({ reason: 'gave-up', detail: `${fault.detail} No retry is left: reset the pseudowire.` });
+      return this.setFault({ reason: 'gave-up', detail: `${fault.detail} No retry is left: reset the pseudowire.` });
     }
-    this.startTimer(jittered(this.table.environment.random, Math.min(retryPeriod, longestWait)));
-    this.settle(fault);
-  }
-
-  private startTimer(delay: number): void {
-    this.timer ??= this.table.environment.timers.create(() => {
-      if (!this.call) return this.table.requestTurn(this);
-      const awaited = this.call.state === 'wait-reply' ? 'ICRP' : 'ICCN';
-      this.disconnect({ result: disconnectResults.stateMachineError, message: `no ${awaited} came` });
-      // RFC 4591 3.1: a peer may hold back its ICRP until its PVC is active, so this uses up no retry.
-      if (this.table.initiates) this.failures--;
-      this.fail({ reason: 'timed-out', detail: `The peer sent no ${awaited}.` });
-    });
-    this.timer.start(delay);
+    const delay = jittered(this.table.environment.random, Math.min(retryPeriod, longestWait));
+    this.startTimer('retryTimer', delay, () => this.table.requestTurn(this));
+    this.setFault(fault);
   }
 
   /** RFC 4591 3.2: a session whose circuit stays inactive is ended, and is not set up again until that changes. */
   private watchInactivity(): void {
     const { inactiveTimeout } = this.policy;
-    if (!this.call || this.localStatus & active || inactiveTimeout === Infinity) return this.inactivityTimer?.stop();
-    this.inactivityTimer ??= this.table.environment.timers.create(() => {
+    if (!this.call || this.localStatus & active || inactiveTimeout === Infinity)
+      return this.stopTimer('inactivityTimer');
+    if (this.inactivityTimer) return;
+    this.startTimer('inactivityTimer', inactiveTimeout, () => {
       const result = { result: resultsByType[this.terms.type].inactive };
       this.inactiveTooLong = true;
-      this.disconnect(result);
-      this.settle(disconnected('us', result));
+      this.handle('Local close request', { result });
+      this.setFault(disconnected('us', result));
     });
-    if (!this.inactivityTimer.running) this.inactivityTimer.start(inactiveTimeout);
   }
+
+  private startTimer(name: TimerName, delay: number, expire: () => void): void {
+    this.stopTimer(name);
+    this[name] = this.table.environment.timers.create(() => {
+      this[name] = undefined;
+      expire();
+    });
+    this[name].start(delay);
+  }
+
+  private stopTimer(name: TimerName): void {
+    this[name]?.stop();
+    this[name] = undefined;
+  }
+}
+
+/** RFC 3931 5.4.4 forbids asking for a pseudowire type that the peer has not listed. Returns the fault if it has not. */
+function unlistedType(type: SessionTerms['type'], { dialect, remote }: Connection): SessionFault | undefined {
+  const code = pseudowireTypes[type];
+  if (!dialect.listsCapabilities || remote.pseudowireCapabilities?.includes(code)) return undefined;
+  const listed = remote.pseudowireCapabilities?.slice(0, 32).join(', ') ?? '';
+  return {
+    reason: 'type-mismatch',
+    detail: `The peer does not list pseudowire type ${code} (${type}), only: ${listed}.`,
+  };
 }

@@ -1,0 +1,66 @@
+/** One session, from its ICRQ to its CDN: what the two ends have told each other, and the messages that it sends. */
+import type { CircuitErrors } from './avp-values.js';
+import { type Avps, circuitStatusBits } from './avps.js';
+import type { Connection } from './connection.js';
+import type { MessageType } from './message.js';
+import type { Direction } from './negotiation.js';
+
+export class Call {
+  /** How the peer has asked us to transmit, once it has. */
+  transmit: Direction | undefined;
+  /** Our Session Tie Breaker, while our ICRQ awaits its reply. */
+  tieBreaker: Buffer | undefined;
+  /** The Circuit Status that we last sent. It is undefined when the peer must be told again. */
+  sentStatus: number | undefined;
+  /** Some dialects leave out the Circuit Status, and mean by that an active circuit. */
+  remoteStatus: number = circuitStatusBits.active;
+  remoteMtu: number | undefined;
+  remoteErrors: CircuitErrors | undefined;
+  localErrors: (CircuitErrors & { unsent: boolean }) | undefined;
+
+  constructor(
+    public state: 'wait-reply' | 'wait-connect' | 'established',
+    readonly connection: Connection,
+    /** How we have asked the peer to transmit. */
+    readonly receive: Direction,
+  ) {}
+
+  /** Sends a message with this session's IDs. */
+  send(type: MessageType, avps: Avps): void {
+    const [localSessionId, remoteSessionId] = [this.receive.sessionId, this.transmit?.sessionId ?? 0];
+    this.connection.send({ type, avps: { localSessionId, remoteSessionId, ...avps } });
+  }
+
+  /** Keeps what a message from the peer says about the peer's circuit. */
+  noteRemoteCircuit(avps: Avps): void {
+    // RFC 5641: the New bit is ignored on receipt.
+    this.remoteStatus = (avps.circuitStatus ?? this.remoteStatus) & ~circuitStatusBits.new;
+    this.remoteMtu = avps.interfaceMtu ?? this.remoteMtu;
+    this.remoteErrors = avps.circuitErrors ?? this.remoteErrors;
+  }
+
+  /** Returns the bits of the local Circuit Status that the peer's dialect understands, and records them as sent. */
+  announceStatus(localStatus: number): number {
+    this.sentStatus = this.connection.dialect.extendedStatus ? localStatus : localStatus & circuitStatusBits.active;
+    return this.sentStatus;
+  }
+
+  /** Adds to the counters that the next WEN reports. */
+  addLocalErrors(bufferOverruns: number, alignmentErrors: number): void {
+    this.localErrors ??= { hardwareOverruns: 0, bufferOverruns: 0, timeoutErrors: 0, alignmentErrors: 0, unsent: true };
+    this.localErrors.bufferOverruns += bufferOverruns;
+    this.localErrors.alignmentErrors += alignmentErrors;
+    this.localErrors.unsent = true;
+  }
+
+  /** Sends an SLI if the local Circuit Status has changed, and a WEN if the error counters have. */
+  sendUpdates(localStatus: number): void {
+    const previous = this.sentStatus;
+    const circuitStatus = this.announceStatus(localStatus);
+    if (circuitStatus !== previous) this.send('SLI', { circuitStatus });
+    if (this.localErrors?.unsent) {
+      this.localErrors.unsent = false;
+      this.send('WEN', { circuitErrors: { ...this.localErrors } });
+    }
+  }
+}
