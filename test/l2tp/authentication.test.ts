@@ -1,11 +1,25 @@
+/** Message digests, nonces and hidden AVPs (RFC 3931 4.3, 5.3 and 5.4.1). */
 import { createHash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { hex } from '../support/hex.js';
-import { avp, control, digest, digestAvps, H, M, sharedKey, types, u16, u32 } from '../support/l2tp-wire.js';
+import {
+  attributeTypes,
+  avp,
+  type AvpName,
+  control,
+  digest,
+  digestAvps,
+  H,
+  M,
+  sharedKey,
+  types,
+  u16,
+  u32,
+} from '../support/l2tp-wire.js';
 import { Bench, ends, fields, identity, peerSettings, request, secured } from './bench.js';
 
 const nonce = Buffer.alloc(16, 0xab);
-const withNonce = identity({ 73: nonce });
+const withNonce = identity({ nonce: nonce });
 
 function signed(ours: string[], theirs: string[], more = {}, algorithm = 'md5') {
   const bench = new Bench(secured(ours, more));
@@ -28,15 +42,19 @@ test.each([
   const bench = signed(['key'], ['key'], {}, algorithm);
   const reply = bench.connect(withNonce);
   const [acknowledgement] = bench.take();
-  expect([reply.avps[1].key, reply.get(59)![0], reply.get(73)!.length]).toEqual(['59', type, 16]);
-  expect([acknowledgement.type, acknowledgement.layout]).toEqual(['ACK', '0* 59*']);
+  expect([reply.avps[1].name, reply.get('messageDigest')![0], reply.get('nonce')!.length]).toEqual([
+    'messageDigest',
+    type,
+    16,
+  ]);
+  expect([acknowledgement.type, acknowledgement.names]).toEqual(['ACK', 'messageType* messageDigest*']);
   expect([reply, acknowledgement].flatMap((each) => signers(bench, each, ['key'], algorithm))).toEqual(['key', 'key']);
 });
 
 test('the digest of an SCCRQ covers the message alone', () => {
   const bench = new Bench({ initiate: true, ...secured(['key'], { digest: 'sha1' }) });
   const call = bench.expect('SCCRQ');
-  expect(call.get(59)).toEqual(Buffer.concat([hex('01'), digest(call.bytes, 'key', [], 'sha1')]));
+  expect(call.get('messageDigest')).toEqual(Buffer.concat([hex('01'), digest(call.bytes, 'key', [], 'sha1')]));
   bench.signing = { secrets: ['key'], nonce };
   bench.send('SCCRP', withNonce);
   expect(signers(bench, bench.expect('SCCCN'), ['key'], 'sha1')).toEqual(['key']);
@@ -63,8 +81,8 @@ test('nothing unauthenticated changes any state', () => {
   bench.establish();
   session.setLocalStatus(0);
   bench.expect('SLI');
-  const stop = fields({ 1: hex('0001'), 61: u32(0x1111) });
-  const stopType = avp(0, u16(types.StopCCN));
+  const stop = fields({ resultCode: hex('0001'), assignedConnectionId: u32(0x1111) });
+  const stopType = avp('messageType', u16(types.StopCCN));
   bench.inject(control(bench.theirId, bench.ns, bench.nr, []));
   bench.inject(control(bench.theirId, bench.ns, bench.nr, [stopType, ...stop]));
   bench.inject(control(0, bench.ns, bench.nr, [stopType, ...stop]));
@@ -123,8 +141,11 @@ describe('without a secret', () => {
     const bench = new Bench(secured([], { digest: 'md5' }));
     bench.signing = { secrets: [''] };
     const reply = bench.connect();
-    expect([reply.get(73), reply.get(59)!.subarray(1)]).toEqual([undefined, digest(reply.bytes, '', [])]);
-    bench.inject(bench.build(avp(0, u16(types.Hello)), []).fill(9, 27, 28));
+    expect([reply.get('nonce'), reply.get('messageDigest')!.subarray(1)]).toEqual([
+      undefined,
+      digest(reply.bytes, '', []),
+    ]);
+    bench.inject(bench.build(avp('messageType', u16(types.Hello)), []).fill(9, 27, 28));
     expect(bench.peer.counters.dropped).toEqual({ 'digest-wrong': 1 });
   });
 
@@ -136,10 +157,10 @@ describe('without a secret', () => {
 
 describe('hiding', () => {
   /** RFC 3931 5.3, in either direction. */
-  function mask(type: number, secret: string, vector: Buffer, input: Buffer, hiding: boolean) {
+  function mask(name: AvpName, secret: string, vector: Buffer, input: Buffer, hiding: boolean) {
     const key = sharedKey(secret, 1);
     const output = Buffer.from(input);
-    let pad = createHash('md5').update(u16(type)).update(key).update(vector).digest();
+    let pad = createHash('md5').update(u16(attributeTypes[name])).update(key).update(vector).digest();
     for (let at = 0; at < input.length; at++) {
       if (at > 0 && at % 16 === 0)
         pad = createHash('md5')
@@ -152,12 +173,18 @@ describe('hiding', () => {
   }
   const id = 'a-remote-end-id-of-more-than-two-blocks';
   const hiddenRequest = (secret: string) => [
-    avp(36, 'an earlier vector'),
-    ...request({ 66: undefined }),
-    avp(36, 'vector'),
+    avp('randomVector', 'an earlier vector'),
+    ...request({ remoteEndId: undefined }),
+    avp('randomVector', 'vector'),
     avp(
-      66,
-      mask(66, secret, Buffer.from('vector'), Buffer.concat([u16(id.length), Buffer.from(`${id}pad`)]), true),
+      'remoteEndId',
+      mask(
+        'remoteEndId',
+        secret,
+        Buffer.from('vector'),
+        Buffer.concat([u16(id.length), Buffer.from(`${id}pad`)]),
+        true,
+      ),
       M | H,
     ),
   ];
@@ -168,8 +195,11 @@ describe('hiding', () => {
     bench.connect(withNonce);
     bench.send('ICRQ', hiddenRequest('key'));
     const icrp = bench.expect('ICRP');
-    expect(icrp.avps.map(({ key, hidden }) => key + (hidden ? 'h' : '')).join(' ')).toBe('0 59 36 63h 64h 65h 71 85');
-    const cookie = mask(65, 'key', icrp.get(36)!, icrp.get(65)!, false);
+    expect(icrp.avps.map(({ name, hidden }) => (hidden ? `(${name})` : name)).join(' ')).toBe(
+      'messageType messageDigest randomVector (localSessionId) (remoteSessionId) (assignedCookie) ' +
+        'circuitStatus frameRelayHeaderLength',
+    );
+    const cookie = mask('assignedCookie', 'key', icrp.get('randomVector')!, icrp.get('assignedCookie')!, false);
     expect(cookie.subarray(0, 10)).toEqual(Buffer.concat([u16(8), session.call.receive.cookie]));
   });
 

@@ -4,6 +4,8 @@ import { Lcce } from '../../src/l2tp/lcce.js';
 import { Timers } from '../../src/time/timers.js';
 import {
   avp,
+  type AvpName,
+  cisco,
   control,
   digest,
   digestAvps,
@@ -41,16 +43,34 @@ export const peerSettings = (settings: any = {}) => ({
 
 export const policy = { signalWhenActive: false, inactiveTimeout: Infinity, retryPeriod: 10_000, retryMax: Infinity };
 
-/** AVPs by type. A test overrides one with another value, or leaves it out with `undefined`. */
-type Fields = Record<number, Buffer | string | undefined>;
+/** AVPs by name. A test overrides one with another value, or leaves it out with `undefined`. */
+type Fields = Partial<Record<AvpName, Buffer | string>>;
 export const fields = (all: Fields) =>
-  Object.entries(all).flatMap(([type, value]) => (value === undefined ? [] : [avp(+type, value)]));
+  Object.entries(all)
+    .flatMap(([name, value]) => (value === undefined ? [] : [avp(name as AvpName, value)]))
+    // They are sent in the order of their Attribute Types, which puts a Message Type first.
+    .sort((one, other) => one.readUInt16BE(4) - other.readUInt16BE(4));
 
 export const identity = (more: Fields = {}) =>
-  fields({ 7: 'far', 10: u16(64), 60: u32(0xc0000202), 61: u32(0x1111), 62: u16(1), ...more });
+  fields({
+    hostName: 'far',
+    receiveWindowSize: u16(64),
+    routerId: u32(0xc0000202),
+    assignedConnectionId: u32(0x1111),
+    pseudowireCapabilities: u16(1),
+    ...more,
+  });
 
 export const request = (more: Fields = {}) =>
-  fields({ 15: u32(1), 63: u32(0x2222), 64: u32(0), 66: u32(7), 68: u16(1), 71: u16(3), ...more });
+  fields({
+    serialNumber: u32(1),
+    localSessionId: u32(0x2222),
+    remoteSessionId: u32(0),
+    remoteEndId: u32(7),
+    pseudowireType: u16(1),
+    circuitStatus: u16(3),
+    ...more,
+  });
 
 export class Bench {
   timers = new Timers();
@@ -108,8 +128,8 @@ export class Bench {
     const taken = this.sent.splice(0);
     for (const message of taken) {
       if (message.type === 'SCCRQ' || message.type === 'SCCRP') {
-        this.theirId = (message.number(61) ?? message.number('c1'))!;
-        this.theirNonce = message.get(73) ?? message.get('c13');
+        this.theirId = (message.number('assignedConnectionId') ?? message.number('cisco.assignedConnectionId'))!;
+        this.theirNonce = message.get('nonce') ?? message.get('cisco.nonce');
         if (message.type === 'SCCRQ') this.ns = this.nr = 0;
       }
       if (message.type !== 'ZLB' && message.type !== 'ACK' && message.ns === this.nr) this.nr = (this.nr + 1) & 0xffff;
@@ -132,7 +152,7 @@ export class Bench {
   build(first: Buffer | undefined, avps: Buffer[], ns = this.ns) {
     const { secrets = [], algorithm = 'md5', vendor, nonce } = this.signing ?? {};
     const blank = algorithm === 'md5' ? Buffer.alloc(17) : Buffer.alloc(21).fill(1, 0, 1);
-    const blanks = secrets.map(() => (vendor ? avp(12, blank, 0, 9) : avp(59, blank, M)));
+    const blanks = secrets.map(() => (vendor ? cisco('messageDigest', blank, 0) : avp('messageDigest', blank, M)));
     const bytes = control(this.theirId, ns, this.nr, first ? [first, ...blanks, ...avps] : []);
     const nonces = nonce && this.theirNonce && this.theirId ? [nonce, this.theirNonce] : [];
     const digests = secrets.map((secret) => digest(bytes, secret, nonces, algorithm));
@@ -147,7 +167,7 @@ export class Bench {
 
   send(type: TypeName | Buffer, avps: Buffer[] = []) {
     if (type === 'SCCRQ') this.theirId = this.ns = this.nr = 0;
-    const bytes = this.build(typeof type === 'string' ? avp(0, u16(types[type])) : type, avps);
+    const bytes = this.build(typeof type === 'string' ? avp('messageType', u16(types[type])) : type, avps);
     if (type !== 'ACK') this.ns = (this.ns + 1) & 0xffff;
     return this.inject(bytes);
   }
@@ -180,7 +200,10 @@ export class Bench {
   /** Sets up session 0x2222 and returns the AVPs that name it. */
   establish(more: Fields = {}) {
     this.send('ICRQ', request(more));
-    const ids = fields({ 63: more[63] ?? u32(0x2222), 64: this.expect('ICRP').get(63) });
+    const ids = fields({
+      localSessionId: more.localSessionId ?? u32(0x2222),
+      remoteSessionId: this.expect('ICRP').get('localSessionId'),
+    });
     this.send('ICCN', ids);
     this.take();
     return ids;
@@ -202,5 +225,10 @@ export function calling(terms = {}, sessionPolicy = {}) {
   bench.answer();
   const icrq = bench.expect('ICRQ');
   bench.acknowledge();
-  return { bench, session, icrq, ids: fields({ 63: u32(0x2222), 64: icrq.get(63) }) };
+  return {
+    bench,
+    session,
+    icrq,
+    ids: fields({ localSessionId: u32(0x2222), remoteSessionId: icrq.get('localSessionId') }),
+  };
 }

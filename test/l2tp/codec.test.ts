@@ -1,3 +1,4 @@
+/** The encoding and decoding of control messages, and what arbitrary octets can do. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { describeEndId, readingsOf } from '../../src/l2tp/end-id.js';
@@ -5,11 +6,11 @@ import { readMessage } from '../../src/l2tp/message.js';
 import { decodePacket } from '../../src/l2tp/packet.js';
 import { describeResult } from '../../src/l2tp/results.js';
 import { hex } from '../support/hex.js';
-import { avp, cisco, control, H, M, types, u16, u32 } from '../support/l2tp-wire.js';
+import { attributeTypes, avp, type AvpName, cisco, control, H, M, types, u16, u32 } from '../support/l2tp-wire.js';
 import { Bench, connected, identity, request, secured } from './bench.js';
 
 const read = (type: number, ...avps: Buffer[]) =>
-  readMessage(decodePacket(control(1, 0, 0, [avp(0, u16(type)), ...avps])) as any);
+  readMessage(decodePacket(control(1, 0, 0, [avp('messageType', u16(type)), ...avps])) as any);
 
 test('an SCCRP is these octets', () => {
   const bench = new Bench();
@@ -24,7 +25,7 @@ test('an SCCRP is these octets', () => {
   const capabilities = reply.avps.at(-1)!;
   expect(reply.bytes.subarray(4, capabilities.offset - 6)).toEqual(hex(expected));
   expect(reply.bytes.subarray(0, 4)).toEqual(Buffer.concat([hex('c803'), u16(reply.bytes.length)]));
-  expect([capabilities.key, capabilities.value]).toEqual(['62', hex('0001 0004 0005 0006')]);
+  expect([capabilities.name, capabilities.value]).toEqual(['pseudowireCapabilities', hex('0001 0004 0005 0006')]);
 });
 
 test.each([
@@ -53,36 +54,70 @@ test('reserved bits and trailing padding are ignored', () => {
 });
 
 test('an AVP is known by vendor and type together', () => {
-  const message = read(types.SCCRQ, avp(7, 'other', 0, 3561), cisco(2, u16(1)), avp(2, u16(0x100)));
+  const message = read(
+    types.SCCRQ,
+    avp(attributeTypes.hostName, 'other', 0, 3561),
+    cisco('pseudowireCapabilities', u16(1)),
+    avp('protocolVersion', u16(0x100)),
+  );
   expect(message.avps).toEqual({ pseudowireCapabilities: [1], protocolVersion: 0x100 });
 });
 
 test('every AVP of RFC 3931 is recognised with its M bit set', () => {
-  const lengths = { 5: 8, 7: 1, 8: 1, 10: 2, 15: 4, 25: 4, 34: 18, 36: 16, 60: 4, 61: 4, 62: 2, 63: 4, 64: 4, 65: 0 };
-  const more = { 1: 2, 59: 17, 66: 1, 68: 2, 69: 2, 70: 2, 71: 2, 72: 2, 73: 16, 74: 8, 75: 8, 85: 2, 91: 2 };
+  const lengths = {
+    tieBreaker: 8,
+    hostName: 1,
+    vendorName: 1,
+    receiveWindowSize: 2,
+    serialNumber: 4,
+    physicalChannelId: 4,
+    circuitErrors: 18,
+    randomVector: 16,
+    routerId: 4,
+    assignedConnectionId: 4,
+    pseudowireCapabilities: 2,
+    localSessionId: 4,
+    remoteSessionId: 4,
+    assignedCookie: 0,
+  };
+  const more = {
+    resultCode: 2,
+    messageDigest: 17,
+    remoteEndId: 1,
+    pseudowireType: 2,
+    sublayer: 2,
+    dataSequencing: 2,
+    circuitStatus: 2,
+    preferredLanguage: 2,
+    nonce: 16,
+    txConnectSpeed: 8,
+    rxConnectSpeed: 8,
+    frameRelayHeaderLength: 2,
+    interfaceMtu: 2,
+  };
   const avps = Object.entries({ ...lengths, ...more }).map(([type, length]) =>
-    avp(+type, Buffer.alloc(length).fill(1, Math.max(0, length - 1))),
+    avp(type as AvpName, Buffer.alloc(length).fill(1, Math.max(0, length - 1))),
   );
   expect(read(types.ICRQ, ...avps).problem).toBeUndefined();
 });
 
 test('a malformed AVP is treated by its M bit', () => {
-  expect(read(types.ICRQ, avp(75, u32(1), 0))).toMatchObject({ avps: {} });
-  expect(read(types.ICRQ, avp(75, u32(1), 0)).problem).toBeUndefined();
-  expect(read(types.ICRQ, avp(75, u32(1))).problem).toMatchObject({ result: 2, error: 2 });
-  expect(read(types.ICRQ, avp(70, u16(3))).problem).toMatchObject({ result: 2, error: 3 });
+  expect(read(types.ICRQ, avp('rxConnectSpeed', u32(1), 0))).toMatchObject({ avps: {} });
+  expect(read(types.ICRQ, avp('rxConnectSpeed', u32(1), 0)).problem).toBeUndefined();
+  expect(read(types.ICRQ, avp('rxConnectSpeed', u32(1))).problem).toMatchObject({ result: 2, error: 2 });
+  expect(read(types.ICRQ, avp('dataSequencing', u16(3))).problem).toMatchObject({ result: 2, error: 3 });
   expect(read(types.ICRQ, hex('8005 0000 0001')).problem).toMatchObject({ result: 2, error: 2 });
 });
 
 test('a Result Code may have 2, 4 or more octets, and is put into words', () => {
-  const words = (value: Buffer) => describeResult('CDN', read(types.CDN, avp(1, value)).avps.result!);
+  const words = (value: Buffer) => describeResult('CDN', read(types.CDN, avp('resultCode', value)).avps.result!);
   expect(words(hex('0011'))).toBe('CDN 17: PVC deleted');
   expect(words(hex('0002 0008'))).toBe('CDN 2/8: general error, unknown mandatory AVP');
   expect(words(hex('0005 0000 6e6f'))).toBe('CDN 5: no such facility ("no")');
 });
 
 test("a peer's text cannot steer a terminal", () => {
-  expect(read(types.SCCRQ, avp(7, 'a\x1b[2J\nb\u202e')).avps.hostName).toBe('a\\x1b[2J\\x0ab\\u{202e}');
+  expect(read(types.SCCRQ, avp('hostName', 'a\x1b[2J\nb\u202e')).avps.hostName).toBe('a\\x1b[2J\\x0ab\\u{202e}');
 });
 
 test('a Remote End ID has its readings', () => {
@@ -119,7 +154,7 @@ test('any bytes give a packet or a typed error', () => {
 
 test('after any messages at all, a fresh call is served', () => {
   const message = fc.tuple(
-    fc.constantFrom(...Object.values(types), 8, 9, 99),
+    fc.constantFrom(...Object.values(types), 99),
     fc.boolean(),
     fc.array(anyAvp, { maxLength: 4 }),
   );
@@ -128,10 +163,10 @@ test('after any messages at all, a fresh call is served', () => {
       const { bench, session } = connected();
       const ids = bench.establish();
       for (const [type, named, avps] of messages) {
-        bench.send(avp(0, u16(type)), named ? [...ids, ...avps, ...request()] : avps);
+        bench.send(avp('messageType', u16(type)), named ? [...ids, ...avps, ...request()] : avps);
         bench.take();
       }
-      bench.connect(identity({ 61: u32(0x3333) }));
+      bench.connect(identity({ assignedConnectionId: u32(0x3333) }));
       bench.take();
       bench.establish();
       expect(session.fault).toBeUndefined();
@@ -144,7 +179,7 @@ test('no unsigned bytes draw an answer once a secret is set', () => {
   fc.assert(
     fc.property(fc.array(anyAvp, { maxLength: 3 }), bytes(22), (avps, forged) => {
       const bench = new Bench(secured(['key']));
-      bench.send('SCCRQ', [avp(59, forged), ...avps, ...identity({ 73: 'nonce' })]);
+      bench.send('SCCRQ', [avp('messageDigest', forged), ...avps, ...identity({ nonce: 'nonce' })]);
       expect(bench.take(20_000)).toEqual([]);
     }),
     { numRuns: 300 },

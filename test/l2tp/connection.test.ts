@@ -1,16 +1,24 @@
+/** Control connections: the handshake, ties, teardown, and the limits on callers. */
 import { describe, expect, test } from 'vitest';
 import { hex } from '../support/hex.js';
-import { avp, control, types, u16, u32 } from '../support/l2tp-wire.js';
+import { attributeTypes, avp, control, types, u16, u32 } from '../support/l2tp-wire.js';
 import { Bench, connected, ends, fields, identity } from './bench.js';
 
-const sccrq = (more = {}) => control(0, 0, 0, [avp(0, u16(types.SCCRQ)), ...identity(more)]);
+const sccrq = (more = {}) => control(0, 0, 0, [avp('messageType', u16(types.SCCRQ)), ...identity(more)]);
 
 test('the caller follows appendix B.1', () => {
   const bench = new Bench({ initiate: true, dialect: 'ietf' });
   const call = bench.expect('SCCRQ');
-  expect(call).toMatchObject({ connectionId: 0, ns: 0, nr: 0, layout: '0* 5* 7* 8 10* 60* 61* 62*' });
+  expect(call).toMatchObject({
+    connectionId: 0,
+    ns: 0,
+    nr: 0,
+    names:
+      'messageType* tieBreaker* hostName* vendorName receiveWindowSize* routerId* ' +
+      'assignedConnectionId* pseudowireCapabilities*',
+  });
   bench.send('SCCRP', identity());
-  expect(bench.expect('SCCCN')).toMatchObject({ connectionId: 0x1111, ns: 1, nr: 1, layout: '0*' });
+  expect(bench.expect('SCCCN')).toMatchObject({ connectionId: 0x1111, ns: 1, nr: 1, names: 'messageType*' });
   expect(bench.peer.fault).toBeUndefined();
 });
 
@@ -42,9 +50,9 @@ test('passive peers are matched by prefix with Router ID or host name', () => {
   const prefix = { address: '192.0.2.0', length: 24 };
   const bench = new Bench({ prefix, routerId: 5 });
   const byName = bench.addPeer({ prefix, hostName: 'FAR' });
-  bench.inject(sccrq({ 60: u32(5), 7: 'other' }), ends('192.0.2.50'));
+  bench.inject(sccrq({ routerId: u32(5), hostName: 'other' }), ends('192.0.2.50'));
   bench.inject(sccrq(), ends('192.0.2.51'));
-  bench.inject(sccrq({ 7: 'nobody' }), ends('192.0.2.52'));
+  bench.inject(sccrq({ hostName: 'nobody' }), ends('192.0.2.52'));
   bench.inject(sccrq(), ends('198.51.100.1'));
   expect(bench.take().map(({ to }) => to.remote.address)).toEqual(['192.0.2.50', '192.0.2.51']);
   expect([bench.peer.counters.sent, byName.counters.sent]).toEqual([{ SCCRP: 1 }, { SCCRP: 1 }]);
@@ -57,26 +65,33 @@ test('an answer from somebody else than the expected peer is refused', () => {
   expect(bench.expect('StopCCN').result).toEqual([4, 0]);
 });
 
-test.each([7, 60, 61, 62])('an SCCRQ without required AVP %i is refused', (type) => {
-  const bench = new Bench();
-  bench.send('SCCRQ', identity({ [type]: undefined }));
-  expect(bench.expect('StopCCN').get(1)!.toString()).toContain(`lacks AVP ${type}`);
-});
+test.each(['hostName', 'routerId', 'assignedConnectionId', 'pseudowireCapabilities'] as const)(
+  'an SCCRQ without required AVP %s is refused',
+  (name) => {
+    const bench = new Bench();
+    bench.send('SCCRQ', identity({ [name]: undefined }));
+    expect(bench.expect('StopCCN').get('resultCode')!.toString()).toContain(`lacks AVP ${attributeTypes[name]}`);
+  },
+);
 
 test('an unknown AVP ends the connection with 2/8 only if it is mandatory', () => {
   const { bench } = connected();
-  bench.send('Hello', [avp(999, 'x', 0)]);
+  bench.send('Hello', [avp('unassigned', 'x', 0)]);
   expect(bench.messages()).toEqual([]);
-  bench.send('Hello', [avp(999, 'x')]);
+  bench.send('Hello', [avp('unassigned', 'x')]);
   const stop = bench.expect('StopCCN');
-  expect([stop.result, stop.number(61), bench.peer.fault.reason]).toEqual([[2, 8], bench.theirId, 'protocol-error']);
+  expect([stop.result, stop.number('assignedConnectionId'), bench.peer.fault.reason]).toEqual([
+    [2, 8],
+    bench.theirId,
+    'protocol-error',
+  ]);
 });
 
 test('an unknown message type ends the connection only if it is mandatory', () => {
   const { bench } = connected();
-  bench.send(avp(0, u16(99), 0), [avp(999, 'x')]);
+  bench.send(avp('messageType', u16(99), 0), [avp('unassigned', 'x')]);
   expect(bench.take()).toMatchObject([{ type: 'ZLB', nr: 3 }]);
-  bench.send(avp(0, u16(99)));
+  bench.send(avp('messageType', u16(99)));
   expect(bench.expect('StopCCN').result).toEqual([2, 3]);
 });
 
@@ -88,14 +103,14 @@ test.each(['SCCRP', 'SCCCN'] as const)('%s in the wrong state ends the connectio
 
 test('an SCCRQ of version 2 is accepted, and its L2TPv2 AVPs are ignored', () => {
   const bench = new Bench({ transport: 'udp' });
-  bench.inject(sccrq({ 9: u16(1) }).fill(2, 1, 2));
+  bench.inject(sccrq({ assignedTunnelId: u16(1) }).fill(2, 1, 2));
   expect(bench.expect('SCCRP').bytes[1]).toBe(3);
 });
 
 test('StopCCN clears the sessions, and is acknowledged for a full cycle', () => {
   const { bench, session } = connected();
   bench.establish();
-  const stop = bench.send('StopCCN', fields({ 1: hex('0006') }));
+  const stop = bench.send('StopCCN', fields({ resultCode: hex('0006') }));
   expect([session.call, bench.peer.fault.detail]).toEqual([undefined, 'The peer sent StopCCN 6: shutting down.']);
   expect(bench.take(70_000)).toMatchObject([{ type: 'ZLB', nr: 5 }]);
   bench.inject(stop);
@@ -117,25 +132,32 @@ test('our StopCCN is repeated until it is acknowledged', () => {
 
 test('a StopCCN before the SCCRP names the connection by our ID', () => {
   const bench = new Bench({ initiate: true, dialect: 'ietf' });
-  const id = bench.expect('SCCRQ').number(61);
+  const id = bench.expect('SCCRQ').number('assignedConnectionId');
   bench.acknowledge();
   bench.peer.reset(false);
   const stop = bench.expect('StopCCN');
-  expect([stop.connectionId, stop.number(61)]).toEqual([0, id]);
+  expect([stop.connectionId, stop.number('assignedConnectionId')]).toEqual([0, id]);
 });
 
 test('a StopCCN with connection ID 0 is found by reverse lookup', () => {
   const bench = new Bench();
   bench.send('SCCRQ', identity());
-  bench.inject(control(0, 1, 0, fields({ 0: u16(types.StopCCN), 1: hex('0001'), 61: u32(0x1111) })));
+  bench.inject(
+    control(
+      0,
+      1,
+      0,
+      fields({ messageType: u16(types.StopCCN), resultCode: hex('0001'), assignedConnectionId: u32(0x1111) }),
+    ),
+  );
   expect(bench.take(20_000).map(({ type }) => type)).toEqual(['SCCRP', 'ZLB']);
 });
 
 describe('when both ends call', () => {
   const tie = (theirs: (ours: Buffer) => Buffer | undefined) => {
     const bench = new Bench({ initiate: true });
-    const ours = bench.expect('SCCRQ').get(5)!;
-    bench.send('SCCRQ', identity({ 5: theirs(ours) }));
+    const ours = bench.expect('SCCRQ').get('tieBreaker')!;
+    bench.send('SCCRQ', identity({ tieBreaker: theirs(ours) }));
     return { bench, ours };
   };
 
@@ -149,8 +171,13 @@ describe('when both ends call', () => {
   test.each([Buffer.alloc(8, 0xff), undefined])('the lower tie breaker, or the only one, wins', (theirs) => {
     const { bench, ours } = tie(() => theirs);
     const [again, stop] = bench.messages();
-    expect([again.get(5), stop.type, stop.result, stop.connectionId]).toEqual([ours, 'StopCCN', [3, 0], 0x1111]);
-    bench.send('SCCRP', identity({ 61: u32(0x3333) }));
+    expect([again.get('tieBreaker'), stop.type, stop.result, stop.connectionId]).toEqual([
+      ours,
+      'StopCCN',
+      [3, 0],
+      0x1111,
+    ]);
+    bench.send('SCCRP', identity({ assignedConnectionId: u32(0x3333) }));
     expect(bench.expect('SCCCN').connectionId).toBe(0x3333);
   });
 
@@ -161,7 +188,7 @@ describe('when both ends call', () => {
       bench
         .messages(1200)
         .find(({ type }) => type === 'SCCRQ')!
-        .get(5),
+        .get('tieBreaker'),
     ).not.toEqual(ours);
   });
 });
@@ -170,7 +197,7 @@ describe('a peer that crashed', () => {
   test.each([0x3333, 0x1111])('is served at once, and its old connection lasts until the handshake is over', (id) => {
     const { bench, session } = connected();
     bench.establish();
-    bench.send('SCCRQ', identity({ 61: u32(id) }));
+    bench.send('SCCRQ', identity({ assignedConnectionId: u32(id) }));
     bench.expect('SCCRP');
     expect(session.fault).toBeUndefined();
     bench.send('SCCCN');
@@ -183,16 +210,16 @@ describe('a peer that crashed', () => {
   test('is not imitated by a call that goes no further', () => {
     const { bench, session } = connected();
     bench.establish();
-    bench.inject(sccrq({ 61: u32(0x3333) }));
+    bench.inject(sccrq({ assignedConnectionId: u32(0x3333) }));
     for (bench.data = 0; bench.data < 100; bench.data++) bench.take(1000);
     expect([bench.peer.fault, session.fault]).toEqual([undefined, undefined]);
   });
 
   test('is not imitated by a late copy of the first SCCRQ', () => {
     const bench = new Bench();
-    bench.connect(identity({ 5: hex('0102030405060708') }));
+    bench.connect(identity({ tieBreaker: hex('0102030405060708') }));
     bench.take();
-    bench.inject(sccrq({ 5: hex('0102030405060708') }));
+    bench.inject(sccrq({ tieBreaker: hex('0102030405060708') }));
     expect(bench.take()).toMatchObject([{ type: 'ZLB', nr: 2 }]);
   });
 });
@@ -201,7 +228,7 @@ test('a repeated SCCRQ makes no second connection', () => {
   const bench = new Bench();
   bench.inject(sccrq());
   bench.inject(sccrq());
-  expect(new Set(bench.messages().map((each) => each.number(61))).size).toBe(1);
+  expect(new Set(bench.messages().map((each) => each.number('assignedConnectionId'))).size).toBe(1);
 });
 
 describe('over UDP', () => {
@@ -242,7 +269,8 @@ describe('limits', () => {
   const wide = { prefix: { address: '192.0.2.0', length: 24 }, hostName: 'far' };
   const flood = (bench: Bench, sources: number, each: number) => {
     for (let source = 1; source <= sources; source++) {
-      for (let id = 1; id <= each; id++) bench.inject(sccrq({ 61: u32(id) }), ends(`192.0.2.${source}`));
+      for (let id = 1; id <= each; id++)
+        bench.inject(sccrq({ assignedConnectionId: u32(id) }), ends(`192.0.2.${source}`));
     }
     return bench.messages().length;
   };
@@ -267,8 +295,10 @@ describe('limits', () => {
 
 test('a handshake that was overtaken by another cannot complete and replace it', () => {
   const bench = new Bench({ initiate: true });
-  bench.send('SCCRQ', identity({ 61: u32(0x3333) }));
-  const late = control(bench.expect('SCCRP').number(61)!, 1, 1, [avp(0, u16(types.SCCCN))]);
+  bench.send('SCCRQ', identity({ assignedConnectionId: u32(0x3333) }));
+  const late = control(bench.expect('SCCRP').number('assignedConnectionId')!, 1, 1, [
+    avp('messageType', u16(types.SCCCN)),
+  ]);
   bench.take(4500);
   bench.send('SCCRP', identity());
   bench.inject(late);
@@ -278,7 +308,7 @@ test('a handshake that was overtaken by another cannot complete and replace it',
 test('a stream of SCCRQs that lead nowhere does not keep us from calling', () => {
   const bench = new Bench({ initiate: true });
   const sent = [1, 2, 3].flatMap(
-    (id) => bench.inject(sccrq({ 5: Buffer.alloc(8), 61: u32(id) })) && bench.messages(3000),
+    (id) => bench.inject(sccrq({ tieBreaker: Buffer.alloc(8), assignedConnectionId: u32(id) })) && bench.messages(3000),
   );
   expect(sent.map(({ type }) => type)).toContain('SCCRQ');
 });

@@ -1,3 +1,4 @@
+/** Reliable delivery of control messages (RFC 3931 4.2), and Hello (4.4). */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Channel } from '../../src/l2tp/channel.js';
@@ -6,7 +7,7 @@ import { avp, control, types, u16, u32 } from '../support/l2tp-wire.js';
 import { seeded } from '../support/seeded.js';
 import { Bench, calling, connected, identity, request } from './bench.js';
 
-const hello = [avp(0, u16(types.Hello))];
+const hello = [avp('messageType', u16(types.Hello))];
 
 test('an unacknowledged message is repeated after 1, 2, 4 and 8 seconds, ten times, and then all is cleared', () => {
   const { bench, session } = connected();
@@ -52,11 +53,11 @@ test('a duplicate is acknowledged again and not acted on', () => {
 test('messages that come early are delivered in order', () => {
   const { bench } = connected();
   const call = (id: number, ns: number) =>
-    bench.build(avp(0, u16(types.ICRQ)), request({ 63: u32(id), 66: u32(99) }), ns);
+    bench.build(avp('messageType', u16(types.ICRQ)), request({ localSessionId: u32(id), remoteEndId: u32(99) }), ns);
   bench.inject(call(2, 3));
   expect(bench.take()).toMatchObject([{ type: 'ZLB', nr: 2 }]);
   bench.inject(call(1, 2));
-  expect(bench.messages().map((each) => each.number(64))).toEqual([1, 2]);
+  expect(bench.messages().map((each) => each.number('remoteSessionId'))).toEqual([1, 2]);
 });
 
 test('neither ACK nor ZLB uses a sequence number or is acknowledged', () => {
@@ -83,7 +84,7 @@ test.each([
   const bench = new Bench({ initiate: true });
   for (let id = 0; id < 40; id++) bench.addSession({ id });
   bench.expect('SCCRQ');
-  bench.send('SCCRP', identity({ 10: window }));
+  bench.send('SCCRP', identity({ receiveWindowSize: window }));
   const seen = flights.map(() => {
     const { length } = bench.messages();
     bench.acknowledge();
@@ -96,7 +97,8 @@ test.each([
 
 test('a peer that asks and never acknowledges cannot grow the queue', () => {
   const { bench } = connected();
-  for (let count = 1; count <= 3000; count++) bench.send('ICRQ', request({ 63: u32(count), 66: u32(99) }));
+  for (let count = 1; count <= 3000; count++)
+    bench.send('ICRQ', request({ localSessionId: u32(count), remoteEndId: u32(99) }));
   expect(bench.peer.counters.dropped.overloaded).toBeGreaterThan(1900);
 });
 
@@ -105,7 +107,7 @@ test('Hello follows a silent interval, with jitter', () => {
   bench.connect();
   expect(bench.messages(59_000)).toEqual([]);
   const [first] = bench.messages(8000);
-  expect([first.type, first.layout]).toEqual(['Hello', '0*']);
+  expect([first.type, first.names]).toEqual(['Hello', 'messageType*']);
   expect(first.time).toBeGreaterThan(60_020);
 });
 

@@ -1,25 +1,31 @@
+/** Sessions: what is negotiated, circuit status, teardown, retries and ties. */
 import { describe, expect, test } from 'vitest';
 import { hex } from '../support/hex.js';
 import { avp, u16, u32 } from '../support/l2tp-wire.js';
 import { Bench, calling, connected, fields, identity, request } from './bench.js';
 
-const active = avp(71, u16(1));
-const cdn = (result: number) => avp(1, u16(result));
+const active = avp('circuitStatus', u16(1));
+const cdn = (result: number) => avp('resultCode', u16(result));
 
 test('the caller sends ICRQ and ICCN with what RFC 4591 requires', () => {
   const { bench, session, icrq, ids } = calling();
-  expect(icrq.layout).toBe('0* 15 63* 64* 65* 66* 68* 5* 71* 85');
-  expect([64, 66, 68, 71, 85].map((type) => icrq.get(type)!.toString('hex'))).toEqual([
-    '00000000',
-    '00000007',
-    '0001',
-    '0003',
-    '0002',
-  ]);
-  expect([icrq.get(65)!.length, session.fault.reason]).toEqual([8, 'signalling']);
-  bench.send('ICRP', [...ids, active, avp(65, hex('01020304'))]);
+  expect(icrq.names).toBe(
+    'messageType* serialNumber localSessionId* remoteSessionId* assignedCookie* remoteEndId* ' +
+      'pseudowireType* tieBreaker* circuitStatus* frameRelayHeaderLength',
+  );
+  expect(
+    ['remoteSessionId', 'remoteEndId', 'pseudowireType', 'circuitStatus', 'frameRelayHeaderLength'].map((name) =>
+      icrq.get(name)!.toString('hex'),
+    ),
+  ).toEqual(['00000000', '00000007', '0001', '0003', '0002']);
+  expect([icrq.get('assignedCookie')!.length, session.fault.reason]).toEqual([8, 'signalling']);
+  bench.send('ICRP', [...ids, active, avp('assignedCookie', hex('01020304'))]);
   const iccn = bench.expect('ICCN');
-  expect([iccn.layout, iccn.number(63), iccn.number(64)]).toEqual(['0* 63* 64*', icrq.number(63), 0x2222]);
+  expect([iccn.names, iccn.number('localSessionId'), iccn.number('remoteSessionId')]).toEqual([
+    'messageType* localSessionId* remoteSessionId*',
+    icrq.number('localSessionId'),
+    0x2222,
+  ]);
   expect([session.fault, session.call.transmit]).toEqual([
     undefined,
     { sessionId: 0x2222, cookie: hex('01020304'), sublayer: false, sequencing: false },
@@ -37,18 +43,18 @@ test('the answerer is ready to receive before it sends ICRP, and transmits only 
   bench.connect();
   bench.send('ICRQ', request());
   const icrp = bench.expect('ICRP');
-  expect([icrp.layout, icrp.number(64), icrp.number(71), sentWhenTold]).toEqual([
-    '0* 63* 64* 65* 71* 85',
+  expect([icrp.names, icrp.number('remoteSessionId'), icrp.number('circuitStatus'), sentWhenTold]).toEqual([
+    'messageType* localSessionId* remoteSessionId* assignedCookie* circuitStatus* frameRelayHeaderLength',
     0x2222,
     3,
     [0],
   ]);
-  expect([icrp.number(63), icrp.get(65), session.fault.reason]).toEqual([
+  expect([icrp.number('localSessionId'), icrp.get('assignedCookie'), session.fault.reason]).toEqual([
     session.call.receive.sessionId,
     session.call.receive.cookie,
     'signalling',
   ]);
-  bench.send('ICCN', fields({ 63: u32(0x2222), 64: icrp.get(63) }));
+  bench.send('ICCN', fields({ localSessionId: u32(0x2222), remoteSessionId: icrp.get('localSessionId') }));
   expect(session.fault).toBeUndefined();
 });
 
@@ -58,46 +64,69 @@ test('the New bit is set only until the first session, and each session has a ne
   bench.expect('ICCN');
   session.reset();
   const [disconnect, again] = bench.messages();
-  expect([disconnect.result, again.number(71)]).toEqual([[3, 0], 1]);
-  expect([again.get(63)!.equals(icrq.get(63)!), again.get(65)!.equals(icrq.get(65)!)]).toEqual([false, false]);
+  expect([disconnect.result, again.number('circuitStatus')]).toEqual([[3, 0], 1]);
+  expect([
+    again.get('localSessionId')!.equals(icrq.get('localSessionId')!),
+    again.get('assignedCookie')!.equals(icrq.get('assignedCookie')!),
+  ]).toEqual([false, false]);
 });
 
 test('each direction has the cookie, sublayer and sequencing that its receiver asked for', () => {
   const { bench, session } = connected({ cookieLength: 0, sequencing: true });
-  bench.send('ICRQ', request({ 65: hex('0102030405060708') }));
+  bench.send('ICRQ', request({ assignedCookie: hex('0102030405060708') }));
   const icrp = bench.expect('ICRP');
-  expect([icrp.get(65), icrp.number(69), icrp.number(70)]).toEqual([undefined, 1, 2]);
+  expect([icrp.get('assignedCookie'), icrp.number('sublayer'), icrp.number('dataSequencing')]).toEqual([
+    undefined,
+    1,
+    2,
+  ]);
   expect(session.call.transmit).toMatchObject({ cookie: hex('0102030405060708'), sublayer: false, sequencing: false });
-  bench.send('ICCN', fields({ 63: u32(0x2222), 64: icrp.get(63), 69: u16(1), 70: u16(1) }));
+  bench.send(
+    'ICCN',
+    fields({
+      localSessionId: u32(0x2222),
+      remoteSessionId: icrp.get('localSessionId'),
+      sublayer: u16(1),
+      dataSequencing: u16(1),
+    }),
+  );
   expect(session.call.transmit).toMatchObject({ cookie: hex('0102030405060708'), sublayer: true, sequencing: true });
 });
 
 test.each([
-  ['an unknown Remote End ID', {}, { 66: u32(8) }, [5, 0]],
-  ['another pseudowire type', {}, { 68: u16(6) }, [14, 0]],
-  ['a type that we did not list', {}, { 66: u32(8), 68: u16(9) }, [14, 0]],
-  ['another header length', {}, { 85: u16(4) }, [19, 0]],
+  ['an unknown Remote End ID', {}, { remoteEndId: u32(8) }, [5, 0]],
+  ['another pseudowire type', {}, { pseudowireType: u16(6) }, [14, 0]],
+  ['a type that we did not list', {}, { remoteEndId: u32(8), pseudowireType: u16(9) }, [14, 0]],
+  ['another header length', {}, { frameRelayHeaderLength: u16(4) }, [19, 0]],
   ['no header length, which means 2', { headerLength: 4 }, {}, [19, 0]],
-  ['sequencing without a sublayer', {}, { 70: u16(2) }, [15, 0]],
-  ['an unknown sublayer', {}, { 69: u16(2) }, [2, 3]],
-  ['session ID 0', {}, { 63: u32(0) }, [2, 5]],
-  ['an unknown mandatory AVP', {}, { 999: 'x' }, [2, 8]],
-  ['no Circuit Status', {}, { 71: undefined }, [2, 6]],
-  ['no Remote End ID', {}, { 66: undefined }, [2, 6]],
-  ['another MTU, if so configured', { mtu: 1500, refuseMtuMismatch: true }, { 91: u16(1400) }, [23, 0]],
+  ['sequencing without a sublayer', {}, { dataSequencing: u16(2) }, [15, 0]],
+  ['an unknown sublayer', {}, { sublayer: u16(2) }, [2, 3]],
+  ['session ID 0', {}, { localSessionId: u32(0) }, [2, 5]],
+  ['an unknown mandatory AVP', {}, { unassigned: 'x' }, [2, 8]],
+  ['no Circuit Status', {}, { circuitStatus: undefined }, [2, 6]],
+  ['no Remote End ID', {}, { remoteEndId: undefined }, [2, 6]],
+  ['another MTU, if so configured', { mtu: 1500, refuseMtuMismatch: true }, { interfaceMtu: u16(1400) }, [23, 0]],
 ])('an ICRQ is refused for %s', (_, terms, avps: any, result) => {
   const { bench, session } = connected(terms);
   bench.send('ICRQ', request(avps));
   const refusal = bench.expect('CDN');
-  expect([refusal.result, refusal.get(64), refusal.layout]).toEqual([result, avps[63] ?? u32(0x2222), '0* 1* 63* 64*']);
-  expect([refusal.number(63) === 0, session.call, bench.peer.fault]).toEqual([false, undefined, undefined]);
+  expect([refusal.result, refusal.get('remoteSessionId'), refusal.names]).toEqual([
+    result,
+    avps.localSessionId ?? u32(0x2222),
+    'messageType* resultCode* localSessionId* remoteSessionId*',
+  ]);
+  expect([refusal.number('localSessionId') === 0, session.call, bench.peer.fault]).toEqual([
+    false,
+    undefined,
+    undefined,
+  ]);
 });
 
 test('an ICRP with another header length is refused with 19', () => {
   const { bench, session, ids } = calling({ headerLength: 4 });
   bench.send('ICRP', [...ids, active]);
   const refusal = bench.expect('CDN');
-  expect([refusal.result, refusal.number(64), session.fault.reason]).toEqual([
+  expect([refusal.result, refusal.number('remoteSessionId'), session.fault.reason]).toEqual([
     [19, 0],
     0x2222,
     'header-length-mismatch',
@@ -106,7 +135,7 @@ test('an ICRP with another header length is refused with 19', () => {
 
 test('a different MTU is accepted and remembered by default', () => {
   const { bench, session } = connected({ mtu: 1500 });
-  bench.establish({ 91: u16(1400) });
+  bench.establish({ interfaceMtu: u16(1400) });
   expect([session.fault, session.call.remoteMtu]).toEqual([undefined, 1400]);
 });
 
@@ -114,13 +143,13 @@ test('OCRQ is refused with a CDN', () => {
   const { bench } = connected();
   bench.send('OCRQ', request());
   const refusal = bench.expect('CDN');
-  expect([refusal.result, refusal.number(64), bench.peer.fault]).toEqual([[5, 0], 0x2222, undefined]);
+  expect([refusal.result, refusal.number('remoteSessionId'), bench.peer.fault]).toEqual([[5, 0], 0x2222, undefined]);
 });
 
 test('a type that the peer has not listed is never asked for', () => {
   const bench = new Bench({ initiate: true });
   const session = bench.addSession();
-  bench.answer(identity({ 62: u16(5) }));
+  bench.answer(identity({ pseudowireCapabilities: u16(5) }));
   expect([bench.messages(30_000), session.fault.reason]).toEqual([[], 'type-mismatch']);
 });
 
@@ -131,7 +160,7 @@ test.each([
   ['paris', 'paris'],
 ])('ID %s matches its Remote End ID', (id, remoteEndId) => {
   const { bench, session } = connected({ id });
-  bench.establish({ 66: remoteEndId });
+  bench.establish({ remoteEndId: remoteEndId });
   expect(session.fault).toBeUndefined();
 });
 
@@ -142,7 +171,11 @@ describe('status', () => {
     for (const status of [0, 1, 0x0c]) {
       session.setLocalStatus(status);
       const sli = bench.expect('SLI');
-      expect([sli.layout, sli.number(71), sli.number(64)]).toEqual(['0* 63* 64* 71*', status, 0x2222]);
+      expect([sli.names, sli.number('circuitStatus'), sli.number('remoteSessionId')]).toEqual([
+        'messageType* localSessionId* remoteSessionId* circuitStatus*',
+        status,
+        0x2222,
+      ]);
       bench.acknowledge();
     }
   });
@@ -151,14 +184,21 @@ describe('status', () => {
     const { bench, session, icrq } = calling();
     session.setLocalStatus(0);
     const sli = bench.expect('SLI');
-    expect([sli.number(63), sli.number(64), sli.number(71)]).toEqual([icrq.number(63), 0, 0]);
+    expect([sli.number('localSessionId'), sli.number('remoteSessionId'), sli.number('circuitStatus')]).toEqual([
+      icrq.number('localSessionId'),
+      0,
+      0,
+    ]);
   });
 
   test('an early SLI is found by reverse lookup', () => {
     const { bench, session } = connected();
     bench.send('ICRQ', request());
-    bench.send('SLI', fields({ 63: u32(0x2222), 64: u32(0), 71: u16(0) }));
-    bench.send('ICCN', fields({ 63: u32(0x2222), 64: bench.expect('ICRP').get(63) }));
+    bench.send('SLI', fields({ localSessionId: u32(0x2222), remoteSessionId: u32(0), circuitStatus: u16(0) }));
+    bench.send(
+      'ICCN',
+      fields({ localSessionId: u32(0x2222), remoteSessionId: bench.expect('ICRP').get('localSessionId') }),
+    );
     expect(session.fault.reason).toBe('remote-circuit-down');
   });
 
@@ -169,7 +209,7 @@ describe('status', () => {
     [0xff83, undefined, undefined],
   ])("the peer's status %i is read and never echoed", (status, reason, words) => {
     const { bench, session } = connected();
-    bench.send('SLI', [...bench.establish(), avp(71, u16(status))]);
+    bench.send('SLI', [...bench.establish(), avp('circuitStatus', u16(status))]);
     expect([session.fault?.reason, session.fault?.detail.split(' as ')[1], bench.messages()]).toEqual([
       reason,
       words,
@@ -179,7 +219,7 @@ describe('status', () => {
 
   test('WEN is read and sent, with counters that add up', () => {
     const { bench, session } = connected();
-    bench.send('WEN', [...bench.establish(), avp(34, hex('ffff 00000001 00000002 00000003 00000004'))]);
+    bench.send('WEN', [...bench.establish(), avp('circuitErrors', hex('ffff 00000001 00000002 00000003 00000004'))]);
     expect(session.call.remoteErrors).toEqual({
       hardwareOverruns: 1,
       bufferOverruns: 2,
@@ -188,7 +228,7 @@ describe('status', () => {
     });
     session.reportErrors(1, 2);
     session.reportErrors(0, 3);
-    expect(bench.expect('WEN').get(34)).toEqual(hex('0000 00000000 00000001 00000000 00000005'));
+    expect(bench.expect('WEN').get('circuitErrors')).toEqual(hex('0000 00000000 00000001 00000000 00000005'));
   });
 });
 
@@ -198,7 +238,7 @@ describe('teardown', () => {
     ['hdlc', 6, 20],
   ])('a deleted %s circuit gives its CDN', (type, number, result) => {
     const { bench, session } = connected({ type });
-    bench.establish({ 68: u16(number) });
+    bench.establish({ pseudowireType: u16(number) });
     session.remove(true);
     expect(bench.expect('CDN').result).toEqual([result, 0]);
   });
@@ -232,8 +272,8 @@ describe('teardown', () => {
   test('an unknown mandatory AVP ends its session and no other', () => {
     const { bench, session } = connected();
     const other = bench.addSession({ id: 8 });
-    bench.establish({ 63: u32(0x3333), 66: u32(8) });
-    bench.send('SLI', [...bench.establish(), avp(999, 'x')]);
+    bench.establish({ localSessionId: u32(0x3333), remoteEndId: u32(8) });
+    bench.send('SLI', [...bench.establish(), avp('unassigned', 'x')]);
     expect([bench.expect('CDN').result, session.call, other.fault]).toEqual([[2, 8], undefined, undefined]);
   });
 
@@ -245,17 +285,17 @@ describe('teardown', () => {
 
   test('an ICRP for no session gets a CDN', () => {
     const { bench } = connected();
-    bench.send('ICRP', fields({ 63: u32(1), 64: u32(2), 71: u16(1) }));
+    bench.send('ICRP', fields({ localSessionId: u32(1), remoteSessionId: u32(2), circuitStatus: u16(1) }));
     expect(bench.expect('CDN').result).toEqual([2, 5]);
   });
 
   test('a bad ICRQ leaves the working session alone, and a good one replaces it', () => {
     const { bench, session } = connected();
     bench.establish();
-    bench.send('ICRQ', request({ 63: u32(0x3333), 85: u16(4) }));
-    expect([bench.expect('CDN').number(64), session.fault]).toEqual([0x3333, undefined]);
-    bench.send('ICRQ', request({ 63: u32(0x4444) }));
-    expect(bench.messages().map((each) => [each.type, each.number(64)])).toEqual([
+    bench.send('ICRQ', request({ localSessionId: u32(0x3333), frameRelayHeaderLength: u16(4) }));
+    expect([bench.expect('CDN').number('remoteSessionId'), session.fault]).toEqual([0x3333, undefined]);
+    bench.send('ICRQ', request({ localSessionId: u32(0x4444) }));
+    expect(bench.messages().map((each) => [each.type, each.number('remoteSessionId')])).toEqual([
       ['CDN', 0x2222],
       ['ICRP', 0x4444],
     ]);
@@ -269,7 +309,8 @@ describe('teardown', () => {
 });
 
 describe('calling', () => {
-  const refuse = (bench: Bench, icrq: any) => bench.send('CDN', [cdn(5), ...fields({ 63: u32(0), 64: icrq.get(63) })]);
+  const refuse = (bench: Bench, icrq: any) =>
+    bench.send('CDN', [cdn(5), ...fields({ localSessionId: u32(0), remoteSessionId: icrq.get('localSessionId') })]);
 
   test('the retry period and maximum are settings', () => {
     const { bench, session, icrq } = calling({}, { retryPeriod: 3000, retryMax: 2 });
@@ -290,7 +331,9 @@ describe('calling', () => {
     bench.answer();
     const first = bench.expect('ICRQ');
     patient.setLocalStatus(1);
-    expect([first, bench.expect('ICRQ')].map((each) => [each.number(66), each.number(71)])).toEqual([
+    expect(
+      [first, bench.expect('ICRQ')].map((each) => [each.number('remoteEndId'), each.number('circuitStatus')]),
+    ).toEqual([
       [2, 2],
       [1, 3],
     ]);
@@ -298,9 +341,12 @@ describe('calling', () => {
 
   test('the higher session tie breaker gives way', () => {
     const { bench, session, ids } = calling();
-    bench.send('ICRQ', request({ 5: Buffer.alloc(8) }));
+    bench.send('ICRQ', request({ tieBreaker: Buffer.alloc(8) }));
     bench.send('CDN', [cdn(13), ...ids]);
-    bench.send('ICCN', fields({ 63: u32(0x2222), 64: bench.expect('ICRP').get(63) }));
+    bench.send(
+      'ICCN',
+      fields({ localSessionId: u32(0x2222), remoteSessionId: bench.expect('ICRP').get('localSessionId') }),
+    );
     expect(session.fault).toBeUndefined();
   });
 
@@ -308,9 +354,9 @@ describe('calling', () => {
     'the lower session tie breaker, or the only one, wins with CDN 13',
     (theirs) => {
       const { bench, ids } = calling();
-      bench.send('ICRQ', request({ 5: theirs, 63: u32(0x3333) }));
+      bench.send('ICRQ', request({ tieBreaker: theirs, localSessionId: u32(0x3333) }));
       const refusal = bench.expect('CDN');
-      expect([refusal.result, refusal.number(64)]).toEqual([[13, 0], 0x3333]);
+      expect([refusal.result, refusal.number('remoteSessionId')]).toEqual([[13, 0], 0x3333]);
       bench.send('ICRP', [...ids, active]);
       bench.expect('ICCN');
     },
@@ -318,15 +364,15 @@ describe('calling', () => {
 
   test('equal session tie breakers start again with a new value', () => {
     const { bench, icrq } = calling({}, { retryPeriod: 500 });
-    bench.send('ICRQ', request({ 5: icrq.get(5) }));
+    bench.send('ICRQ', request({ tieBreaker: icrq.get('tieBreaker') }));
     bench.expect('CDN');
-    expect(bench.expect('ICRQ', 600).get(5)).not.toEqual(icrq.get(5));
+    expect(bench.expect('ICRQ', 600).get('tieBreaker')).not.toEqual(icrq.get('tieBreaker'));
   });
 
   test('a static session takes its ID from a signalled one that drew it', () => {
     const { bench, session, icrq } = calling();
-    bench.lcce.sessionIds.reserve(icrq.number(63)!);
+    bench.lcce.sessionIds.reserve(icrq.number('localSessionId')!);
     expect(bench.messages().map(({ type }) => type)).toEqual(['CDN', 'ICRQ']);
-    expect(session.call.receive.sessionId).not.toBe(icrq.number(63));
+    expect(session.call.receive.sessionId).not.toBe(icrq.number('localSessionId'));
   });
 });
