@@ -3,7 +3,7 @@ import { type Endpoint, endpointText, wildcardLike } from '../../src/wire/addres
 import type { DatagramSocket, Sockets, Stream, StreamListener } from '../../src/wire/sockets.js';
 import type { Host } from './host.js';
 import type { TcpConnection, TcpListener } from './tcp.js';
-import { addressInUse, addressMissing, type UdpSocket } from './udp.js';
+import { addressInUse, type UdpSocket } from './udp.js';
 
 const longestKey = 80;
 
@@ -34,7 +34,7 @@ export class SimulatedSockets implements Sockets {
     else {
       const cause =
         local && route.error === 'EADDRNOTAVAIL'
-          ? addressMissing({ address: local, port: 0 }).slice(0, -1)
+          ? `Cannot bind ${local}:0: Cannot assign requested address`
           : `Cannot connect to ${endpointText(remote)}: Network is unreachable`;
       this.host.network.later(0, () => connection.abort(cause));
     }

@@ -34,7 +34,8 @@ export class Tcp {
   constructor(readonly host: Host) {}
 
   listen(listener: TcpListener): void {
-    for (const { local } of this.listeners) if (overlap(local, listener.local)) throw new Error(addressInUse(local));
+    for (const { local } of this.listeners)
+      if (overlap(local, listener.local)) throw new Error(addressInUse(listener.local));
     this.listeners.add(listener);
   }
 

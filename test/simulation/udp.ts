@@ -23,9 +23,6 @@ export const overlap = (one: Endpoint, other: Endpoint): boolean =>
 
 export const addressInUse = (local: Endpoint): string => `Cannot bind ${endpointText(local)}: Address already in use.`;
 
-export const addressMissing = (local: Endpoint): string =>
-  `Cannot bind ${endpointText(local)}: Cannot assign requested address.`;
-
 export class Udp {
   readonly sockets = new Set<UdpSocket>();
 

@@ -1,9 +1,9 @@
 /** The links of simulated ports: UDP, and devices that carry whole frames. */
 import type { DropReason } from '../../../src/dataplane/counters.js';
 import type { Fault, Link } from '../../../src/dataplane/dataplane.js';
-import { wildcardLike } from '../../../src/wire/address.js';
+import { endpointText, wildcardLike } from '../../../src/wire/address.js';
 import type { Host } from '../host.js';
-import { addressInUse, addressMissing, type UdpSocket } from '../udp.js';
+import { addressInUse, type UdpSocket } from '../udp.js';
 import { ethernetHeader, isTagged } from './frames.js';
 
 export interface OpenLink {
@@ -39,7 +39,10 @@ export function openLink(host: Host, link: Link, receiver: LinkReceiver): OpenLi
 
 function openUdp(host: Host, { listen, remote }: Link & { kind: 'udp' }, receiver: LinkReceiver): OpenLink | Fault {
   if (listen.address !== wildcardLike(listen.address) && !host.has(listen.address))
-    return { reason: 'address-missing', detail: addressMissing(listen) };
+    return {
+      reason: 'address-missing',
+      detail: `Cannot bind ${endpointText(listen)}: Cannot assign requested address.`,
+    };
   const fault = () => host.linkFaults.get(listen.port);
   const socket: UdpSocket = {
     local: listen,

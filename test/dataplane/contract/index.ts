@@ -1,0 +1,23 @@
+/**
+ * The contract of the platform, written once. test/dataplane/contract.test.ts runs these cases on the simulated
+ * platform, and test/system/contract.test.ts runs them on the addon and the kernel.
+ */
+import { bridgeCases } from './bridges.js';
+import { l2tpCases } from './l2tp.js';
+import { mplsCases } from './mpls.js';
+import { portCases } from './ports.js';
+import { Rig, type World } from './rig.js';
+import { socketCases } from './sockets.js';
+
+const cases = { ...portCases, ...l2tpCases, ...mplsCases, ...bridgeCases, ...socketCases };
+
+export const caseNames = Object.keys(cases);
+
+export async function runCase(name: string, world: World): Promise<void> {
+  const rig = new Rig(world);
+  try {
+    await cases[name]!(rig);
+  } finally {
+    await rig.close();
+  }
+}
