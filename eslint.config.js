@@ -1,3 +1,5 @@
+// The linter's rules, including which folders of src/ may import which.
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
@@ -21,7 +23,29 @@ const layers = {
   decode: [...base, ...protocols],
   management: [...base, ...protocols, 'dataplane', 'config', 'gateway'],
 };
-const folders = [...Object.keys(layers), 'cli'];
+// A new folder may import only `base`, and only src/cli may import it, until it is listed above.
+const folders = readdirSync(new URL('src', import.meta.url));
+const allowedFor = (folder) => (folder === 'cli' ? folders : (layers[folder] ?? base));
+
+// The protocols that each part of the gateway may know, whether as src/NAME or as src/gateway/NAME.
+const gatewayParts = {
+  model: [],
+  platform: [],
+  lines: ['frame-relay', 'vlanhello'],
+  l2tp: ['l2tp'],
+  mpls: ['ldp'],
+  vpls: ['bgp', 'vpls', 'mpls'],
+};
+
+const banFolder = (from, other) => ({ regex: `^(\\.\\./)+${other}/`, message: `src/${from} may not import ${other}.` });
+const bansOf = (folder) =>
+  folders
+    .filter((other) => other !== folder && !allowedFor(folder).includes(other))
+    .map((other) => banFolder(folder, other));
+const restrict = (folder, patterns) => ({
+  files: [`src/${folder}/**/*.ts`],
+  rules: { 'no-restricted-imports': ['error', { patterns }] },
+});
 
 export default tseslint.config(
   { ignores: ['dist', 'build', 'coverage'] },
@@ -37,20 +61,24 @@ export default tseslint.config(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': 'off',
-    },
-  },
-  { files: ['test/**', 'bench/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
-  Object.entries(layers).map(([folder, allowed]) => ({
-    files: [`src/${folder}/**/*.ts`],
-    rules: {
-      'no-restricted-imports': [
+      'no-restricted-syntax': [
         'error',
         {
-          patterns: folders
-            .filter((other) => other !== folder && !allowed.includes(other))
-            .map((other) => ({ regex: `^(\\.\\./)+${other}/`, message: `src/${folder} may not import src/${other}.` })),
+          selector: "BinaryExpression[operator='instanceof'][right.name=/(Peer|Carrier|Line|Lcce)$/]",
+          message: 'Switch over the kind instead, so that the compiler finds this place when a kind is added.',
         },
       ],
     },
-  })),
+  },
+  { files: ['test/**', 'bench/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  folders.map((folder) => restrict(folder, bansOf(folder))),
+  Object.entries(gatewayParts).map(([part, known]) =>
+    restrict(`gateway/${part}`, [
+      ...bansOf('gateway'),
+      ...[...protocols, 'mpls', 'lines']
+        .filter((other) => !known.includes(other))
+        .map((other) => banFolder(`gateway/${part}`, other)),
+      { regex: '^\\.\\./[^/]+\\.js$', message: 'Only the top of src/gateway knows every protocol.' },
+    ]),
+  ),
 );

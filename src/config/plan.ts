@@ -1,4 +1,7 @@
-/** The difference between two configurations, as the steps of a reload. */
+/**
+ * The plan of a reload: the difference between two configurations, as a list of steps. `framewire reload --dry-run`
+ * prints this list, and the gateway carries out the same list and nothing else.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { Config, NeighborConfig, PeerConfig, PortConfig, PseudowireConfig, VplsConfig } from './config.js';
 import { kebab } from './problems.js';
@@ -19,35 +22,45 @@ const differing = <T extends object>(before: T, after: T) =>
     (key) => !isDeepStrictEqual(before[key as keyof T], after[key as keyof T]),
   ) as (keyof T & string)[];
 
-/** How one kind of entry takes a change of the keys that differ. `follows` names a change elsewhere that forces more. */
+/** A change elsewhere that reaches an entry whose own settings may be the same. It always interrupts. */
+interface Consequence {
+  /** Such as `port serial0` or `router-id`. */
+  of: string;
+  action: 'update' | 'restart';
+}
+
+/** How one kind of entry takes a change. */
 interface Rules<T> {
+  /** `keys` are the settings that differ. */
   restarts(keys: (keyof T & string)[], before: T, after: T): boolean;
+  /** Whether an update in place can stop frames all the same. */
   interrupts?(before: T, after: T): boolean;
-  follows?(name: string, before: T): string | undefined;
+  consequence?(name: string, before: T): Consequence | undefined;
 }
 
 function compare<T extends object>(
   kind: Change['kind'],
-  before: Map<string, T>,
-  after: Map<string, T>,
+  before: ReadonlyMap<string, T> | undefined,
+  after: ReadonlyMap<string, T>,
   rules: Rules<T>,
 ) {
   const changes: Change[] = [];
-  for (const name of before.keys()) {
+  for (const name of before?.keys() ?? []) {
     if (!after.has(name)) changes.push({ kind, name, action: 'remove', interrupts: true, because: [] });
   }
   for (const [name, entry] of after) {
-    const old = before.get(name);
+    const old = before?.get(name);
     if (!old) {
       changes.push({ kind, name, action: 'add', interrupts: false, because: [] });
       continue;
     }
-    const keys = isDeepStrictEqual(old, entry) ? [] : differing(old, entry);
-    const cause = rules.follows?.(name, old);
-    if (keys.length === 0 && !cause) continue;
-    const restart = cause !== undefined || rules.restarts(keys, old, entry);
-    const interrupts = restart || (rules.interrupts?.(old, entry) ?? false);
-    const because = [...keys.filter((key) => key !== 'traits').map(kebab), ...(cause ? [cause] : [])];
+    // A port's traits follow from its link, so they are not a setting of their own.
+    const keys = isDeepStrictEqual(old, entry) ? [] : differing(old, entry).filter((key) => key !== 'traits');
+    const consequence = rules.consequence?.(name, old);
+    if (keys.length === 0 && !consequence) continue;
+    const restart = consequence?.action === 'restart' || rules.restarts(keys, old, entry);
+    const interrupts = restart || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
+    const because = [...keys.map(kebab), ...(consequence ? [consequence.of] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
   }
   return changes;
@@ -97,42 +110,68 @@ const vplsRules: Rules<VplsConfig> = {
   },
 };
 
-/** `forced` names ports to restart although they have not changed. */
-export function planChanges(before: Config | undefined, after: Config, forced: readonly string[] = []): Change[] {
-  const labelled = after.neighbors.size > 0 || [...after.peers.values()].some(({ signalling }) => signalling === 'ldp');
-  const settings = (['node', 'log', 'management', 'limits', 'ldp', 'bgp'] as const).flatMap((name): Change[] => {
-    const because = before ? differing<object>(before[name] ?? {}, after[name] ?? {}).map(kebab) : [];
-    // LDP and BGP sessions begin again under another Router ID.
-    const interrupts =
-      labelled &&
-      (because.includes('router-id') ||
-        (name === 'ldp' && !!before?.ldp.interfaces.some((each) => !after.ldp.interfaces.includes(each))));
+/** What the plan depends on besides the two configurations. */
+export interface Circumstances {
+  /** A port that the operator restarts although it has not changed. */
+  resetPort?: string | undefined;
+  /** Whether the Router ID in use changes. The default can change while the file stays the same, and the reverse. */
+  routerIdChanges: boolean;
+}
+
+function settingsChanges(before: Config, after: Config, routerIdChanges: boolean): Change[] {
+  const usesMpls = after.neighbors.size > 0 || [...after.peers.values()].some(({ signalling }) => signalling === 'ldp');
+  const linkRemoved = before.ldp.interfaces.some((each) => !after.ldp.interfaces.includes(each));
+  return (['node', 'log', 'management', 'limits', 'ldp', 'bgp'] as const).flatMap((name): Change[] => {
+    const because = differing<object>(before[name] ?? {}, after[name] ?? {}).map(kebab);
+    const newRouterId = name === 'node' && routerIdChanges;
+    if (newRouterId && !because.includes('router-id')) because.push('router-id');
+    const interrupts = usesMpls && (newRouterId || (name === 'ldp' && linkRemoved));
     return because.length > 0 ? [{ kind: 'settings', name, action: 'update', interrupts, because }] : [];
   });
-  const ports = compare('port', before?.ports ?? new Map<string, PortConfig>(), after.ports, {
+}
+
+/** Without `before`, this is the plan of a start. */
+export function planChanges(
+  before: Config | undefined,
+  after: Config,
+  { resetPort, routerIdChanges }: Circumstances,
+): Change[] {
+  // LDP and BGP sessions are known by the Router ID, so they begin again when it changes.
+  const ofRouterId = (action: Consequence['action']) => (routerIdChanges ? { of: 'router-id', action } : undefined);
+  const ports = compare('port', before?.ports, after.ports, {
     ...portRules,
-    follows: (name) => (forced.includes(name) ? 'reset' : undefined),
+    consequence: (name) => (name === resetPort ? { of: 'reset', action: 'restart' } : undefined),
   });
-  const peers = compare('peer', before?.peers ?? new Map<string, PeerConfig>(), after.peers, peerRules);
+  const peers = compare('peer', before?.peers, after.peers, {
+    ...peerRules,
+    consequence: (_, { signalling }) => (signalling === 'ldp' ? ofRouterId('update') : undefined),
+  });
 
   const restarted = new Set(
     [...ports, ...peers].filter(({ action }) => action === 'restart').map(({ kind, name }) => `${kind} ${name}`),
   );
-  const old = before?.pseudowires ?? new Map<string, PseudowireConfig>();
-  const pseudowires = compare('pseudowire', old, after.pseudowires, {
+  const ofRestart = (action: Consequence['action'], dependencies: () => string[]) => {
+    const of = restarted.size > 0 ? dependencies().find((each) => restarted.has(each)) : undefined;
+    return of === undefined ? undefined : { of, action };
+  };
+  const pseudowires = compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
     restarts: (keys) => keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan' || key === 'carrier'),
-    follows: (_, { port, carrier }) => {
-      if (restarted.size === 0) return undefined;
-      const far = carrier.kind === 'local' ? `port ${carrier.to.port}` : `peer ${carrier.peer}`;
-      return [`port ${port}`, far].find((each) => restarted.has(each));
-    },
+    consequence: (_, { port, carrier }) =>
+      ofRestart('restart', () => [
+        `port ${port}`,
+        carrier.kind === 'local' ? `port ${carrier.to.port}` : `peer ${carrier.peer}`,
+      ]),
   });
-  const neighbors = compare(
-    'bgp',
-    before?.neighbors ?? new Map<string, NeighborConfig>(),
-    after.neighbors,
-    neighborRules,
-  );
-  const vpls = compare('vpls', before?.vpls ?? new Map<string, VplsConfig>(), after.vpls, vplsRules);
+  const neighbors = compare('bgp', before?.neighbors, after.neighbors, {
+    ...neighborRules,
+    consequence: () => ofRouterId('restart'),
+  });
+  const vpls = compare('vpls', before?.vpls, after.vpls, {
+    ...vplsRules,
+    consequence: (_, { sites }) =>
+      ofRestart('update', () => sites.flatMap(({ circuits }) => circuits.map(({ port }) => `port ${port}`))) ??
+      ofRouterId('update'),
+  });
+  const settings = before ? settingsChanges(before, after, routerIdChanges) : [];
   return [...settings, ...ports, ...peers, ...pseudowires, ...neighbors, ...vpls];
 }

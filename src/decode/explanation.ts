@@ -1,4 +1,4 @@
-/** What `decode` says of one packet. The JSON's names are promised. */
+/** What `decode` says of one packet. */
 export interface Explanation {
   protocol: 'l2tp-control' | 'l2tp-data' | 'lmi' | 'frame-relay' | 'ldp' | 'mpls' | 'bgp' | 'vlanhello' | 'other';
   /** For a packet that came in IP. */

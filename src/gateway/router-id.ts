@@ -1,3 +1,7 @@
+/**
+ * Chooses the Router ID: the configured one, or else the address by which peers know us. At boot that address may
+ * appear after the daemon has started, so the default follows the host until something relies on it.
+ */
 import { createHash } from 'node:crypto';
 import type { Config } from '../config/config.js';
 import type { Timer } from '../time/timers.js';
@@ -6,8 +10,17 @@ import type { Platform } from './platform/platform.js';
 
 export interface RouterIdOwner {
   /** Whether something that works might end if the Router ID changed. */
-  dependedOn(): boolean;
+  reliedOn(): boolean;
+  /** The default has changed. The owner makes a plan for that, and calls `adopt`. */
   changed(): void;
+}
+
+export interface RouterIdChoice {
+  value: number;
+  /** A default is `following` the host until something relies on it, and is `settled` from then on. */
+  state: 'configured' | 'following' | 'settled';
+  /** The last address that the configuration or a route has named. It is kept when that route goes. */
+  peerFacing?: string | undefined;
 }
 
 const checkInterval = 1000;
@@ -16,17 +29,9 @@ const usable = (address: string) => !isIpv6(address) && !isIpv4Loopback(address)
 /** RFC 3931 5.4.3: a host without an IPv4 address may come by its Router ID in any way. */
 const hashOf = (hostName: string) => createHash('sha256').update(hostName).digest().readUInt32BE();
 
-/**
- * The configured Router ID, or else the address by which peers know us. At boot that may come after we have started,
- * so the choice follows the host until something depends on it, and stays from then on.
- */
 export class RouterId {
-  value = 0;
-
+  private choice: RouterIdChoice = { value: 0, state: 'configured' };
   private config: Config | undefined;
-  private settled = false;
-  /** The last address that the configuration or a route has named. It outlasts the route. */
-  private named: string | undefined;
   private readonly timer: Timer;
 
   constructor(
@@ -34,43 +39,43 @@ export class RouterId {
     private readonly owner: RouterIdOwner,
   ) {
     this.timer = platform.timers.create(() => {
-      const before = this.value;
-      if (this.config) this.choose(this.config);
-      if (this.value !== before) owner.changed();
+      // First, so that the checks go on if this one throws.
+      this.timer.start(checkInterval);
+      if (!this.config) return;
+      const next = this.choose(this.config);
+      if (next.value === this.value) this.adopt(this.config, next);
+      else owner.changed();
     });
   }
 
-  configure(config: Config): void {
-    const wasChosen = this.config !== undefined && this.config.node.routerId === undefined;
+  get value(): number {
+    return this.choice.value;
+  }
+
+  /** What the Router ID would be under `config`. This changes nothing, so a dry run can ask it. */
+  choose(config: Config): RouterIdChoice {
+    const { choice } = this;
+    if (config.node.routerId !== undefined) return { value: config.node.routerId, state: 'configured' };
+    if (choice.state === 'settled' || (choice.state === 'following' && this.owner.reliedOn()))
+      return { ...choice, state: 'settled' };
+    const peerFacing = this.addressForPeers(config) ?? choice.peerFacing;
+    const address = peerFacing ?? this.firstAddress();
+    const value = address ? addressNumber(address) : hashOf(config.node.hostname ?? this.platform.hostName);
+    return { value, state: 'following', peerFacing };
+  }
+
+  adopt(config: Config, choice: RouterIdChoice): void {
     this.config = config;
-    if (config.node.routerId !== undefined) {
-      this.timer.stop();
-      this.value = config.node.routerId;
-    } else if (wasChosen) this.choose(config);
-    else {
-      this.settled = false;
-      this.named = undefined;
-      this.follow(config);
-    }
+    this.choice = choice;
+    if (choice.state === 'following') this.timer.start(checkInterval);
+    else this.timer.stop();
   }
 
   stop(): void {
     this.timer.stop();
   }
 
-  private choose(config: Config): void {
-    this.settled ||= this.owner.dependedOn();
-    if (!this.settled) this.follow(config);
-  }
-
-  private follow(config: Config): void {
-    this.timer.start(checkInterval);
-    this.named = this.addressForPeers(config) ?? this.named;
-    const address = this.named ?? this.firstAddress();
-    this.value = address ? addressNumber(address) : hashOf(config.node.hostname ?? this.platform.hostName);
-  }
-
-  /** LDP and BGP go first, since the Router ID is their source address too. */
+  /** The address toward an LDP or BGP peer is preferred, since those protocols also use the Router ID as their source. */
   private addressForPeers({ peers, neighbors }: Config): string | undefined {
     const all = [...peers.values()];
     const local = all.find(({ localAddress }) => localAddress && !isIpv6(localAddress))?.localAddress;
@@ -86,7 +91,7 @@ export class RouterId {
     return undefined;
   }
 
-  /** Carrier plays no part, so that a link that comes or goes changes nothing. */
+  /** Interfaces whose link is down count too, so that a cable that is plugged in or out changes nothing. */
   private firstAddress(): string | undefined {
     const all = this.platform.interfaces().filter(({ address }) => usable(address));
     return (all.find(({ loopback }) => !loopback) ?? all[0])?.address;

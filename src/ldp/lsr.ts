@@ -28,7 +28,7 @@ export class Lsr implements Surroundings {
   readonly neighbors = new Map<number, Neighbor>();
   readonly targets = new Set<Target>();
   /** Why a socket cannot be opened. */
-  deaf: string | undefined;
+  socketError: string | undefined;
   readonly dropped = { malformed: 0, 'unknown-peer': 0, 'too-many': 0 };
 
   private links: Link[] = [];
@@ -116,9 +116,9 @@ export class Lsr implements Surroundings {
 
   private greet(): void {
     const targets = [...this.targets].filter(({ enabled }) => enabled);
-    const before = this.deaf;
+    const before = this.socketError;
     this.openSockets(targets, this.links);
-    if (before !== this.deaf) for (const target of targets) target.follow(target.neighbor);
+    if (before !== this.socketError) for (const target of targets) target.follow(target.neighbor);
     if (targets.length + this.links.length === 0) return;
     for (const target of targets) this.greetTarget(target);
     for (const link of this.links) this.greetLink(link);
@@ -159,7 +159,7 @@ export class Lsr implements Surroundings {
       );
     }
     for (const [key, socket] of this.datagrams) if (!wanted.has(key) && this.datagrams.delete(key)) socket.close();
-    this.deaf = undefined;
+    this.socketError = undefined;
     if (wanted.size === 0) {
       this.listener?.close();
       this.listener = undefined;
@@ -170,7 +170,7 @@ export class Lsr implements Surroundings {
       this.setKeys();
       for (const [key, open] of wanted) if (!this.datagrams.has(key)) this.datagrams.set(key, open());
     } catch (error) {
-      this.deaf = errorText(error);
+      this.socketError = errorText(error);
     }
   }
 

@@ -1,3 +1,4 @@
+/** The daemon: a gateway with its configuration file, its log and its HTTP listeners. Reloads are run from here. */
 import type { Server } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
@@ -5,8 +6,9 @@ import { loadInThread } from '../config/load-in-thread.js';
 import type { Change } from '../config/plan.js';
 import { formatProblem } from '../config/problems.js';
 import { notifySystemd } from '../dataplane/host.js';
-import { CannotApply, Gateway } from '../gateway/gateway.js';
+import { Gateway } from '../gateway/gateway.js';
 import { SystemPlatform } from '../gateway/platform/system-platform.js';
+import { CannotApply } from '../gateway/trial.js';
 import { Events } from './events.js';
 import { createHttpServer, type Routes } from './http/server.js';
 import { listenOnSocket, listenOnTcp } from './http/listen.js';
@@ -26,7 +28,6 @@ function closeUnshared(servers: Servers, kept: Servers): void {
   for (const key of ['api', 'public'] as const) if (servers[key] !== kept[key]) servers[key]?.close();
 }
 
-/** A gateway with its configuration file, its log and its listeners. */
 export class Daemon {
   readonly log = new Log(process.stdout);
   readonly gateway: Gateway;
@@ -53,7 +54,7 @@ export class Daemon {
     this.routes = { api: { ...open, ...apiRoutes(this) }, public: open };
   }
 
-  /** Starting is a reload from nothing. It throws what is wrong. */
+  /** Starting is a reload from an empty configuration. It throws an error that lists whatever is wrong. */
   static async start(file: string): Promise<Daemon> {
     const loaded = await loadInThread(file);
     if ('problems' in loaded) throw new Error(loaded.problems.map(formatProblem).join('\n'));
@@ -131,7 +132,7 @@ export class Daemon {
       const changes = gateway.platform.run(() => gateway.apply(config));
       closeUnshared(this.servers, next);
       this.servers = next;
-      // A level that was set at run time lasts until the file's changes.
+      // A log level that was set at run time lasts until the level in the file changes.
       if (before?.log.level !== config.log.level) this.log.level = config.log.level;
       return changes;
     } catch (error) {

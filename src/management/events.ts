@@ -1,9 +1,8 @@
-/** What happens, as the log and `monitor` tell it. The JSON's names are promised. */
+/** Passes the gateway's events to the log and to `framewire monitor`, and traces a peer's control messages. */
 import type { ServerResponse } from 'node:http';
-import type { Gateway } from '../gateway/gateway.js';
+import type { AnyEvent, Gateway } from '../gateway/gateway.js';
 import type { ControlObserver, Peer } from '../gateway/model/peer.js';
 import type { Kind } from '../gateway/model/reasons.js';
-import type { GatewayEvent } from '../gateway/model/watched.js';
 import { explainControl } from '../l2tp/explain.js';
 import { explainPdu } from '../ldp/explain.js';
 import type { TopologyEvent } from '../vlanhello/events.js';
@@ -30,6 +29,12 @@ export type MonitorEvent = { time: string } & Body;
 /** Octets that may wait for a slow monitor. */
 const backlogLimit = 1 << 20;
 
+const explainers = {
+  l2tp: (bytes: Buffer) => explainControl(bytes, false),
+  ldp: (bytes: Buffer) => ({ ldp: explainPdu(bytes) }),
+} satisfies Record<Peer['signalling'], unknown>;
+
+/** The VlanHello events that are logged as warnings. */
 const troubles: TopologyEvent['topology'][] = [
   'neighbor-timed-out',
   'port-looped',
@@ -82,7 +87,7 @@ export class Events {
     this.traces.delete(peer);
     if (!on) return;
     const observer: ControlObserver = (direction, bytes) => {
-      const message = peer.config.signalling === 'ldp' ? { ldp: explainPdu(bytes) } : explainControl(bytes, false);
+      const message = explainers[peer.signalling](bytes);
       this.log.write('info', 'control message', { peer: peer.name, direction, message });
       this.publish({ event: 'message', kind: 'peer', name: peer.name, direction, message });
     };
@@ -90,7 +95,7 @@ export class Events {
     peer.observers.add(observer);
   }
 
-  private gatewayEvent(event: GatewayEvent): void {
+  private gatewayEvent(event: AnyEvent): void {
     const { kind, name } = event;
     if (event.type === 'topology') {
       const { topology, ...rest } = event.event;

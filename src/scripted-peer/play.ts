@@ -5,7 +5,7 @@ import { Signalling } from './signalling.js';
 import { type Stage, Unmet } from './stage.js';
 import { Traffic } from './traffic.js';
 
-/** The JSON's names are promised. */
+/** */
 export type Outcome = { name: string; title: string; rfc: string; seconds: number } & Verdict;
 
 type Verdict =

@@ -54,7 +54,7 @@ test('two gateways converge under loss, duplication, reordering and restarts', (
 
     // The loss goes on. The gateways must get there in spite of it.
     const calls = (node: Node) =>
-      [...node.gateway.pseudowires.values()].map((each: any) => each.halves.carrier.session.call);
+      [...node.gateway.pseudowires.values()].map((each: any) => each.inUse.carrier.session.call);
     const converged = () =>
       nodes.every((node) => dlcis.every((dlci) => node.state('pseudowires', `pvc.${dlci}`) === 'up')) &&
       calls(nodes[0]).every((call, index) => call.transmit.sessionId === calls(nodes[1])[index].receive.sessionId);
@@ -69,7 +69,7 @@ test('two gateways converge under loss, duplication, reordering and restarts', (
     expect(nodes.map((node) => node.events.length)).toEqual(seen);
     const [one, other] = nodes.map((node) => node.gateway.peers.get('far').control.connection);
     expect([one.remoteId, one.localId]).toEqual([other.localId, other.remoteId]);
-    expect(nodes.map((node) => node.gateway.lcce.connections.size)).toEqual([1, 1]);
+    expect(nodes.map((node) => node.gateway.l2tp.lcce.connections.size)).toEqual([1, 1]);
 
     for (const router of routers) for (const dlci of dlcis) router.send(frame(dlci, 'hello'));
     network.run(2);

@@ -298,7 +298,7 @@ describe('reload', () => {
     const { network, a } = pair();
     a.reload({ node: { hostname: 'empty' } });
     network.run(100);
-    expect([a.ports.size, a.paths.size, a.circuits.size, a.listeners, a.gateway.lcce.connections.size]).toEqual([
+    expect([a.ports.size, a.paths.size, a.circuits.size, a.listeners, a.gateway.l2tp.lcce.connections.size]).toEqual([
       0,
       0,
       0,
@@ -318,7 +318,7 @@ describe('reload', () => {
 
 describe('the default Router ID', () => {
   const config = (peer = {}) => ({ ...usualConfig(1, { peer }), node: {} });
-  const idOf = (node: Node) => node.gateway.lcce.settings.routerId;
+  const idOf = (node: Node) => node.gateway.l2tp.lcce.settings.routerId;
   const host = (network: Network, state: object) => Object.assign(new Node(network, '192.0.2.1'), state);
   const loopback = ['127.0.0.1', '10.0.0.9'].map((address) => ({ address, loopback: true, carrier: true }));
 

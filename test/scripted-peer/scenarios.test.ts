@@ -66,7 +66,7 @@ async function play(names: string[], mischief: Mischief = {}, role = 'caller', d
   const send = (payload: any) => {
     if (payload.kind === 'data') decapsulate(payload.rest);
     else if (mischief.takes?.(parse(payload.message)) !== false)
-      network.later(1, () => device.gateway.lcce.receive(payload.message, ends));
+      network.later(1, () => device.gateway.l2tp.lcce.receive(payload.message, ends));
   };
   const lmi = {
     power: (on: boolean) => (router.polling = on),

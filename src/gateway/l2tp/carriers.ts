@@ -1,11 +1,13 @@
+/** The two carriers of L2TPv3: a session that is signalled, and one that is configured at both ends. */
 import type { PseudowireConfig, StaticSession } from '../../config/config.js';
 import type { CarrierEntry, SessionHalf } from '../../dataplane/dataplane.js';
 import { circuitStatusBits } from '../../l2tp/avps.js';
-import type { SessionIds } from '../../l2tp/session-ids.js';
-import type { Session } from '../../l2tp/session.js';
+import type { Session, SessionObserver } from '../../l2tp/session.js';
+import type { SessionTerms } from '../../l2tp/settings.js';
 import type { Carrier, LocalStatus } from '../model/carrier.js';
-import type { L2tpPeer } from './peer.js';
+import type { Pseudowire } from '../model/pseudowire.js';
 import type { Down } from '../model/reasons.js';
+import type { L2tpPeer } from './peer.js';
 
 const statusBits: Record<LocalStatus, number> = {
   active: circuitStatusBits.active,
@@ -22,23 +24,47 @@ function forwarding(
   return { kind: 'l2tp', path: peer.row, receive: halves.receive, transmit: halves.transmit, sequenceReset, wireDlci };
 }
 
-export class SignalledCarrier implements Carrier {
+export class SignalledCarrier implements Carrier, SessionObserver {
+  readonly kind = 'l2tp';
+  readonly session: Session;
+
   constructor(
     readonly peer: L2tpPeer,
-    readonly session: Session,
-  ) {}
+    private readonly pseudowire: Pseudowire,
+    terms: SessionTerms,
+  ) {
+    if (!peer.control) throw new Error(`peer ${peer.name} has no control connection for a signalled session`);
+    this.session = peer.control.sessions.add(terms, pseudowire.config.policy, this);
+  }
 
   get down(): Down<'pseudowire'> | undefined {
     return this.peer.sessionsDown ?? this.session.fault;
   }
 
-  get failedToSetUp(): boolean {
+  get outranksCircuit(): boolean {
     const { session } = this;
     return this.peer.sessionsDown !== undefined || (session.call?.state !== 'established' && !session.awaitsCircuit);
   }
 
   get mayTransmit(): boolean {
     return this.session.fault === undefined;
+  }
+
+  get warning(): string | undefined {
+    const [ours, theirs] = [this.session.terms.mtu, this.session.call?.remoteMtu];
+    return ours && theirs && ours !== theirs ? `The peer's interface MTU is ${theirs}, ours is ${ours}.` : undefined;
+  }
+
+  sessionChanged(): void {
+    this.pseudowire.refresh();
+  }
+
+  reconfigure({ policy }: PseudowireConfig): void {
+    this.session.setPolicy(policy);
+  }
+
+  reportLineErrors(overruns: number, damaged: number): void {
+    this.session.reportErrors(overruns, damaged);
   }
 
   update(local: LocalStatus, config: PseudowireConfig): CarrierEntry | undefined {
@@ -56,11 +82,11 @@ export class SignalledCarrier implements Carrier {
 }
 
 export class StaticCarrier implements Carrier {
+  readonly kind = 'static';
   readonly halves: { receive: SessionHalf; transmit: SessionHalf };
 
   constructor(
     readonly peer: L2tpPeer,
-    private readonly ids: SessionIds,
     { localSession, remoteSession, localCookie, remoteCookie, sublayer, sequencing }: StaticSession,
   ) {
     const half = (sessionId: number, cookie: string) => ({
@@ -70,7 +96,7 @@ export class StaticCarrier implements Carrier {
       sequencing,
     });
     this.halves = { receive: half(localSession, localCookie), transmit: half(remoteSession, remoteCookie) };
-    ids.reserve(localSession);
+    peer.lcce.sessionIds.reserve(localSession);
     peer.staticSessions++;
   }
 
@@ -78,7 +104,7 @@ export class StaticCarrier implements Carrier {
     return this.peer.staticDown;
   }
 
-  get failedToSetUp(): boolean {
+  get outranksCircuit(): boolean {
     return this.down !== undefined;
   }
 
@@ -95,7 +121,7 @@ export class StaticCarrier implements Carrier {
   }
 
   remove(): void {
-    this.ids.release(this.halves.receive.sessionId, 'static');
+    this.peer.lcce.sessionIds.release(this.halves.receive.sessionId, 'static');
     this.peer.staticSessions--;
   }
 }

@@ -1,5 +1,8 @@
+/**
+ * A peer reached by L2TP: its path in the data plane and, unless all its sessions are static, its control connection.
+ */
 import { isDeepStrictEqual } from 'node:util';
-import type { PeerConfig, PseudowireConfig } from '../../config/config.js';
+import type { PeerConfig } from '../../config/config.js';
 import type { Listener } from '../../dataplane/dataplane.js';
 import type { Lcce } from '../../l2tp/lcce.js';
 import type { RemoteLcce } from '../../l2tp/remote-lcce.js';
@@ -8,28 +11,24 @@ import type { Ends } from '../../l2tp/settings.js';
 import { asIpPacket, joinPayload } from '../../l2tp/transport.js';
 import { wildcardLike } from '../../wire/address.js';
 import { linkTypes } from '../../wire/pcap.js';
-import type { Carrier } from '../model/carrier.js';
-import { SignalledCarrier, StaticCarrier } from './carriers.js';
-import { configuredEnds, listenerFor, pathFor, peerSettings } from './settings.js';
-import type { Listeners } from '../model/listeners.js';
+import type { Context } from '../model/context.js';
 import { Locator } from '../model/locator.js';
 import { type Direction, Peer } from '../model/peer.js';
-import type { Pseudowire } from '../model/pseudowire.js';
 import { disabled, type Down } from '../model/reasons.js';
-import type { Context } from '../model/watched.js';
+import { configuredEnds, listenerFor, pathFor, peerSettings } from './settings.js';
 
 /** How long a static peer's name is trusted. */
 const staticNameLifetime = 60_000;
 
-/** A peer reached by L2TP: its path in the data plane and, unless all its sessions are static, its control connection. */
 export class L2tpPeer extends Peer {
+  readonly signalling = 'l2tp';
   readonly linkType = linkTypes.rawIp;
   control: RemoteLcce | undefined;
   locator: Locator | undefined;
   /** Where its data goes, once that is known. */
   ends: Ends | undefined;
   staticSessions = 0;
-  /** What its static pseudowires say while the peer fails them. */
+  /** The reason that its static pseudowires give while they cannot work because of the peer. */
   staticDown: Down<'pseudowire'> | undefined;
   /** With `xdp`, which way its data takes now, and why. */
   xdp: { active: boolean; detail: string } | undefined;
@@ -38,8 +37,9 @@ export class L2tpPeer extends Peer {
     context: Context,
     name: string,
     config: PeerConfig,
-    private readonly lcce: Lcce,
-    private readonly listeners: Listeners,
+    readonly lcce: Lcce,
+    /** The open peers of this protocol, which this one joins and leaves. */
+    private readonly registry: Map<string, L2tpPeer>,
   ) {
     super(context, name, config);
   }
@@ -70,6 +70,7 @@ export class L2tpPeer extends Peer {
   }
 
   open(config: PeerConfig): void {
+    this.registry.set(this.name, this);
     this.locator = new Locator(this.context.platform, config.address, config.localAddress, {
       connected: () => {
         const ends = this.control?.connection?.ends;
@@ -92,6 +93,7 @@ export class L2tpPeer extends Peer {
   }
 
   close(why: 'removed' | 'changed' | 'shutdown'): void {
+    this.registry.delete(this.name);
     this.locator?.stop();
     this.locator = undefined;
     this.stopControl(
@@ -102,13 +104,6 @@ export class L2tpPeer extends Peer {
   reset(): void {
     this.control?.reset(this.enabled);
     this.locator?.check();
-  }
-
-  protected carrierFor(pseudowire: Pseudowire, { carrier, policy }: PseudowireConfig): Carrier {
-    if (carrier.kind === 'static') return new StaticCarrier(this, this.lcce.sessionIds, carrier.session);
-    if (carrier.kind !== 'l2tp' || !this.control)
-      throw new Error(`peer ${this.name} has no control connection for this`);
-    return new SignalledCarrier(this, this.control.sessions.add(carrier.terms, policy, pseudowire));
   }
 
   private setPath(ends: Ends): void {
@@ -132,7 +127,7 @@ export class L2tpPeer extends Peer {
         dataplane.sendControl(this.row, pathFor(this.config, ends, 'control'), message);
       },
       heard: (ends, message) => observe('received', ends, message),
-      // Static sessions go on through a restart of the peer, so their data says nothing of its control connection.
+      // Static sessions survive a restart of the peer, so their data does not prove that the control connection lives.
       dataReceived: () =>
         this.staticSessions > 0 ? 0 : dataplane.readCounters('path', this.row, 1).get(this.row, 'receivedFrames'),
       changed: () => this.locator?.check(),
@@ -148,16 +143,18 @@ export class L2tpPeer extends Peer {
 
   /** Runs whenever the address, the route or the control connection may have changed. */
   private located(): void {
-    const { config, locator, control, listeners } = this;
-    if (!listeners.has(this.listener)) listeners.set([...listeners.all, this.listener]);
-    const deaf = listeners.faultOf(this.listener);
-    const unreachable = locator?.down ?? (deaf && { reason: 'cannot-listen' as const, detail: deaf.detail });
+    const { config, locator, control } = this;
+    const { listeners } = this.context;
+    listeners.add('l2tp', this.listener);
+    const socketFault = listeners.faultOf(this.listener);
+    const unreachable =
+      locator?.down ?? (socketFault && { reason: 'cannot-listen' as const, detail: socketFault.detail });
     const target = locator?.address ? configuredEnds(config, locator.address) : undefined;
     control?.locate(target, !unreachable);
 
     const ends = control?.connection?.ends ?? target ?? this.ends;
     const first = ends && !this.ends;
-    // With AF_XDP the kernel does not follow the route for us.
+    // With AF_XDP the engine writes the Ethernet header itself, so the path is set again in case the route changed.
     if (ends && (config.xdp || !isDeepStrictEqual(ends, this.ends))) this.setPath(ends);
     this.ends = ends;
 

@@ -1,19 +1,22 @@
+/** An attachment circuit: a DLCI or VLAN of a port, or the whole port. It reports its status and is told the far end's. */
 import type { CircuitConfig } from '../../config/config.js';
 import type { Circuit } from '../../dataplane/dataplane.js';
-import { answerInverseArp } from '../../frame-relay/inverse-arp.js';
+import type { Context } from './context.js';
 import type { Port } from './port.js';
 import type { Down } from './reasons.js';
-import type { Context } from './watched.js';
 
+/** A pseudowire, or a site of a VPLS. */
 export interface AttachmentOwner {
   /** The circuit's status may have changed. */
   refresh(): void;
-  lineErrors(overruns: number, damaged: number): void;
+  lineErrors?(overruns: number, damaged: number): void;
 }
 
-/** An attachment circuit: a DLCI or VLAN of a port, or all of it. It reports its own status and is told the far end's. */
 export class Attachment {
+  /** The row in the data plane that is made and removed with this circuit. */
   readonly row: number;
+  /** The row that the port's frames go to. It is another than `row` while a pseudowire uses a later carrier. */
+  rowInUse: number;
   readonly dlci: number | undefined;
   readonly vlan: number | undefined;
 
@@ -21,10 +24,9 @@ export class Attachment {
     private readonly context: Context,
     readonly port: Port,
     { dlci, vlan }: CircuitConfig,
-
     readonly owner: AttachmentOwner,
   ) {
-    this.row = context.rows.circuit.take(this);
+    this.rowInUse = this.row = context.rows.circuit.take(this);
     this.dlci = dlci;
     this.vlan = vlan;
     port.attachments.set(dlci ?? vlan, this);
@@ -33,34 +35,27 @@ export class Attachment {
   }
 
   get down(): Down<'pseudowire'> | undefined {
-    return this.port.circuitDown ?? (this.dlci === undefined ? undefined : this.port.lmi?.pvcFault(this.dlci));
+    return this.port.circuitDown ?? this.port.line?.circuitFault?.(this);
   }
 
-  forward(forwarding: Omit<Circuit, 'port' | 'dlci' | 'vlan'>): void {
-    this.context.dataplane.setCircuit(this.row, {
-      port: this.port.row,
-      dlci: this.dlci,
-      vlan: this.vlan,
-      ...forwarding,
-    });
+  /** Tells the data plane where this circuit's frames go. */
+  forward(forwarding: Omit<Circuit, 'port' | 'dlci' | 'vlan'>, row = this.row): void {
+    this.rowInUse = row;
+    this.context.dataplane.setCircuit(row, { port: this.port.row, dlci: this.dlci, vlan: this.vlan, ...forwarding });
   }
 
   /** Tells the equipment whether the rest of the way is open. */
   reportFarEnd(active: boolean): void {
-    if (this.port.config.link.kind === 'tun') this.context.dataplane.setPortRunning(this.port.row, active);
-    else if (this.dlci !== undefined) this.port.lmi?.setPvc(this.dlci, active);
+    this.port.line?.reportFarEnd?.(this, active);
   }
 
-  /** A frame for the host that is not IP. */
+  /** Takes a frame from the far end that the data plane has handed up rather than forwarded. */
   receive(frame: Buffer): void {
-    const { link } = this.port.config;
-    const reply = link.kind === 'tun' && answerInverseArp(frame, link.addresses);
-    if (reply) this.context.dataplane.sendToCarrier(this.row, reply);
+    this.port.line?.receiveFromCarrier?.(this, frame);
   }
 
   remove(): void {
-    if (this.port.config.link.kind === 'tun') this.reportFarEnd(false);
-    if (this.dlci !== undefined) this.port.lmi?.removePvc(this.dlci);
+    this.port.line?.removeCircuit?.(this);
     this.port.attachments.delete(this.dlci ?? this.vlan);
     this.context.dataplane.removeCircuit(this.row);
     this.context.rows.circuit.release(this.row);

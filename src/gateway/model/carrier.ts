@@ -1,24 +1,46 @@
-import type { PseudowireConfig } from '../../config/config.js';
+/**
+ * A carrier is the half of a pseudowire that leads away from its attachment circuit: an L2TPv3 session, a pair of MPLS
+ * labels, or another circuit of this gateway.
+ */
+import type { CarrierConfig, PseudowireConfig } from '../../config/config.js';
 import type { CarrierEntry } from '../../dataplane/dataplane.js';
+import type { Peer } from './peer.js';
 import type { Down } from './reasons.js';
 
-/** The local circuit as a carrier is told of it. `failed` means that the link itself is out. */
+/** The local circuit as a carrier is told of it. `failed` means that the port's link itself is out. */
 export type LocalStatus = 'active' | 'inactive' | 'failed';
 
-/** The half of a pseudowire that leads away from its attachment circuit. */
-export interface Carrier {
-  /** Why frames cannot reach the far equipment, whatever the state of the local circuit. */
+/** Something that can take a pseudowire down. */
+export interface StatusSource {
   readonly down: Down<'pseudowire'> | undefined;
-  /** Whether {@link down} explains more than a local fault would, because the two ends have failed to agree. */
-  readonly failedToSetUp: boolean;
-  /** Whether frames may be sent. This can hold while {@link down} does, as when a route is about to return. */
+  /**
+   * Whether `down` is shown even while the local circuit is down too. That is so when the two ends have failed to
+   * agree, since mending the local circuit would not bring the pseudowire up.
+   */
+  readonly outranksCircuit: boolean;
+}
+
+/** Its `down` says why frames cannot reach the far equipment, whatever the state of the local circuit. */
+export interface Carrier extends StatusSource {
+  readonly kind: CarrierConfig['kind'];
+  /** Absent for local switching. */
+  readonly peer: Peer | undefined;
+  /** Whether frames may be sent. This can hold while it is down, for example while a route is about to return. */
   readonly mayTransmit: boolean;
-  /** Whether a VLAN tag stays behind, where the two ends agree on that rather than the configuration. */
+  /** Whether a VLAN tag is left behind, where the two ends negotiate that. Otherwise the configuration decides. */
   readonly stripsTag?: boolean;
-  /** Takes the local circuit's status, never the far end's own, and gives the data plane's entry. */
+  /** Something amiss that does not take the pseudowire down. */
+  readonly warning?: string | undefined;
+  /** With local switching, the row of the other circuit in the data plane. */
+  readonly farRow?: number;
+  /** Takes the local circuit's status, never the far end's own, and gives the entry for the data plane. */
   update(local: LocalStatus, config: PseudowireConfig): CarrierEntry | undefined;
-  /** Starts afresh, or stays down. */
+  /** Takes settings that have changed in place. */
+  reconfigure?(config: PseudowireConfig): void;
+  /** Passes on the port's line errors, if the protocol has a message for them. */
+  reportLineErrors?(overruns: number, damaged: number): void;
+  /** Ends what was negotiated. If `enabled`, negotiation then begins again. */
   reset(enabled: boolean): void;
-  /** `deleted`: the pseudowire is gone for good, rather than about to come back changed. */
+  /** `deleted` means that the pseudowire is gone for good, rather than about to come back changed. */
   remove(deleted: boolean): void;
 }

@@ -1,59 +1,65 @@
-import type { Dataplane, Fault, Listener } from '../../dataplane/dataplane.js';
+/** The data plane's sockets on which packets from peers arrive. Each protocol sets its own share of them. */
+import type { Dataplane, Fault, Listener, Transport } from '../../dataplane/dataplane.js';
 import { endpointText } from '../../wire/address.js';
 
 const listenerKey = (each: Listener) => `${each.transport} ${each.address} ${each.interface ?? each.port}`;
 
-const rawRemedy = (key: string) =>
-  'Run as root, or give the service CAP_NET_RAW (AmbientCapabilities=CAP_NET_RAW in systemd), ' +
-  `or set "${key}: udp" at both ends, which needs no privilege.`;
+/** For each transport that needs CAP_NET_RAW: its name for people, and the setting that can choose UDP instead. */
+const rawTransports: Record<Transport, { name: string; setting: string } | undefined> = {
+  ip: { name: 'IP protocol 115', setting: 'transport' },
+  udp: undefined,
+  'mpls-udp': undefined,
+  'mpls-gre': { name: 'MPLS in GRE', setting: 'mpls' },
+  'mpls-ethernet': { name: 'MPLS on Ethernet', setting: 'mpls' },
+};
 
-function explain({ transport, ...endpoint }: Listener, fault: Fault): Fault {
-  const udp = transport.endsWith('udp');
-  const raw = transport === 'ip' ? 'IP protocol 115' : transport === 'mpls-gre' ? 'MPLS in GRE' : 'MPLS on Ethernet';
-  const detail =
-    !udp && fault.reason === 'permission-denied'
-      ? `${raw} needs CAP_NET_RAW. ${rawRemedy(transport === 'ip' ? 'transport' : 'mpls')}`
-      : `Cannot listen on ${udp ? `UDP ${endpointText(endpoint)}` : `${raw} at ${endpoint.address}`}: ${fault.detail}`;
-  return { reason: fault.reason, detail };
+function explain({ transport, ...endpoint }: Listener, { reason, detail }: Fault): Fault {
+  const raw = rawTransports[transport];
+  if (raw && reason === 'permission-denied') {
+    const remedy =
+      'Run as root, or give the service CAP_NET_RAW (AmbientCapabilities=CAP_NET_RAW in systemd), ' +
+      `or set "${raw.setting}: udp" at both ends, which needs no privilege.`;
+    return { reason, detail: `${raw.name} needs CAP_NET_RAW. ${remedy}` };
+  }
+  const place = raw ? `${raw.name} at ${endpoint.address}` : `UDP ${endpointText(endpoint)}`;
+  return { reason, detail: `Cannot listen on ${place}: ${detail}` };
 }
 
-/** The sockets on which packets from peers arrive. */
+/** `trial` holds the listeners of a reload while it is checked, before any protocol has taken them. */
+export type ListenerUser = 'l2tp' | 'mpls' | 'trial';
+
 export class Listeners {
-  private open = new Map<string, Listener>();
-  private mpls = new Map<string, Listener>();
+  private readonly byUser = new Map<ListenerUser, Map<string, Listener>>();
   private faults = new Map<string, Fault>();
 
   constructor(private readonly dataplane: Dataplane) {}
 
-  /** Those of L2TP. */
   get all(): Listener[] {
-    return [...this.open.values()];
+    const entries = [...this.byUser.values()].flatMap((listeners) => [...listeners]);
+    return [...new Map(entries).values()];
   }
 
   faultOf(listener: Listener): Fault | undefined {
     return this.faults.get(listenerKey(listener));
   }
 
-  /** Whether the listener is in the set and works. */
-  has(listener: Listener): boolean {
-    return this.open.has(listenerKey(listener)) && !this.faultOf(listener);
-  }
-
-  set(listeners: Listener[]): void {
-    this.open = new Map(listeners.map((listener) => [listenerKey(listener), listener]));
-    this.apply();
-  }
-
-  /** Does nothing if they are as before, and all work. */
-  setMpls(listeners: Listener[]): void {
-    const before = this.mpls;
-    this.mpls = new Map(listeners.map((listener) => [listenerKey(listener), listener]));
-    if (before.size !== this.mpls.size || [...this.mpls.keys()].some((key) => !before.has(key) || this.faults.has(key)))
+  /** Replaces one user's listeners. Those that could not be opened before are tried again. */
+  set(user: ListenerUser, listeners: Listener[]): void {
+    const before = this.byUser.get(user) ?? new Map<string, Listener>();
+    const after = new Map(listeners.map((listener) => [listenerKey(listener), listener]));
+    this.byUser.set(user, after);
+    if (before.size !== after.size || [...after.keys()].some((key) => !before.has(key) || this.faults.has(key)))
       this.apply();
   }
 
+  /** Adds one listener, or tries it again if it could not be opened. */
+  add(user: ListenerUser, listener: Listener): void {
+    const [listeners, key] = [this.byUser.get(user), listenerKey(listener)];
+    if (!listeners?.has(key) || this.faults.has(key)) this.set(user, [...(listeners?.values() ?? []), listener]);
+  }
+
   private apply(): void {
-    const failed = this.dataplane.setListeners([...this.all, ...this.mpls.values()]);
+    const failed = this.dataplane.setListeners(this.all);
     this.faults = new Map(failed.map(({ listener, fault }) => [listenerKey(listener), explain(listener, fault)]));
   }
 }

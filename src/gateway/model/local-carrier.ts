@@ -1,17 +1,23 @@
+/** Local switching: the carrier is another attachment circuit of this gateway. */
 import type { PseudowireConfig } from '../../config/config.js';
 import type { CarrierEntry } from '../../dataplane/dataplane.js';
 import type { Attachment } from './attachment.js';
 import type { Carrier, LocalStatus } from './carrier.js';
 import type { Down } from './reasons.js';
 
-/** Local switching: the far end is another attachment circuit of this gateway. */
 export class LocalCarrier implements Carrier {
-  readonly failedToSetUp = false;
+  readonly kind = 'local';
+  readonly peer = undefined;
+  readonly outranksCircuit = false;
 
   constructor(
     private readonly near: Attachment,
     readonly far: Attachment,
   ) {}
+
+  get farRow(): number {
+    return this.far.row;
+  }
 
   get down(): Down<'pseudowire'> | undefined {
     return this.far.down;

@@ -1,3 +1,4 @@
+/** Finds out a peer's address, and whether this host has a route to it. */
 import type { PeerAddress } from '../../config/schema/peer.js';
 import type { Timer } from '../../time/timers.js';
 import { isIpv6, wildcardLike } from '../../wire/address.js';
@@ -22,7 +23,6 @@ export function explainRoute(route: Route, remote: string, local: string | undef
     : { reason: 'no-route', detail: `Waiting for a route to ${remote} (${route.error}).` };
 }
 
-/** Keeps knowing a peer's address, and whether the host has a route to it. */
 export class Locator {
   /** Absent for a prefix, and for a name that has not been resolved. */
   address: string | undefined;

@@ -1,25 +1,35 @@
-import type { PeerConfig, PseudowireConfig } from '../../config/config.js';
+/** A peer: another gateway or router across the IP network, with the pseudowires that lead there. */
+import type { PeerConfig } from '../../config/config.js';
 import { type DropReason, dropReasons } from '../../dataplane/counters.js';
-import type { Carrier } from './carrier.js';
+import type { Entry } from './collection.js';
+import type { Context } from './context.js';
 import type { Pseudowire } from './pseudowire.js';
 import type { Down } from './reasons.js';
-import { type Context, Watched } from './watched.js';
+import { Watched } from './watched.js';
 
 export type Direction = 'sent' | 'received';
-/** `packet` gives the message as it was on the wire, for a capture. */
+/** `packet` gives the message with the headers that it had on the wire, for a capture. */
 export type ControlObserver = (direction: Direction, message: Buffer, packet: () => Buffer) => void;
 
-/** Another gateway or router, with the pseudowires that lead there. */
-export abstract class Peer extends Watched<'peer'> {
+/** Counts of control messages, by their type or by the reason for dropping them. */
+export interface ControlCounters extends Record<Direction, Partial<Record<string, number>>> {
+  dropped?: Partial<Record<string, number>>;
+  retransmissions?: number;
+}
+
+/** There is one subclass for each value of `signalling`. */
+export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> {
   readonly kind = 'peer';
-  readonly pseudowires = new Set<Pseudowire>();
+  abstract readonly signalling: PeerConfig['signalling'];
+  /** The pseudowires that lead here, by the row that each uses for this peer in the data plane. */
+  readonly circuits = new Map<number, Pseudowire>();
   /** Each sees every control message of this peer. */
   readonly observers = new Set<ControlObserver>();
   /** The drops of pseudowires that are gone, so that the peer's total never falls. */
   readonly retiredDrops: Partial<Record<DropReason, number>> = {};
-  /** Its path in the data plane. */
+  /** The row of its path in the data plane. */
   readonly row: number;
-  /** What its signalled pseudowires say while the peer fails them. */
+  /** The reason that its signalled pseudowires give while the peer is down. They all share this one object. */
   sessionsDown: Down<'pseudowire'> | undefined;
 
   constructor(
@@ -35,20 +45,22 @@ export abstract class Peer extends Watched<'peer'> {
   abstract get address(): string | undefined;
   /** The largest packet that leaves in one piece. */
   abstract get pathMtu(): number | undefined;
-  /** The link type of {@link asPacket}. */
+  /** The pcap link type of {@link asPacket}. */
   abstract get linkType(): number;
-  abstract get messages(): Record<Direction, Partial<Record<string, number>>> | undefined;
+  abstract get messages(): ControlCounters | undefined;
 
   /** A data packet from a tap, with the headers that it has on the wire. */
   abstract asPacket(direction: Direction, payload: Buffer): Buffer;
   abstract open(config: PeerConfig): void;
-  /** Takes a configuration with the same identity. */
   abstract update(config: PeerConfig): void;
   abstract close(why: 'removed' | 'changed' | 'shutdown'): void;
+  /** Ends the signalling session. If the peer is enabled, a new one is set up. */
   abstract reset(): void;
-  protected abstract carrierFor(pseudowire: Pseudowire, config: PseudowireConfig): Carrier;
 
-  /** After {@link close}, when the peer does not come back. */
+  accepts({ signalling }: PeerConfig): boolean {
+    return signalling === this.signalling;
+  }
+
   dispose(): void {
     this.context.dataplane.removePath(this.row);
     this.context.rows.path.release(this.row);
@@ -60,26 +72,23 @@ export abstract class Peer extends Watched<'peer'> {
     this.reset();
   }
 
-  carry(pseudowire: Pseudowire, config: PseudowireConfig): Carrier {
-    this.pseudowires.add(pseudowire);
-    return this.carrierFor(pseudowire, config);
-  }
-
-  release(pseudowire: Pseudowire, row: number): void {
-    this.pseudowires.delete(pseudowire);
+  /** A pseudowire is about to give up this row, and with it the row's counters. */
+  releaseCircuit(row: number): void {
+    this.circuits.delete(row);
     const counters = this.context.dataplane.readCounters('circuit', row, 1);
     for (const reason of dropReasons)
       this.retiredDrops[reason] = (this.retiredDrops[reason] ?? 0) + counters.get(row, reason);
   }
 
-  /** Returns whether that was news. */
+  /** Sets the peer's state. Returns whether it has changed. */
   protected publish(down: Down<'peer'> | undefined): boolean {
-    const news = this.setState(down);
-    if (news) this.sessionsDown = down && { reason: 'peer-down', detail: `Peer ${this.name} is down: ${down.reason}.` };
-    return news;
+    const changed = this.setState(down);
+    if (changed)
+      this.sessionsDown = down && { reason: 'peer-down', detail: `Peer ${this.name} is down: ${down.reason}.` };
+    return changed;
   }
 
   protected refreshPseudowires(): void {
-    for (const pseudowire of this.pseudowires) pseudowire.refresh();
+    for (const pseudowire of this.circuits.values()) pseudowire.refresh();
   }
 }

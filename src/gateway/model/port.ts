@@ -1,15 +1,16 @@
+/** A port: a link to equipment, the protocol spoken on that line, and the attachment circuits that it has. */
 import type { PortConfig } from '../../config/config.js';
 import type { Fault, PortSettings } from '../../dataplane/dataplane.js';
-import type { LmiSettings } from '../../frame-relay/lmi-side.js';
-import { Lmi } from '../../frame-relay/lmi.js';
-import { HelloPort } from '../../vlanhello/port.js';
 import { printable } from '../../wire/text.js';
 import type { Attachment } from './attachment.js';
+import type { Entry } from './collection.js';
+import type { Context } from './context.js';
+import type { Line, LineOwner } from './line.js';
 import { disabled, type Down } from './reasons.js';
-import { type Context, Watched } from './watched.js';
+import { Watched } from './watched.js';
 
-/** A link that the data plane has opened for a port, which the port may not have taken over yet. */
-export interface OpenLink {
+/** A socket or device that the data plane has opened. */
+interface OpenLink {
   row: number;
   fault: Fault | undefined;
 }
@@ -27,84 +28,66 @@ const portSettings = (
   awaitsFrame,
 });
 
-const ethernetHeader = 14;
-
-function lmiSettings({ lmi, headerLength, maxFrame }: PortConfig): LmiSettings | undefined {
-  const { type } = lmi;
-  return type === 'none' ? undefined : { ...lmi, type, headerLength, maxFrame };
-}
-
-/** A link to equipment, with its LMI or its VlanHello. */
-export class Port extends Watched<'port'> {
+export class Port<L extends Line = Line> extends Watched<'port'> implements Entry<PortConfig>, LineOwner {
   readonly kind = 'port';
-  /** Absent only in the middle of a reload, and after removal. */
+  /** This and `line` are absent only in the middle of a reload, and after removal. */
   link: OpenLink | undefined;
+  line: L | undefined;
   linkFault: Fault | undefined;
-  lmi: Lmi | undefined;
-  hello: HelloPort | undefined;
-  /** By DLCI or VLAN; the whole port has none. */
+  /** By DLCI or VLAN. The circuit of a whole port has neither. */
   readonly attachments = new Map<number | undefined, Attachment>();
-  /** What its pseudowires say while the port is down. One object serves them all. */
+  /** The reason that its pseudowires give while the port is down. They all share this one object. */
   circuitDown: Down<'pseudowire'> | undefined;
 
+  private nextLink: OpenLink | undefined;
   private errorsReported = { overruns: 0, damaged: 0 };
 
   constructor(
     context: Context,
     name: string,
     public config: PortConfig,
+    private readonly createLine: (port: LineOwner, config: PortConfig) => L,
   ) {
     super(context, name);
   }
 
-  /** The port's row in the data plane. */
   get row(): number {
     return this.link?.row ?? -1;
   }
 
-  openLink(config: PortConfig): OpenLink {
-    const row = this.context.rows.port.take(this);
-    return { row, fault: this.context.dataplane.addPort(row, config.link, portSettings(config)) };
+  /** Opens the link of a new configuration beside the one in use, for the next `open`. Returns its fault, if any. */
+  tryLink(config: PortConfig): Fault | undefined {
+    this.nextLink = this.openLink(config);
+    return this.nextLink.fault;
   }
 
-  closeLink(row: number): void {
-    this.context.dataplane.removePort(row);
-    this.context.rows.port.release(row);
+  /** Undoes {@link tryLink}. */
+  abandonLink(): void {
+    this.closeLink(this.nextLink);
+    this.nextLink = undefined;
   }
 
-  open(config: PortConfig, link = this.openLink(config)): void {
-    this.link = link;
-    this.linkFault = link.fault;
+  open(config: PortConfig): void {
+    this.link = this.nextLink ?? this.openLink(config);
+    this.nextLink = undefined;
+    this.linkFault = this.link.fault;
     this.errorsReported = { overruns: 0, damaged: 0 };
+    this.line = this.createLine(this, config);
     this.update(config);
   }
 
-  /** Takes a configuration with the same link and header length. */
   update(config: PortConfig): void {
     this.config = config;
-    if (config.vlanhello && this.hello) this.hello.configure(config.vlanhello);
-    else {
-      this.hello?.remove();
-      this.hello = config.vlanhello && this.createHello(config.vlanhello);
-    }
-    this.context.dataplane.updatePort(this.row, portSettings(config, this.hello?.awaitsFrame));
-    const settings = lmiSettings(config);
-    if (settings && this.lmi) this.lmi.configure(settings);
-    else {
-      this.lmi?.stop();
-      this.lmi = settings && this.createLmi(settings);
-    }
+    this.line?.configure(config);
+    this.context.dataplane.updatePort(this.row, portSettings(config, this.line?.awaitsFrame));
     this.review();
   }
 
-  /** Its attachments are gone already. */
+  /** Its attachment circuits have been removed already. */
   close(): void {
-    this.lmi?.stop();
-    this.lmi = undefined;
-    this.hello?.remove();
-    this.hello = undefined;
-    this.closeLink(this.row);
-    this.link = undefined;
+    this.line?.close();
+    this.closeLink(this.link);
+    this.link = this.line = undefined;
   }
 
   setEnabled(enabled: boolean): void {
@@ -118,14 +101,23 @@ export class Port extends Watched<'port'> {
   }
 
   receive(frame: Buffer): void {
-    if (!this.enabled || this.linkFault) return;
-    this.lmi?.receive(frame);
-    // Of an ordinary frame, only the header is handed up.
-    if (frame.length === ethernetHeader) this.hello?.ordinaryFrame();
-    else this.hello?.receive(frame);
+    if (this.enabled && !this.linkFault) this.line?.receive?.(frame);
   }
 
-  /** Passes on the line errors since the last call, for WAN-Error-Notify. */
+  lineChanged(): void {
+    const link = this.linkFault && { ...this.linkFault, detail: printable(this.linkFault.detail) };
+    const down = this.enabled ? (link ?? this.line?.fault) : disabled;
+    this.setState(down);
+    this.circuitDown = down && { reason: 'port-down', detail: `Port ${this.name} is down: ${down.reason}.` };
+    this.refreshCircuits();
+  }
+
+  filterChanged(): void {
+    this.context.dataplane.updatePort(this.row, portSettings(this.config, this.line?.awaitsFrame));
+    this.refreshCircuits();
+  }
+
+  /** Tells each circuit's owner of the line errors since the last call. */
   reportErrors(): void {
     const counters = this.context.dataplane.readCounters('port', this.row, 1);
     const before = this.errorsReported;
@@ -133,42 +125,27 @@ export class Port extends Watched<'port'> {
     this.errorsReported = now;
     if (now.overruns === before.overruns && now.damaged === before.damaged) return;
     for (const { owner } of this.attachments.values()) {
-      owner.lineErrors(now.overruns - before.overruns, now.damaged - before.damaged);
+      owner.lineErrors?.(now.overruns - before.overruns, now.damaged - before.damaged);
     }
   }
 
-  private createLmi(settings: LmiSettings): Lmi {
-    return new Lmi(settings, this.context.platform.timers, {
-      send: (frame) => this.context.dataplane.sendToPort(this.row, frame),
-      linkChanged: () => this.publish(),
-      pvcChanged: (dlci) => this.attachments.get(dlci)?.owner.refresh(),
-    });
+  private openLink(config: PortConfig): OpenLink {
+    const row = this.context.rows.port.take(this);
+    return { row, fault: this.context.dataplane.addPort(row, config.link, portSettings(config)) };
   }
 
-  private createHello(settings: HelloPort['settings']): HelloPort {
-    const { context, name } = this;
-    return new HelloPort(context.helloAgent, settings, context.platform.timers, {
-      send: (frame) => context.dataplane.sendToPort(this.row, frame),
-      event: (event) => context.emit({ type: 'topology', kind: 'port', name, event }),
-      changed: () => {
-        context.dataplane.updatePort(this.row, portSettings(this.config, this.hello?.awaitsFrame));
-        for (const { owner } of this.attachments.values()) owner.refresh();
-      },
-    });
+  private closeLink(link: OpenLink | undefined): void {
+    if (!link) return;
+    this.context.dataplane.removePort(link.row);
+    this.context.rows.port.release(link.row);
   }
 
   private review(): void {
-    this.hello?.setLink(this.enabled && !this.linkFault);
-    if (this.enabled && !this.linkFault) this.lmi?.start();
-    else this.lmi?.stop();
-    this.publish();
+    this.line?.setLinkUp?.(this.enabled && !this.linkFault);
+    this.lineChanged();
   }
 
-  private publish(): void {
-    const link = this.linkFault && { ...this.linkFault, detail: printable(this.linkFault.detail) };
-    const down = this.enabled ? (link ?? this.lmi?.fault) : disabled;
-    this.setState(down);
-    this.circuitDown = down && { reason: 'port-down', detail: `Port ${this.name} is down: ${down.reason}.` };
+  private refreshCircuits(): void {
     for (const { owner } of this.attachments.values()) owner.refresh();
   }
 }

@@ -1,4 +1,4 @@
-/** The closed set of reasons for which something is down. docs/troubleshooting.md has a section for each. */
+/** The closed set of reasons for which something can be down. docs/troubleshooting.md explains each one. */
 export const reasons = {
   port: [
     'disabled',
@@ -82,7 +82,7 @@ export const reasons = {
 
 export type Kind = keyof typeof reasons;
 
-/** What `status` and the API call all of a kind. */
+/** The name of each kind's list in `status` and in the API's routes. */
 export const collections: Record<Kind, string> = {
   port: 'ports',
   peer: 'peers',

@@ -1,6 +1,7 @@
+/** The data plane's tables are indexed by small numbers. This file hands those numbers out. */
 import type { Port } from './port.js';
 
-/** Hands out the row numbers of one table of the data plane, and remembers who holds each. */
+/** The rows of one table, with the holder of each, so that an event from the data plane finds its object. */
 export class RowTable<T> {
   private readonly holders: (T | undefined)[] = [];
   private readonly free: number[] = [];

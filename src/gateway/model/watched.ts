@@ -1,32 +1,6 @@
-import type { Dataplane } from '../../dataplane/dataplane.js';
-import type { TopologyEvent } from '../../vlanhello/events.js';
-import type { Agent } from '../../vlanhello/port.js';
-import type { Platform } from '../platform/platform.js';
+/** The state that ports, peers, pseudowires, BGP neighbours and VPLS instances have in common. */
+import type { Context, Transition } from './context.js';
 import type { Down, Kind } from './reasons.js';
-import type { Rows } from './rows.js';
-
-export interface Transition<K extends Kind = Kind> {
-  /** Milliseconds since 1970. */
-  time: number;
-  /** Absent: it came up. */
-  down: Down<K> | undefined;
-}
-
-export type GatewayEvent = { kind: Kind; name: string } & (
-  | ({ type: 'state'; wasUp: boolean } & Transition)
-  /** Something that the operator should know, which takes nothing down. */
-  | { type: 'notice'; time: number; detail: string }
-  | { type: 'topology'; event: TopologyEvent }
-);
-
-/** What the parts of a gateway share. */
-export interface Context {
-  readonly platform: Platform;
-  readonly dataplane: Dataplane;
-  readonly rows: Rows;
-  readonly helloAgent: Agent;
-  emit(event: GatewayEvent): void;
-}
 
 const historyLength = 10;
 
@@ -53,7 +27,7 @@ export abstract class Watched<K extends Kind = Kind> {
 
   abstract setEnabled(enabled: boolean): void;
 
-  /** Returns whether that was news. */
+  /** Records and announces the state. Returns whether it differs from the last one. */
   protected setState(down: Down<K> | undefined): boolean {
     const known = this.history.length > 0;
     if (known && down?.reason === this.down?.reason && down?.detail === this.down?.detail) return false;
@@ -68,12 +42,7 @@ export abstract class Watched<K extends Kind = Kind> {
   }
 
   protected notice(detail: string): void {
-    this.context.emit({
-      type: 'notice',
-      kind: this.kind,
-      name: this.name,
-      time: this.context.platform.wallTime(),
-      detail,
-    });
+    const { kind, name, context } = this;
+    context.emit({ type: 'notice', kind, name, time: context.platform.wallTime(), detail });
   }
 }

@@ -1,11 +1,13 @@
+/** The carrier that LDP signals: a pair of MPLS labels (RFC 8077). */
 import type { PseudowireConfig } from '../../config/config.js';
 import type { CarrierEntry, LabelFormat } from '../../dataplane/dataplane.js';
 import { pwStatusBits, type PwType, pwTypes } from '../../ldp/fec.js';
-import type { LdpPseudowire } from '../../ldp/pseudowire.js';
+import type { LdpPseudowire, PwTerms } from '../../ldp/pseudowire.js';
 import { nameOf } from '../../wire/bytes.js';
 import type { Carrier, LocalStatus } from '../model/carrier.js';
-import type { LdpPeer } from './peer.js';
+import type { Pseudowire } from '../model/pseudowire.js';
 import type { Down } from '../model/reasons.js';
+import type { LdpPeer } from './peer.js';
 
 const formats: Record<PwType, LabelFormat> = {
   'frame-relay': 'frame-relay',
@@ -17,13 +19,20 @@ const formats: Record<PwType, LabelFormat> = {
 };
 const circuitFault = pwStatusBits['circuit receive fault'] | pwStatusBits['circuit transmit fault'];
 
+/** Whether a fault lies in the signalling, as opposed to the status that the peer reports for its circuit. */
 const disagrees = (down: Down | undefined) => down !== undefined && !down.reason.startsWith('remote-');
 
 export class LdpCarrier implements Carrier {
+  readonly kind = 'ldp';
+  readonly signalled: LdpPseudowire;
+
   constructor(
-    private readonly peer: LdpPeer,
-    readonly signalled: LdpPseudowire,
-  ) {}
+    readonly peer: LdpPeer,
+    pseudowire: Pseudowire,
+    terms: PwTerms,
+  ) {
+    this.signalled = peer.target.add(terms, () => pseudowire.refresh());
+  }
 
   get type(): PwType {
     const { advertised, remote, terms } = this.signalled;
@@ -39,7 +48,7 @@ export class LdpCarrier implements Carrier {
     return down?.reason === 'not-provisioned' ? this.peer.withLsrId(down) : down;
   }
 
-  get failedToSetUp(): boolean {
+  get outranksCircuit(): boolean {
     return disagrees(this.down);
   }
 
@@ -53,7 +62,7 @@ export class LdpCarrier implements Carrier {
       (local === 'active' ? 0 : circuitFault) | (tunnel.down ? pwStatusBits['network transmit fault'] : 0),
     );
     const { advertised, remote, terms, fault } = this.signalled;
-    // With a mismatch, what the peer sends cannot be read.
+    // While the two ends disagree on the format, what the peer sends cannot be read, so no label is installed.
     if (!advertised || !remote || !tunnel.path || disagrees(fault)) return undefined;
     const half = (label: number) => ({ label, controlWord: advertised.controlWord, sequencing: terms.sequencing });
     const halves = { receive: half(advertised.label), transmit: half(remote.label) };

@@ -1,4 +1,5 @@
-import type { PeerConfig, PseudowireConfig } from '../../config/config.js';
+/** A peer reached by LDP and MPLS: its targeted LDP session, and the tunnel that carries its frames. */
+import type { PeerConfig } from '../../config/config.js';
 import { ldpPort } from '../../ldp/codec.js';
 import { Target, type TargetOptions } from '../../ldp/target.js';
 import { dotted } from '../../wire/address.js';
@@ -6,13 +7,11 @@ import { join, uint } from '../../wire/bytes.js';
 import { buildIpPacket, ipProtocols } from '../../wire/ip-packet.js';
 import { mplsEtherType, mplsUdpPort } from '../../wire/labels.js';
 import { linkTypes } from '../../wire/pcap.js';
-import type { Carrier } from '../model/carrier.js';
-import { LdpCarrier } from './carrier.js';
-import type { Mpls, Tunnel, TunnelSpec } from './protocol.js';
-import { type Direction, Peer } from '../model/peer.js';
-import type { Pseudowire } from '../model/pseudowire.js';
+import type { Context } from '../model/context.js';
+import { type ControlCounters, type Direction, Peer } from '../model/peer.js';
 import { disabled, type Down } from '../model/reasons.js';
-import type { Context } from '../model/watched.js';
+import type { Mpls } from './protocol.js';
+import type { Tunnel, TunnelSpec } from './tunnels.js';
 
 const optionsOf = ({ ldp, secrets: [secret] }: PeerConfig): TargetOptions => ({
   ...ldp,
@@ -23,8 +22,8 @@ function tunnelSpec({ mpls, address, localAddress, tos, ttl, dontFragment, pathM
   return { encapsulation: mpls, remote: address.text, local: localAddress, tos, ttl, dontFragment, mtu: pathMtu ?? 0 };
 }
 
-/** A peer reached by LDP and MPLS. */
 export class LdpPeer extends Peer {
+  readonly signalling = 'ldp';
   readonly target: Target;
   readonly tunnel: Tunnel;
 
@@ -58,11 +57,14 @@ export class LdpPeer extends Peer {
     return this.config.mpls === 'ethernet' ? linkTypes.ethernet : linkTypes.rawIp;
   }
 
-  get messages(): Target['counters'] {
+  get messages(): ControlCounters {
     return this.target.counters;
   }
 
-  /** A router keeps secrets and pseudowires by LSR ID, and its operator may have taken our address for that. */
+  /**
+   * A router looks up secrets and pseudowires by our LSR ID. If that differs from our transport address, its operator
+   * may have configured the wrong one, so the fault's text names the LSR ID.
+   */
   withLsrId<Fault extends Down>(fault: Fault): Fault {
     const lsrId = dotted(this.mpls.lsr.settings.lsrId);
     if (lsrId === this.target.ends?.local) return fault;
@@ -75,6 +77,7 @@ export class LdpPeer extends Peer {
   }
 
   open(config: PeerConfig): void {
+    this.mpls.peers.set(this.name, this);
     this.mpls.lsr.targets.add(this.target);
     this.update(config);
   }
@@ -86,14 +89,15 @@ export class LdpPeer extends Peer {
     target.halted = undefined;
     target.neighbor?.session?.changeCapabilities(config.ldp.capabilities);
     this.tunnel.spec = tunnelSpec(config);
-    this.mpls.add(this.tunnel);
+    this.mpls.tunnels.add(this.tunnel);
     this.located();
   }
 
   close(): void {
     this.mpls.lsr.drop(this.target);
+    this.mpls.peers.delete(this.name);
     this.mpls.lsr.targets.delete(this.target);
-    this.mpls.remove(this.tunnel);
+    this.mpls.tunnels.remove(this.tunnel);
     this.target.ends = undefined;
   }
 
@@ -101,14 +105,6 @@ export class LdpPeer extends Peer {
     this.target.enabled = this.enabled;
     this.target.halted = undefined;
     this.mpls.lsr.drop(this.target);
-  }
-
-  protected carrierFor(pseudowire: Pseudowire, { carrier }: PseudowireConfig): Carrier {
-    if (carrier.kind !== 'ldp') throw new Error(`peer ${this.name} carries only LDP pseudowires`);
-    return new LdpCarrier(
-      this,
-      this.target.add(carrier.terms, () => pseudowire.refresh()),
-    );
   }
 
   private inIp(direction: Direction, protocol: number, port: number, payload: Buffer): Buffer {
@@ -131,9 +127,9 @@ export class LdpPeer extends Peer {
 
   private review(): void {
     const { tunnel, target } = this;
-    const { deaf } = this.mpls.lsr;
+    const socketError = this.mpls.lsr.socketError;
     const fault = target.fault && (target.doubtsKey ? this.withLsrId(target.fault) : target.fault);
-    const signalling = fault && (deaf ? { reason: 'cannot-listen' as const, detail: deaf } : fault);
+    const signalling = fault && (socketError ? { reason: 'cannot-listen' as const, detail: socketError } : fault);
     const down =
       tunnel.down?.reason === 'no-transport-label' ? (signalling ?? tunnel.down) : (tunnel.down ?? signalling);
     if (this.publish(this.enabled ? down && { reason: down.reason, detail: down.detail } : disabled))

@@ -1,170 +1,66 @@
-/** What LDP and VPLS share: the labels, the LSR that learns transport labels, and the tunnels to other gateways. */
-import { isDeepStrictEqual } from 'node:util';
-import type { Config } from '../../config/config.js';
-import type { HostInterface } from '../../dataplane/addon.js';
-import type { Listener, Path } from '../../dataplane/dataplane.js';
+/** Joins LDP and MPLS to the gateway: the label space, the LSR, and the tunnels. VPLS uses all three as well. */
+import type { Config, PeerConfig } from '../../config/config.js';
+import { ldpPort } from '../../ldp/codec.js';
 import { Lsr } from '../../ldp/lsr.js';
-import type { Timer } from '../../time/timers.js';
-import { dotted, isIpv4Loopback, isIpv6, wildcardLike } from '../../wire/address.js';
-import { implicitNull, LabelSpace, mplsUdpPort } from '../../wire/labels.js';
-import type { Listeners } from '../model/listeners.js';
-import { explainRoute } from '../model/locator.js';
-import type { Down } from '../model/reasons.js';
-import type { Context } from '../model/watched.js';
+import { isIpv4Loopback } from '../../wire/address.js';
+import { LabelSpace } from '../../wire/labels.js';
+import type { Plan } from '../model/collection.js';
+import type { Context } from '../model/context.js';
+import type { RouterIdUse, Signalling, SocketNeeds } from '../model/protocol.js';
+import { LdpPeer } from './peer.js';
+import { listenersForMpls, Tunnels } from './tunnels.js';
 
-export interface TunnelSpec extends Pick<Path, 'tos' | 'ttl' | 'dontFragment' | 'mtu'> {
-  encapsulation: 'udp' | 'gre' | 'ethernet';
-  remote: string;
-  local: string | undefined;
-}
-
-/** The way to another gateway, which is a row of the data plane's paths. */
-export interface Tunnel {
-  readonly row: number;
-  spec: TunnelSpec;
-  /** The last one that could be worked out. */
-  path?: Path;
-  /** Our address, while there is a route. */
-  source?: string | undefined;
-  mtu?: number | undefined;
-  down?: Down<'peer'> | undefined;
-  changed(): void;
-}
-
-const checkInterval = 1000;
-
-export const mplsListener = (encapsulation: 'udp' | 'gre', family: string): Listener => ({
-  transport: `mpls-${encapsulation}`,
-  address: wildcardLike(family),
-  port: encapsulation === 'udp' ? mplsUdpPort : 0,
-});
-
-export class Mpls {
+export class Mpls implements Signalling<LdpPeer> {
+  readonly collections = [];
+  /** TCP delivers what LDP has to say at shutdown, so there is nothing to wait for. */
+  readonly stopped = true;
   readonly labels = new LabelSpace();
   readonly lsr: Lsr;
+  readonly tunnels: Tunnels;
+  readonly peers = new Map<string, LdpPeer>();
 
-  private readonly tunnels = new Set<Tunnel>();
-  private readonly timer: Timer;
-  private settings: Config['ldp'] | undefined;
-  private links: HostInterface[] = [];
-
-  constructor(
-    private readonly context: Context,
-    private readonly listeners: Listeners,
-  ) {
-    const { timers, sockets } = context.platform;
-    const addresses = () => this.activeInterfaces().flatMap(({ address }) => (isIpv4Loopback(address) ? [] : address));
-    this.timer = timers.create(() => this.check());
-    this.lsr = new Lsr({ lsrId: 0, keepAlive: 0, helloHold: undefined }, timers, sockets, addresses, () =>
-      this.checkSoon(),
-    );
+  constructor(private readonly context: Context) {
+    const { platform } = context;
+    const addresses = () =>
+      platform.interfaces().flatMap(({ address, carrier }) => (carrier && !isIpv4Loopback(address) ? address : []));
+    const settings = { lsrId: 0, keepAlive: 0, helloHold: undefined };
+    this.lsr = new Lsr(settings, platform.timers, platform.sockets, addresses, () => this.tunnels.checkSoon());
+    this.tunnels = new Tunnels(context, this.lsr);
   }
 
-  /** Whether a peer has given its label for one of our pseudowires, and so knows us by our present LSR ID. */
-  get signalsPseudowires(): boolean {
+  /** A peer that has given its label for one of our pseudowires knows us by our present LSR ID. */
+  get routerIdUse(): RouterIdUse {
     for (const { pseudowires } of this.lsr.targets)
-      for (const { remote } of pseudowires.values()) if (remote) return true;
-    return false;
+      for (const { remote } of pseudowires.values()) if (remote) return 'relied-on';
+    return this.peers.size > 0 ? 'free' : 'unused';
   }
 
-  configure(settings: Config['ldp'], routerId: number): void {
+  createPeer(name: string, config: PeerConfig): LdpPeer {
+    return new LdpPeer(this.context, name, config, this);
+  }
+
+  needs({ ldp, peers }: Config): SocketNeeds {
+    const ldpPeers = [...peers.values()].filter(({ signalling }) => signalling === 'ldp');
+    const opensPort = ldp.interfaces.length + ldpPeers.length > 0 && !this.lsr.listening;
+    const tcp = opensPort ? [{ setting: 'LDP', endpoint: { address: '0.0.0.0', port: ldpPort } }] : [];
+    return { listeners: listenersForMpls(ldpPeers), tcp };
+  }
+
+  begin({ config: { ldp }, routerId }: Plan): void {
     const { lsr } = this;
-    this.settings = settings;
     if (routerId !== lsr.settings.lsrId) lsr.stop();
-    lsr.settings = { lsrId: routerId, keepAlive: settings.keepalive, helloHold: settings.helloHold };
-    lsr.refresh();
-    this.checkSoon();
+    lsr.settings = { lsrId: routerId, keepAlive: ldp.keepalive, helloHold: ldp.helloHold };
+    this.tunnels.configure(ldp);
+  }
+
+  /** The LSR opens its own sockets once the peers are there, and each tunnel opens its listener. */
+  beforeOpening(): void {
+    this.lsr.refresh();
   }
 
   stop(): void {
+    for (const peer of this.peers.values()) peer.close();
     this.lsr.stop();
-    this.tunnels.clear();
-    this.timer.stop();
-    this.settings = undefined;
-  }
-
-  /** The Router ID, where this host has that address and it is of the right family. */
-  routerAddress(toward: string): string | undefined {
-    const own = dotted(this.lsr.settings.lsrId);
-    return isIpv6(toward) || 'error' in this.context.platform.route(own, own) ? undefined : own;
-  }
-
-  add(tunnel: Tunnel): void {
-    this.tunnels.add(tunnel);
-    this.listen();
-    this.locate(tunnel);
-    this.checkSoon();
-  }
-
-  remove(tunnel: Tunnel): void {
-    this.tunnels.delete(tunnel);
-    this.checkSoon();
-  }
-
-  private activeInterfaces(): HostInterface[] {
-    return this.context.platform.interfaces().filter(({ carrier }) => carrier);
-  }
-
-  private checkSoon(): void {
-    if (this.settings && this.timer.deadline > this.context.platform.timers.now + 20) this.timer.start(20);
-  }
-
-  private check(): void {
-    const { interfaces = [], transportAddress } = this.settings ?? {};
-    if (this.tunnels.size + interfaces.length > 0) this.timer.start(checkInterval);
-    const present = interfaces.length > 0 ? this.activeInterfaces() : [];
-    this.links = interfaces.flatMap((name) => present.find((each) => each.name === name) ?? []);
-    const [first] = this.links;
-    const transport = first && (transportAddress ?? this.routerAddress(first.address) ?? first.address);
-    this.lsr.setLinks(transport ? this.links.map((link) => ({ ...link, transport })) : []);
-    this.listen();
-    for (const tunnel of this.tunnels) if (this.locate(tunnel)) tunnel.changed();
-  }
-
-  private listenersOf({ encapsulation, remote }: TunnelSpec): Listener[] {
-    if (encapsulation !== 'ethernet') return [mplsListener(encapsulation, remote)];
-    return this.links.map(({ index }) => ({
-      transport: 'mpls-ethernet',
-      address: '0.0.0.0',
-      port: 0,
-      interface: index,
-    }));
-  }
-
-  private listen(): void {
-    this.listeners.setMpls([...this.tunnels].flatMap(({ spec }) => this.listenersOf(spec)));
-  }
-
-  /** Returns whether anything has changed. */
-  private locate(tunnel: Tunnel): boolean {
-    const { encapsulation, remote, local, ...options } = tunnel.spec;
-    const before = [tunnel.path, tunnel.source, tunnel.down];
-    const own = local ?? this.routerAddress(remote);
-    const route = this.context.platform.route(remote, own);
-    const listeners = this.listenersOf(tunnel.spec);
-    const deaf = listeners.map((each) => this.listeners.faultOf(each)).find(Boolean);
-    tunnel.down = explainRoute(route, remote, own) ?? (deaf && { reason: 'cannot-listen', detail: deaf.detail });
-    [tunnel.source, tunnel.mtu] = 'error' in route ? [] : [route.source, Math.min(route.mtu, options.mtu || Infinity)];
-
-    const hop = encapsulation === 'ethernet' && !tunnel.down ? this.nextHop(remote) : {};
-    if ('detail' in hop) tunnel.down = { reason: 'no-transport-label', detail: hop.detail };
-    else if (tunnel.source && !tunnel.down) {
-      const port = encapsulation === 'udp' ? mplsUdpPort : 0;
-      const ends = { local: { address: tunnel.source, port }, remote: { address: remote, port } };
-      const path: Path = { transport: `mpls-${encapsulation}`, ...ends, ...options, ...hop };
-      if (!isDeepStrictEqual(path, tunnel.path)) this.context.dataplane.setPath(tunnel.row, (tunnel.path = path));
-    }
-    return !isDeepStrictEqual(before, [tunnel.path, tunnel.source, tunnel.down]);
-  }
-
-  private nextHop(remote: string): { detail: string } | Partial<Path> {
-    const hop = this.context.platform.nextHop(remote);
-    const link = this.links.find(({ name }) => name === hop?.interface);
-    if (!hop || !link) return { detail: `The route to ${remote} does not leave by one of ldp.interfaces.` };
-    const label = this.lsr.labelFrom(hop.address, remote) ?? (hop.address === remote ? implicitNull : undefined);
-    if (label === undefined) return { detail: `The next hop, ${hop.address}, has given no label for ${remote}/32.` };
-    if (!hop.mac) return { detail: `The next hop, ${hop.address}, does not answer ARP.` };
-    const transportLabel = label === implicitNull ? undefined : label;
-    return { interface: link.index, nextHop: hop.mac, transportLabel, dontFragment: false, mtu: 0 };
+    this.tunnels.stop();
   }
 }

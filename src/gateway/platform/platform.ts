@@ -1,3 +1,6 @@
+/**
+ * All that a gateway needs from the world: the clock, sockets, routes and the engine. Tests give it a simulated one.
+ */
 import type { HostInterface } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
 import type { Timers } from '../../time/timers.js';
@@ -7,13 +10,12 @@ import type { Sockets } from '../../wire/sockets.js';
 export type Route = { source: string; mtu: number } | { error: string };
 export type Resolution = { address: string } | { error: string };
 
-/** All that a gateway needs from the world. Tests give it a simulated one. */
 export interface Platform {
   readonly timers: Timers;
   readonly random: Random;
   readonly sockets: Sockets;
   readonly hostName: string;
-  /** Brings the timers up to date, runs `action`, and sees to any timer that it starts. Every input goes through this. */
+  /** Brings the timers up to date, runs `action`, and schedules the next wake-up. Every input goes through this. */
   run<T>(action: () => T): T;
   /** Milliseconds since 1970, for people. No timer depends on it. */
   wallTime(): number;

@@ -1,3 +1,4 @@
+/** The platform of the running daemon: the real clock, the real network and the addon. */
 import { lookup } from 'node:dns';
 import { hostname } from 'node:os';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
@@ -9,7 +10,6 @@ import { secureRandom } from '../../wire/random.js';
 import type { Platform, Resolution } from './platform.js';
 import { SystemSockets } from './system-sockets.js';
 
-/** The real clock, the real network and the addon. */
 export class SystemPlatform implements Platform {
   readonly timers = new Timers(performance.now());
   readonly random = secureRandom;
@@ -24,7 +24,7 @@ export class SystemPlatform implements Platform {
   private wakeUpAt = Infinity;
   private running = false;
 
-  /** `crashed` hears of a bug that one input or timer ran into. The other circuits carry on. */
+  /** `crashed` is told of an exception from one input or timer. The daemon goes on with the others. */
   constructor(private readonly crashed: (error: unknown) => void) {}
 
   run<T>(action: () => T): T {

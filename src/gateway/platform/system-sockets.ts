@@ -1,3 +1,7 @@
+/**
+ * The TCP and UDP sockets of LDP and BGP. They are Node's sockets on descriptors that the addon has opened, since Node
+ * cannot set TCP MD5 keys, hop limits or IP precedence.
+ */
 import { createSocket } from 'node:dgram';
 import { closeSync } from 'node:fs';
 import { createServer, Socket } from 'node:net';
@@ -6,12 +10,11 @@ import { type Endpoint, isIpv6, wildcardLike } from '../../wire/address.js';
 import type { DatagramSocket, Sockets, Stream, StreamListener } from '../../wire/sockets.js';
 import { errorText } from '../../wire/text.js';
 
-/** Octets that may wait for a peer that does not read. It is the labels of 500,000 pseudowires. */
+/** Octets that may wait for a peer that does not read. That is enough for the labels of 500,000 pseudowires. */
 const backlogLimit = 32 << 20;
 const lingerTime = 1000;
 const ignore = () => undefined;
 
-/** Node's sockets on descriptors from the addon, which can set what Node cannot: keys, hop limits and precedence. */
 export class SystemSockets implements Sockets {
   /** Every event passes through `input`. */
   constructor(private readonly input: (action: () => void) => void) {}
@@ -72,14 +75,14 @@ export class SystemSockets implements Sockets {
       send(bytes) {
         if (socket.writableLength > backlogLimit) socket.destroy(new Error('the other end does not read'));
         if (!socket.writable) return;
-        // What one input causes leaves in one write.
+        // All the messages that one input causes leave in one write.
         if (!socket.writableCorked) process.nextTick(() => socket.uncork());
         if (!socket.writableCorked) socket.cork();
         socket.write(bytes);
       },
       close() {
         open = false;
-        // A stranger's call holds no descriptor.
+        // Nothing was sent, as to an unknown caller, so the descriptor is freed at once.
         if (!socket.bytesWritten) return void socket.destroy();
         socket.end();
         setTimeout(() => socket.destroy(), lingerTime).unref();

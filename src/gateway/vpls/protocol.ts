@@ -1,80 +1,40 @@
-/** The BGP speaker: its neighbours and listeners, between the VPLS instances and the network. */
-import { Neighbor } from '../../bgp/neighbor.js';
+/**
+ * Joins BGP and VPLS to the gateway. The speaker passes routes from its neighbours to the VPLS instances, and announces
+ * the instances' label blocks to the neighbours.
+ */
 import { keyOf } from '../../bgp/nlri.js';
 import type { Announcement, Route } from '../../bgp/update.js';
-import type { Config, NeighborConfig } from '../../config/config.js';
+import type { Config, NeighborConfig, VplsConfig } from '../../config/config.js';
 import type { Timer } from '../../time/timers.js';
-import { type Endpoint, isIpv6, wildcardLike } from '../../wire/address.js';
+import { type Endpoint, endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
 import type { StreamListener } from '../../wire/sockets.js';
 import { errorText } from '../../wire/text.js';
+import { Collection, type Passes, type Plan } from '../model/collection.js';
+import type { Context } from '../model/context.js';
+import type { Port } from '../model/port.js';
+import type { Protocol, RouterIdUse, SocketNeeds } from '../model/protocol.js';
 import type { Mpls } from '../mpls/protocol.js';
-import { disabled } from '../model/reasons.js';
-import type { Vpls } from './vpls.js';
-import { type Context, Watched } from '../model/watched.js';
+import { listenersForMpls } from '../mpls/tunnels.js';
+import { BgpNeighbor, keyBytes } from './neighbor.js';
+import { Vpls } from './vpls.js';
 
-/** Changes that come together are acted on together. */
+/** Route changes are gathered for this many milliseconds, so that a burst of them is worked through once. */
 const settleTime = 20;
 
-const keyBytes = ({ secret }: NeighborConfig) => (secret === undefined ? undefined : Buffer.from(secret, 'hex'));
-
-export const bgpListeners = ({ bgp, neighbors }: Config): Endpoint[] =>
+/** One for each address family that has a neighbour, unless `bgp.port` is 0. */
+const listenEndpoints = ({ bgp, neighbors }: Config): Endpoint[] =>
   [...new Set([...neighbors.values()].map(({ address }) => wildcardLike(address)))].flatMap((address) =>
     bgp?.port ? { address, port: bgp.port } : [],
   );
 
-export class BgpNeighbor extends Watched<'bgp'> {
-  readonly kind = 'bgp';
-  readonly core: Neighbor;
-
-  constructor(
-    context: Context,
-    name: string,
-    public config: NeighborConfig,
-    private readonly speaker: Bgp,
-  ) {
-    super(context, name);
-    const { timers, random, sockets } = context.platform;
-    this.core = new Neighbor({ ...config, id: speaker.id }, timers, random, {
-      connect: () => sockets.connect(speaker.addressToward(this.config), this.config, keyBytes(this.config)),
-      announcements: () => speaker.announcements,
-      stateChanged: () => this.publish(),
-      routesChanged: (targets) => speaker.routesChanged(targets),
-      notice: (detail) => this.notice(detail),
-    });
-  }
-
-  update(config: NeighborConfig): void {
-    if (config.maxRoutes > this.config.maxRoutes) this.core.refresh();
-    this.config = config;
-    this.core.settings = { ...config, id: this.speaker.id };
-  }
-
-  setEnabled(enabled: boolean): void {
-    if (enabled === this.enabled) return;
-    this.enabled = enabled;
-    this.reset();
-  }
-
-  reset(): void {
-    this.core.stop(this.enabled ? 'administrativeReset' : 'administrativeShutdown');
-    if (this.enabled) this.core.start();
-    this.publish();
-  }
-
-  private publish(): void {
-    const { session, lastEnding } = this.core;
-    const waiting = this.config.passive
-      ? ({ reason: 'awaiting-call', detail: 'Waiting for the neighbour to connect.' } as const)
-      : ({ reason: 'connecting', detail: 'Opening the session.' } as const);
-    if (this.setState(session ? undefined : this.enabled ? (lastEnding ?? waiting) : disabled))
-      this.speaker.reviewAll();
-  }
-}
-
-export class Bgp {
+export class Bgp implements Protocol {
+  /** The BGP Identifier, which is the Router ID. */
   id = 0;
-  readonly neighbors = new Map<string, BgpNeighbor>();
-  readonly instances = new Map<string, Vpls>();
+  readonly neighbors: Collection<NeighborConfig, BgpNeighbor>;
+  readonly instances: Collection<VplsConfig, Vpls>;
+  readonly collections: Passes[];
+  /** TCP delivers what BGP has to say at shutdown, so there is nothing to wait for. */
+  readonly stopped = true;
   announcements = new Map<string, Announcement>();
   /** Where the other gateways send our frames, once a session has shown what that is. */
   nextHop: string | undefined;
@@ -87,49 +47,61 @@ export class Bgp {
   constructor(
     private readonly context: Context,
     private readonly mpls: Mpls,
+    ports: ReadonlyMap<string, Port>,
   ) {
     this.timer = context.platform.timers.create(() => this.settle());
+    this.instances = new Collection(
+      'vpls',
+      ({ vpls }) => vpls,
+      (name, config) => new Vpls(context, name, config, this, mpls, ports),
+    );
+    this.neighbors = new Collection(
+      'bgp',
+      ({ neighbors }) => neighbors,
+      (name, config) => new BgpNeighbor(context, name, config, this),
+    );
+    this.collections = [this.instances, this.neighbors];
   }
 
   get established(): boolean {
     return [...this.neighbors.values()].some(({ down }) => !down);
   }
 
-  listensOn({ address, port }: Endpoint): boolean {
-    return this.listeners.has(`${address} ${port}`);
+  get routerIdUse(): RouterIdUse {
+    return this.established ? 'relied-on' : this.neighbors.size > 0 ? 'free' : 'unused';
   }
 
-  /** `restarted` names the neighbours whose sessions must begin again. */
-  configure(config: Config, routerId: number, restarted: ReadonlySet<string>): void {
-    const renamed = routerId !== this.id;
-    if (renamed || this.neighbors.size === restarted.size) this.nextHop = undefined;
+  needs(config: Config): SocketNeeds {
+    const missing = listenEndpoints(config).filter((endpoint) => !this.listeners.has(endpointText(endpoint)));
+    return {
+      listeners: listenersForMpls([...config.vpls.values()]),
+      tcp: missing.map((endpoint) => ({ setting: 'bgp.port', endpoint })),
+    };
+  }
+
+  begin({ routerId }: Plan): void {
     this.id = routerId;
-    for (const [name, { core }] of this.neighbors) {
-      if (config.neighbors.has(name)) continue;
-      core.stop('peerRemoved');
-      this.neighbors.delete(name);
-    }
-    for (const [name, each] of config.neighbors) {
-      const known = this.neighbors.get(name);
-      const neighbor = known ?? new BgpNeighbor(this.context, name, each, this);
-      this.neighbors.set(name, neighbor);
-      neighbor.update(each);
-      if (!known || renamed || restarted.has(name)) neighbor.reset();
-    }
-    this.listen(bgpListeners(config));
+  }
+
+  beforeOpening(plan: Plan): void {
+    // The next hop was learned from a session. If none goes on, the next session decides it anew.
+    if ([...this.neighbors.keys()].every((name) => plan.closes('bgp', name))) this.nextHop = undefined;
+    this.listen(listenEndpoints(plan.config), plan.config.neighbors);
     this.reviewAll();
   }
 
   stop(): void {
     for (const { core } of this.neighbors.values()) core.stop('administrativeShutdown');
-    this.listen([]);
+    this.listen([], new Map());
     this.instances.clear();
     this.waiting.clear();
   }
 
+  /** The source address of the session with a neighbour. Without one, routing picks it. */
   addressToward({ address, localAddress, nextHop }: NeighborConfig): string | undefined {
     return (
-      localAddress ?? (nextHop && isIpv6(nextHop) === isIpv6(address) ? nextHop : this.mpls.routerAddress(address))
+      localAddress ??
+      (nextHop && isIpv6(nextHop) === isIpv6(address) ? nextHop : this.mpls.tunnels.routerAddress(address))
     );
   }
 
@@ -138,6 +110,7 @@ export class Bgp {
     if (!this.timer.running) this.timer.start(settleTime);
   }
 
+  /** Has the instance work out its pseudowires and announcements again, shortly. */
   review(instance: Vpls): void {
     this.waiting.add(instance);
     this.routesChanged([]);
@@ -163,33 +136,33 @@ export class Bgp {
     );
     this.waiting.clear();
     for (const instance of due) instance.review(routes.get(instance.config.routeTarget));
-    const all = [...this.instances.values()].flatMap(({ plan }) => plan.announcements);
+    const all = [...this.instances.values()].flatMap(({ layout }) => layout.announcements);
     this.announcements = new Map(all.map((each) => [keyOf(each), each]));
     for (const { core } of this.neighbors.values()) core.announce();
   }
 
-  private listen(wanted: Endpoint[]): void {
-    const byKey = new Map(wanted.map((each) => [`${each.address} ${each.port}`, each]));
+  private listen(wanted: Endpoint[], neighbors: Config['neighbors']): void {
+    const byKey = new Map(wanted.map((each) => [endpointText(each), each]));
     for (const [key, listener] of this.listeners) if (!byKey.has(key) && this.listeners.delete(key)) listener.close();
     for (const [key, local] of byKey) {
-      const ofFamily = () =>
-        [...this.neighbors.values()].filter(({ config }) => wildcardLike(config.address) === local.address);
+      const ofFamily = [...neighbors].filter(([, { address }]) => wildcardLike(address) === local.address);
       try {
         const listener =
           this.listeners.get(key) ??
           this.context.platform.sockets.listen(local, (stream, from) => {
-            const caller = ofFamily().find(({ config }) => config.address === from);
+            const caller = [...this.neighbors.values()].find(({ config }) => config.address === from);
             if (caller) caller.core.accept(stream);
             else stream.close();
           });
         this.listeners.set(key, listener);
-        const keys = ofFamily().flatMap(({ config }) =>
-          [keyBytes(config)].flatMap((bytes) => (bytes ? [[config.address, bytes] as const] : [])),
-        );
+        const keys = ofFamily.flatMap(([, config]) => {
+          const bytes = keyBytes(config);
+          return bytes ? [[config.address, bytes] as const] : [];
+        });
         listener.setKeys(new Map(keys));
       } catch (error) {
         const time = this.context.platform.wallTime();
-        for (const { name } of ofFamily())
+        for (const [name] of ofFamily)
           this.context.emit({ type: 'notice', kind: 'bgp', name, time, detail: errorText(error) });
       }
     }

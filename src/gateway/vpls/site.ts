@@ -1,21 +1,21 @@
+/** A site of a VPLS on this gateway: one VE ID, its bridge in the data plane, and the circuits that belong to it. */
 import type { SiteConfig, VplsConfig } from '../../config/config.js';
 import { Attachment, type AttachmentOwner } from '../model/attachment.js';
+import type { Context } from '../model/context.js';
 import type { Port } from '../model/port.js';
-import type { Context } from '../model/watched.js';
 
 export interface SiteOwner {
   portsChanged(): void;
-  /** A circuit is about to go, with its counters. */
+  /** A row is about to be removed, so its counters must be added to the totals. `remote`: it leads to another gateway. */
   retire(row: number, remote: boolean): void;
 }
 
 const keyOf = ({ port, vlan }: SiteConfig['circuits'][number]) => `${vlan ?? 0} ${port}`;
 
-/** One VE ID of this gateway: a bridge of the data plane, and the ports that belong to it. */
 export class Site implements AttachmentOwner {
   readonly bridge: number;
   readonly members = new Map<string, Attachment>();
-  /** The draft's Relearn Sequence Number. */
+  /** The Relearn Sequence Number of the VPLS draft. Raising it makes other gateways forget this site's stations. */
   relearn = 0;
 
   private working = new Set<Attachment>();
@@ -36,12 +36,12 @@ export class Site implements AttachmentOwner {
 
   /** Why a member carries nothing, if it does not. */
   stateOf(member: Attachment): 'up' | 'port-down' | 'looped' | 'standby' {
-    return member.down ? 'port-down' : member.port.hello?.blocked ? 'looped' : this.serving ? 'up' : 'standby';
+    return member.down ? 'port-down' : member.port.line?.blocked ? 'looped' : this.serving ? 'up' : 'standby';
   }
 
   /** Lets go of the members that `config` lacks, and of those on the ports that are about to close. */
-  prune(config: SiteConfig | undefined, closing: ReadonlySet<string>): void {
-    const kept = new Set(config?.circuits.filter(({ port }) => !closing.has(port)).map(keyOf));
+  prune(config: SiteConfig | undefined, closing: (port: string) => boolean): void {
+    const kept = new Set(config?.circuits.filter(({ port }) => !closing(port)).map(keyOf));
     for (const [key, member] of this.members) {
       if (kept.has(key)) continue;
       this.owner.retire(member.row, false);
@@ -75,14 +75,10 @@ export class Site implements AttachmentOwner {
 
   refresh(): void {
     const before = this.working;
-    this.working = new Set([...this.members.values()].filter((each) => !each.down && !each.port.hello?.blocked));
+    this.working = new Set([...this.members.values()].filter((each) => !each.down && !each.port.line?.blocked));
     if ([...before].some((each) => !this.working.has(each))) this.relearn++;
     this.forward();
     this.owner.portsChanged();
-  }
-
-  lineErrors(): void {
-    // VPLS has no message that carries them.
   }
 
   /** After its members and its pseudowires have gone. */

@@ -1,13 +1,13 @@
 /** Names the likely causes of trouble from what the daemon has seen. */
 import type { DropReason } from '../../dataplane/counters.js';
 import type { Gateway } from '../../gateway/gateway.js';
-import { L2tpPeer } from '../../gateway/l2tp/peer.js';
+import { type AnyPeer, helloOf } from '../../gateway/kinds.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { dotted } from '../../wire/address.js';
-import { countersOf } from '../views/details.js';
+import { countersOf } from '../views/counters.js';
 import type { Finding } from './finding.js';
 
-/** For each check, so that ten thousand pseudowires with one fault do not hide another. */
+/** The most findings of one check, so that ten thousand pseudowires with one fault do not hide another fault. */
 const findingsPerCheck = 10;
 
 /** For a drop reason: the name of the check, and what the drops suggest. */
@@ -76,6 +76,24 @@ function* stateFindings(all: Map<string, Watched>, kind: string): Generator<Find
   if (up > 0) yield { check: 'state', result: 'ok', detail: `${up} of ${all.size} ${kind}s are up.` };
 }
 
+function* signallingFindings(peer: AnyPeer): Generator<Finding> {
+  const subject = `peer ${peer.name}`;
+  switch (peer.signalling) {
+    case 'l2tp': {
+      const { xdp, control } = peer;
+      if (xdp) yield { check: 'xdp', subject, result: xdp.active ? 'ok' : 'warning', detail: xdp.detail };
+      if (!control?.sessions.unknownIds.size) return;
+      const ids = [...control.sessions.unknownIds].join(', ');
+      const detail = `The peer asked for Remote End ID ${ids}, which no pseudowire toward it has. Use the same id at both ends.`;
+      yield { check: 'remote-end-id', subject, result: 'warning', detail };
+      return;
+    }
+    case 'ldp':
+      // The reasons of the peer and of its pseudowires say all that LDP knows.
+      return;
+  }
+}
+
 function* allFindings(gateway: Gateway): Generator<Finding> {
   yield* stateFindings(gateway.ports, 'port');
   yield* stateFindings(gateway.peers, 'peer');
@@ -85,29 +103,24 @@ function* allFindings(gateway: Gateway): Generator<Finding> {
   for (const { name, warning } of gateway.bgp.instances.values()) {
     if (warning) yield { check: 'remote-site', subject: `VPLS instance ${name}`, result: 'warning', detail: warning };
   }
-  for (const { name, hello } of gateway.ports.values()) {
+  for (const port of gateway.ports.values()) {
+    const [name, hello] = [port.name, helloOf(port)];
     const detail = hello?.loopedTo
       ? 'Our own keepalives arrive here: there is a loop.'
       : hello?.state === 'standby' && 'The switch here does not hear us, or does not accept us.';
     if (detail) yield { check: 'vlanhello', subject: `port ${name}`, result: 'warning', detail };
   }
 
-  for (const { ends, hostName = '', routerId } of gateway.lcce.strangers.values()) {
+  for (const { ends, hostName = '', routerId } of gateway.l2tp.lcce.strangers.values()) {
     const who = `"${hostName}"${routerId === undefined ? '' : ` with Router ID ${dotted(routerId)}`}`;
     const detail = `${ends.remote.address} (${who}) called ${ends.local.address} over ${ends.transport}, and matches no peer.`;
     yield { check: 'unknown-peer', result: 'warning', detail };
   }
   for (const peer of gateway.peers.values()) {
     const { name, row, down } = peer;
-    const control = peer instanceof L2tpPeer ? peer.control : undefined;
     const { dropped } = countersOf(gateway, 'path', [row]);
     yield* dropFindings(`peer ${name}`, peerCauses, (reason) => dropped[reason] ?? 0, !down);
-    const xdp = peer instanceof L2tpPeer ? peer.xdp : undefined;
-    if (xdp) yield { check: 'xdp', subject: `peer ${name}`, result: xdp.active ? 'ok' : 'warning', detail: xdp.detail };
-    if (!control?.sessions.unknownIds.size) continue;
-    const ids = [...control.sessions.unknownIds].join(', ');
-    const detail = `The peer asked for Remote End ID ${ids}, which no pseudowire toward it has. Use the same id at both ends.`;
-    yield { check: 'remote-end-id', subject: `peer ${name}`, result: 'warning', detail };
+    yield* signallingFindings(peer);
   }
 
   for (const { name, row } of gateway.ports.values()) {
@@ -115,10 +128,11 @@ function* allFindings(gateway: Gateway): Generator<Finding> {
     yield* dropFindings(`port ${name}`, portCauses, (reason) => dropped[reason] ?? 0, true);
   }
   const circuits = gateway.dataplane.readCounters('circuit', 0, gateway.rows.circuit.extent);
-  for (const { name, rows, warning } of gateway.pseudowires.values()) {
+  for (const { name, dropRows, trafficRows, warning } of gateway.pseudowires.values()) {
     const subject = `pseudowire ${name}`;
-    const dropped = (reason: DropReason) => rows.reduce((sum, row) => sum + circuits.get(row, reason), 0);
-    yield* dropFindings(subject, pseudowireCauses, dropped, circuits.get(rows[0] ?? -1, 'receivedFrames') > 0);
+    const dropped = (reason: DropReason) => dropRows.reduce((sum, row) => sum + circuits.get(row, reason), 0);
+    const passing = trafficRows.some((row) => circuits.get(row, 'receivedFrames') > 0);
+    yield* dropFindings(subject, pseudowireCauses, dropped, passing);
     if (warning) yield { check: 'interface-mtu', subject, result: 'warning', detail: warning };
   }
   const { dropped } = countersOf(gateway, 'network', [0]);

@@ -1,4 +1,4 @@
-/** One line of `doctor`. The JSON's names are promised. */
+/** One line of `doctor`. */
 export interface Finding {
   /** What was looked at, from a closed set, such as `route` or `cookie`. */
   check: string;

@@ -1,7 +1,7 @@
 /** Whether this host, as this process sees it, has what a configuration needs. Nothing is sent or opened. */
 import { accessSync, constants, readFileSync } from 'node:fs';
 import type { Config, PeerConfig } from '../../config/config.js';
-import type { Link } from '../../dataplane/dataplane.js';
+import type { HostResource } from '../../config/port-kinds.js';
 import { routeTo, socketBufferLimit } from '../../dataplane/host.js';
 import { isIpv6, wildcardLike } from '../../wire/address.js';
 import type { Finding } from './finding.js';
@@ -12,15 +12,13 @@ const fullFrame = 1504;
 
 function* privileges({ ports, peers, ldp, bgp, vpls }: Config): Generator<Finding> {
   const effective = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0'}`);
-  const kinds = new Set([...ports.values()].map(({ link }) => link.kind));
+  const ofPorts = [...ports.values()].flatMap(({ traits }) => traits.privilege ?? []);
   const overIp = [...peers.values()].some(({ signalling, transport }) => signalling === 'l2tp' && transport === 'ip');
   const speaksLdp = ldp.interfaces.length > 0 || [...peers.values()].some(({ signalling }) => signalling === 'ldp');
   const needs = [
     ['CAP_NET_RAW', overIp && 'IP protocol 115'],
-    ['CAP_NET_RAW', kinds.has('interface') && 'an interface port'],
-    ['CAP_NET_RAW', kinds.has('ethernet') && 'an ethernet port'],
+    ...new Map(ofPorts.map(({ capability, purpose }) => [purpose, [capability, purpose] as const])).values(),
     ['CAP_NET_RAW', [...peers.values(), ...vpls.values()].some(({ mpls }) => mpls !== 'udp') && 'MPLS outside UDP'],
-    ['CAP_NET_ADMIN', (kinds.has('tun') || kinds.has('tap')) && 'a tun or tap port'],
     ['CAP_NET_BIND_SERVICE', speaksLdp && "LDP's port"],
     ['CAP_NET_BIND_SERVICE', !!bgp?.port && bgp.port < 1024 && "BGP's port"],
   ] as const;
@@ -76,27 +74,34 @@ function* path(subject: string, peer: PeerConfig, address: string | undefined): 
   yield { check: 'mtu', subject, result: peer.dontFragment && fits < fullFrame ? 'warning' : 'ok', detail };
 }
 
-function* device(subject: string, link: Link): Generator<Finding> {
-  const usable = (file: string, remedy: string): Finding => {
-    try {
-      accessSync(file, constants.R_OK | constants.W_OK);
-      return { check: 'device', subject, result: 'ok', detail: `${file} can be opened.` };
-    } catch (error) {
-      const detail = `${file} cannot be opened (${(error as NodeJS.ErrnoException).code ?? ''}). ${remedy}`;
-      return { check: 'device', subject, result: 'failed', detail };
-    }
-  };
-  if (link.kind === 'serial') yield usable(link.device, 'Plug it in, and put the user in its group.');
-  if (link.kind === 'tun' || link.kind === 'tap')
-    yield usable('/dev/net/tun', 'Load the tun module, and let the service use the device.');
-  if (link.kind === 'udp' || link.kind === 'tcp-listen') yield* localAddress(subject, link.listen.address);
-  if (link.kind !== 'interface' && link.kind !== 'ethernet') return;
+function deviceFile(subject: string, path: string, remedy: string): Finding {
+  try {
+    accessSync(path, constants.R_OK | constants.W_OK);
+    return { check: 'device', subject, result: 'ok', detail: `${path} can be opened.` };
+  } catch (error) {
+    const detail = `${path} cannot be opened (${(error as NodeJS.ErrnoException).code ?? ''}). ${remedy}`;
+    return { check: 'device', subject, result: 'failed', detail };
+  }
+}
+
+function networkInterface(subject: string, name: string): Finding {
   // Unlike /sys, this shows the namespace that the process is in.
   const present = readFileSync('/proc/self/net/dev', 'utf8')
     .split('\n')
-    .some((line) => line.trimStart().startsWith(`${link.name}:`));
-  const detail = present ? `${link.name} exists.` : `There is no interface ${link.name}. Load its driver.`;
-  yield { check: 'device', subject, result: present ? 'ok' : 'failed', detail };
+    .some((line) => line.trimStart().startsWith(`${name}:`));
+  const detail = present ? `${name} exists.` : `There is no interface ${name}. Load its driver.`;
+  return { check: 'device', subject, result: present ? 'ok' : 'failed', detail };
+}
+
+function resource(subject: string, needed: HostResource): Iterable<Finding> {
+  switch (needed.kind) {
+    case 'device':
+      return [deviceFile(subject, needed.path, needed.remedy)];
+    case 'interface':
+      return [networkInterface(subject, needed.name)];
+    case 'address':
+      return localAddress(subject, needed.address);
+  }
 }
 
 /** `resolved` gives the address of a peer that is configured by name, where that is known. */
@@ -105,6 +110,8 @@ export function checkHost(config: Config, resolved: (peer: string) => string | u
     ...localAddress(`peer ${name}`, peer.localAddress),
     ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : resolved(name)),
   ]);
-  const ports = [...config.ports].flatMap(([name, { link }]) => [...device(`port ${name}`, link)]);
+  const ports = [...config.ports].flatMap(([name, { traits }]) =>
+    traits.requires ? [...resource(`port ${name}`, traits.requires)] : [],
+  );
   return [...privileges(config), socketBuffers(), ...peers, ...ports];
 }

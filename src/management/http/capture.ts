@@ -92,14 +92,10 @@ export function capturePseudowire(
   side: 'port' | 'network',
   response: ServerResponse,
 ): void {
-  const { name, halves, rows } = pseudowire;
-  const peer = side === 'network' ? halves?.peer : undefined;
-  // With local switching, the far side is the other circuit.
-  const row = (side === 'network' ? rows.at(-1) : rows[0]) ?? 0;
+  const { name, attachment, inUse } = pseudowire;
+  const peer = side === 'network' ? inUse?.carrier.peer : undefined;
+  // With local switching, the network side is the other circuit.
+  const row = (side === 'network' ? inUse?.carrier.farRow : undefined) ?? inUse?.row ?? 0;
   const point: TapPoint = { kind: peer ? 'circuit-carrier' : 'circuit-port', row };
-  stream(
-    gateway,
-    { name, point, port: halves?.attachment.port, lasts: () => pseudowire.halves === halves, peer },
-    response,
-  );
+  stream(gateway, { name, point, port: attachment?.port, lasts: () => pseudowire.inUse === inUse, peer }, response);
 }

@@ -1,9 +1,10 @@
+/** Opens the management API's Unix socket and the TCP port for metrics, with errors that name the setting. */
 import { once } from 'node:events';
 import { chmodSync, lstatSync, mkdirSync, unlinkSync } from 'node:fs';
 import type { Server } from 'node:http';
 import { connect } from 'node:net';
 import { dirname } from 'node:path';
-import { CannotApply } from '../../gateway/gateway.js';
+import { CannotApply } from '../../gateway/trial.js';
 import { type Endpoint, endpointText } from '../../wire/address.js';
 import { errorText } from '../../wire/text.js';
 

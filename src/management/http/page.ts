@@ -1,10 +1,10 @@
-/** The status page: files of our own, and the data that they draw. */
+/** Serves the status page: its files, and the JSON that it draws. */
 import { readFileSync } from 'node:fs';
 import type { Gateway } from '../../gateway/gateway.js';
-import { LocalCarrier } from '../../gateway/model/local-carrier.js';
-import type { Pseudowire } from '../../gateway/model/pseudowire.js';
+import type { AnyPseudowire } from '../../gateway/kinds.js';
+import { named } from '../../gateway/model/collection.js';
 import type { Watched } from '../../gateway/model/watched.js';
-import { countersOf } from '../views/details.js';
+import { countersOf } from '../views/counters.js';
 import { switchesOf } from '../views/vlanhello.js';
 import { type Handler, type Routes, sendJson } from './server.js';
 import { bgpStatus, peerStatus, portStatus, pseudowireStatus, vplsStatus } from '../views/status.js';
@@ -24,25 +24,26 @@ function asset(name: string, type: string): Handler {
   return (response) => void response.writeHead(200, headers).end(content);
 }
 
-function circuit(gateway: Gateway, pseudowire: Pseudowire) {
-  const { attachment, carrier, peer } = pseudowire.halves ?? {};
+function circuit(gateway: Gateway, pseudowire: AnyPseudowire) {
+  const carrier = pseudowire.inUse?.carrier;
+  const port = (name: string) => portStatus(named(gateway.ports, name));
   return {
     pseudowire: pseudowireStatus(pseudowire),
-    port: attachment && portStatus(attachment.port),
-    far: peer ? peerStatus(peer) : carrier instanceof LocalCarrier ? portStatus(carrier.far.port) : undefined,
-    counters: countersOf(gateway, 'circuit', pseudowire.rows),
+    port: port(pseudowire.config.port),
+    far: carrier?.kind === 'local' ? port(carrier.far.port.name) : carrier && peerStatus(carrier.peer),
+    counters: countersOf(gateway, 'circuit', pseudowire.trafficRows, pseudowire.dropRows),
   };
 }
 
 /** The first circuits whose name, port or peer holds `filter`, those that are down first. */
 function circuits(gateway: Gateway, filter: string) {
   const all = [...gateway.pseudowires.values()];
-  const matching = all.filter(({ name, config, halves }) =>
-    [name, config.port, halves?.peer?.name].some((text) => text?.includes(filter)),
+  const matching = all.filter(({ name, config, legs }) =>
+    [name, config.port, ...legs.map(({ carrier }) => carrier.peer?.name)].some((text) => text?.includes(filter)),
   );
   const shown = worstFirst(matching);
   return {
-    hostname: gateway.lcce.settings.hostName,
+    hostname: gateway.identity.hostname,
     time: performance.now(),
     total: all.length,
     up: all.filter(({ down }) => !down).length,

@@ -1,4 +1,4 @@
-/** Every route. docs/api.md describes them, and they are promised. */
+/** Every HTTP route. docs/api.md describes them. */
 import { logLevels } from '../../config/config.js';
 import { quoted, suggest } from '../../config/problems.js';
 import { collections } from '../../gateway/model/reasons.js';
@@ -11,7 +11,7 @@ import { peerDetails, portDetails, pseudowireDetails } from '../views/details.js
 import { diagnose } from '../doctor/diagnosis.js';
 import { switchesOf } from '../views/vlanhello.js';
 import { checkHost } from '../doctor/host-checks.js';
-import { type Asked, type Handler, Refusal, type Routes, sendJson, sendPieces } from './server.js';
+import { type RouteRequest, type Handler, Refusal, type Routes, sendJson, sendPieces } from './server.js';
 import { ldpNeighbors } from '../views/ldp.js';
 import { gatewayMetrics } from '../metrics/gateway.js';
 import { pageRoutes } from './page.js';
@@ -35,13 +35,14 @@ export function publicRoutes(daemon: Daemon): Routes {
   };
 }
 
-function choice<T extends string>({ query }: Asked, key: string, choices: readonly T[], otherwise?: T): T {
+function choice<T extends string>({ query }: RouteRequest, key: string, choices: readonly T[], otherwise?: T): T {
   const chosen = choices.find((each) => each === (query.get(key) ?? otherwise));
   if (chosen === undefined) throw new Refusal(400, `"${key}" must be one of: ${choices.join(', ')}.`);
   return chosen;
 }
 
-interface Collection<T extends Watched> {
+/** The routes of one kind of entry, such as the ports. */
+interface Resource<T extends Watched> {
   kind: T['kind'];
   all: Map<string, T>;
   details(one: T): object;
@@ -56,7 +57,7 @@ function find<T>(kind: string, all: Map<string, T>, name: string): T {
   throw new Refusal(404, printable(`No ${kind} is named ${quoted(name)}. ${remedy}`));
 }
 
-function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collection: Collection<T>): Routes {
+function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collection: Resource<T>): Routes {
   const { kind, all } = collection;
   const path = `/v1/${collections[kind]}/*`;
   const act =
@@ -69,9 +70,9 @@ function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collectio
     };
   return {
     [`GET ${path}`]: (response, { name }) => sendJson(response, 200, collection.details(find(kind, all, name))),
-    [`GET ${path}/capture`]: (response, asked) => {
+    [`GET ${path}/capture`]: (response, request) => {
       if (!collection.capture) throw new Refusal(400, 'Only a port, a peer or a pseudowire can be captured.');
-      return collection.capture(find(kind, all, asked.name), response, asked);
+      return collection.capture(find(kind, all, request.name), response, request);
     },
     [`POST ${path}/disable`]: act('disable', (one) => one.setEnabled(false)),
     [`POST ${path}/enable`]: act('enable', (one) => one.setEnabled(true)),
@@ -84,8 +85,8 @@ const mostMacs = 200_000;
 /** The management API. */
 export function apiRoutes(daemon: Daemon): Routes {
   const { gateway, events, log } = daemon;
-  const flag = (asked: Asked, key: string, otherwise?: 'false') =>
-    choice(asked, key, ['true', 'false'], otherwise) === 'true';
+  const flag = (request: RouteRequest, key: string, otherwise?: 'false') =>
+    choice(request, key, ['true', 'false'], otherwise) === 'true';
   return {
     'GET /v1/status': (response) => sendPieces(response, 'application/json', statusJson(gateway)),
     'GET /v1/events': (response) => events.monitor(response.setTimeout(0)),
@@ -93,16 +94,16 @@ export function apiRoutes(daemon: Daemon): Routes {
       const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
       sendJson(response, 200, { findings: [...host, ...diagnose(gateway)] });
     },
-    'POST /v1/reload': async (response, asked) => {
-      const outcome = await daemon.reload(flag(asked, 'dry-run', 'false'));
+    'POST /v1/reload': async (response, request) => {
+      const outcome = await daemon.reload(flag(request, 'dry-run', 'false'));
       sendJson(response, 'errors' in outcome ? 422 : 200, outcome);
     },
     'GET /v1/log': (response) => sendJson(response, 200, { level: log.level }),
-    'POST /v1/log': (response, asked) =>
-      sendJson(response, 200, { level: (log.level = choice(asked, 'level', logLevels)) }),
-    'POST /v1/peers/*/trace': (response, asked) => {
-      const peer = find('peer', gateway.peers, asked.name);
-      events.setTrace(peer, flag(asked, 'on'));
+    'POST /v1/log': (response, request) =>
+      sendJson(response, 200, { level: (log.level = choice(request, 'level', logLevels)) }),
+    'POST /v1/peers/*/trace': (response, request) => {
+      const peer = find('peer', gateway.peers, request.name);
+      events.setTrace(peer, flag(request, 'on'));
       sendJson(response, 200, { traced: events.isTraced(peer) });
     },
     'GET /v1/ldp': (response) => sendJson(response, 200, { ldp: ldpNeighbors(gateway) }),
@@ -147,8 +148,8 @@ export function apiRoutes(daemon: Daemon): Routes {
       all: gateway.pseudowires,
       details: (pseudowire) => pseudowireDetails(gateway, pseudowire),
       reset: (pseudowire) => pseudowire.reset(),
-      capture: (pseudowire, response, asked) =>
-        capturePseudowire(gateway, pseudowire, choice(asked, 'side', ['port', 'network'], 'port'), response),
+      capture: (pseudowire, response, request) =>
+        capturePseudowire(gateway, pseudowire, choice(request, 'side', ['port', 'network'], 'port'), response),
     }),
   };
 }

@@ -1,4 +1,4 @@
-/** The little of HTTP that both listeners need. */
+/** A small HTTP server with routing and limits. The management socket and the metrics port both use it. */
 import { createServer, type Server, type ServerResponse } from 'node:http';
 import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
@@ -6,13 +6,13 @@ import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import { errorText } from '../../wire/text.js';
 
-export interface Asked {
+export interface RouteRequest {
   /** The path's segment where the route has `*`. */
   name: string;
   query: URLSearchParams;
 }
 
-export type Handler = (response: ServerResponse, asked: Asked) => Promise<void> | void;
+export type Handler = (response: ServerResponse, parsed: RouteRequest) => Promise<void> | void;
 
 /** By method and path, such as `GET /v1/status`. The third segment may be `*`. */
 export type Routes = Partial<Record<string, Handler>>;
@@ -54,21 +54,21 @@ export async function sendPieces(response: ServerResponse, type: string, ...part
   await pipeline(Readable.from(slices(), { objectMode: false }), response);
 }
 
-function route(routes: Routes, method: string, target: string): { handler: Handler; asked: Asked } {
+function route(routes: Routes, method: string, target: string): { handler: Handler; parsed: RouteRequest } {
   const [path = '', ...rest] = target.split('?');
   const segments = path.split('/');
   const verb = method === 'HEAD' ? 'GET' : method;
   const pattern = segments.map((segment, index) => (index === 3 ? '*' : segment)).join('/');
   const handler = routes[`${verb} ${path}`] ?? routes[`${verb} ${pattern}`];
   if (!handler) throw new Refusal(404, 'There is no such route.');
-  return { handler, asked: { name: unescape(segments[3] ?? ''), query: new URLSearchParams(rest.join('?')) } };
+  return { handler, parsed: { name: unescape(segments[3] ?? ''), query: new URLSearchParams(rest.join('?')) } };
 }
 
 export function createHttpServer(routes: Routes): Server {
   const server = createServer((request, response) => {
     const serve = async () => {
-      const { handler, asked } = route(routes, request.method ?? '', request.url ?? '');
-      await handler(response, asked);
+      const { handler, parsed } = route(routes, request.method ?? '', request.url ?? '');
+      await handler(response, parsed);
     };
     serve().catch((error: unknown) => {
       if (response.headersSent) response.destroy();

@@ -1,6 +1,7 @@
-/** The metrics of VPLS, BGP and VlanHello. Their names are promised. */
+/** The metrics of VPLS, BGP and VlanHello. */
 import { dropReasons } from '../../dataplane/counters.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import { helloOf } from '../../gateway/kinds.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
 import { learningOf } from '../views/vpls.js';
 
@@ -64,9 +65,10 @@ export function* ethernetMetrics(gateway: Gateway): Generator<string> {
     ['refused_routes_total', 'Routes beyond max-routes.', ({ refusedRoutes }) => refusedRoutes],
   ]);
 
-  const ports = [...gateway.ports.values()].flatMap(({ name, hello }) =>
-    hello ? { hello, labels: label('port', name), ...hello.counters } : [],
-  );
+  const ports = [...gateway.ports.values()].flatMap((port) => {
+    const hello = helloOf(port);
+    return hello ? { hello, labels: label('port', port.name), ...hello.counters } : [];
+  });
   yield* families('vlanhello', ports, [
     ['port_state', 'The state that the port is in.', ({ hello }) => ({ [hello.state]: 1 }), 'state'],
     ['looped', 'Whether our own keepalives arrive on the port.', ({ hello }) => +(hello.loopedTo !== undefined)],

@@ -1,14 +1,13 @@
-/** The gateway's metrics, read at scrape time. Their names are promised. */
+/** The gateway's metrics, read at scrape time. */
 import { type CounterColumn, type Counters, dropReasons } from '../../dataplane/counters.js';
 import type { Gateway } from '../../gateway/gateway.js';
-import { L2tpPeer } from '../../gateway/l2tp/peer.js';
-import type { Peer } from '../../gateway/model/peer.js';
+import { lmiOf } from '../../gateway/kinds.js';
 import type { Kind } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { ethernetMetrics } from './ethernet.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
 
-/** One thing with its rows of a counter table, as it stood when the scrape began. */
+/** A port, peer or pseudowire with the rows that count its traffic, as they were when the scrape began. */
 interface Subject<T extends Watched = Watched> {
   of: T;
   labels: string;
@@ -17,8 +16,6 @@ interface Subject<T extends Watched = Watched> {
 
 const subjects = <T extends Watched>(all: Iterable<T>, rows: (each: T) => number[]): Subject<T>[] =>
   Array.from(all, (of) => ({ of, labels: label(of.kind, of.name), rows: rows(of) }));
-
-const l2tpCounters = (peer: Peer) => (peer instanceof L2tpPeer ? peer.control?.counters : undefined);
 
 const sum = (counters: Counters, rows: number[], column: CounterColumn) =>
   rows.reduce((total, row) => total + counters.get(row, column), 0);
@@ -29,9 +26,7 @@ const drops = (counters: Counters, rows: number[]) =>
 function* stateAndTraffic(kind: Kind, all: Subject[], counters: Counters, far: string): Generator<string> {
   const each = (name: string, help: string, samples: (subject: Subject) => Sample[]) =>
     family(`${kind}_${name}`, help, samplesOf(all, samples));
-  const column = (name: CounterColumn) => (one: Subject) => [
-    [one.labels, counters.get(one.rows[0] ?? -1, name)] as const,
-  ];
+  const column = (name: CounterColumn) => (one: Subject) => [[one.labels, sum(counters, one.rows, name)] as const];
   yield* stateFamilies(kind, kind, all);
   yield* each('received_frames_total', `Frames received from ${far}.`, column('receivedFrames'));
   yield* each('received_bytes_total', `Octets of the frames received from ${far}.`, column('receivedBytes'));
@@ -40,15 +35,15 @@ function* stateAndTraffic(kind: Kind, all: Subject[], counters: Counters, far: s
 }
 
 export function* gatewayMetrics(gateway: Gateway): Generator<string> {
-  const { dataplane, rows, lcce } = gateway;
-  const ports = subjects(gateway.ports.values(), ({ row }) => [row]);
+  const { dataplane, rows } = gateway;
+  const ports = subjects(gateway.ports.values(), ({ row }) => [row]).map((port) => ({ ...port, lmi: lmiOf(port.of) }));
   const peers = subjects(gateway.peers.values(), ({ row }) => [row]);
-  const pseudowires = subjects(gateway.pseudowires.values(), (each) => each.rows);
+  const pseudowires = subjects(gateway.pseudowires.values(), (each) => each.trafficRows);
   const portCounters = dataplane.readCounters('port', 0, rows.port.extent);
   const pathCounters = dataplane.readCounters('path', 0, rows.path.extent);
   const circuitCounters = dataplane.readCounters('circuit', 0, rows.circuit.extent);
   const peerDrops = peers.flatMap(({ of, labels }) => {
-    const present = [...of.pseudowires].flatMap((each) => each.rows);
+    const present = [...of.circuits.keys()];
     const total = (reason: (typeof dropReasons)[number]) =>
       sum(circuitCounters, present, reason) + (of.retiredDrops[reason] ?? 0);
     return tally(labels, 'reason', Object.fromEntries(dropReasons.map((reason) => [reason, total(reason)])));
@@ -64,7 +59,7 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
   yield* family(
     'network_dropped_control_messages_total',
     'Control messages that were dropped before their peer was known.',
-    tally('', 'reason', lcce.dropped),
+    tally('', 'reason', gateway.l2tp.lcce.dropped),
   );
 
   yield* family(
@@ -80,13 +75,13 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
   yield* eachPort('dropped_frames_total', 'Frames dropped that belong to no pseudowire.', (port) =>
     tally(port.labels, 'reason', drops(portCounters, port.rows)),
   );
-  yield* eachPort('lmi_received_messages_total', 'LMI messages received.', ({ of: { lmi }, labels }) =>
+  yield* eachPort('lmi_received_messages_total', 'LMI messages received.', ({ lmi, labels }) =>
     tally(labels, 'type', lmi && { enquiry: lmi.counters.enquiriesReceived, status: lmi.counters.statusesReceived }),
   );
-  yield* eachPort('lmi_sent_messages_total', 'LMI messages sent.', ({ of: { lmi }, labels }) =>
+  yield* eachPort('lmi_sent_messages_total', 'LMI messages sent.', ({ lmi, labels }) =>
     tally(labels, 'type', lmi && { enquiry: lmi.counters.enquiriesSent, status: lmi.counters.statusesSent }),
   );
-  yield* eachPort('lmi_errors_total', 'LMI errors.', ({ of: { lmi }, labels }) => {
+  yield* eachPort('lmi_errors_total', 'LMI errors.', ({ lmi, labels }) => {
     const { timeouts, sequenceErrors, malformed } = lmi?.counters ?? {};
     return tally(labels, 'reason', lmi && { timeout: timeouts, sequence: sequenceErrors, malformed });
   });
@@ -102,10 +97,10 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
     tally(labels, 'type', of.messages?.sent),
   );
   yield* eachPeer('dropped_control_messages_total', 'Control messages dropped.', ({ of, labels, rows }) =>
-    tally(labels, 'reason', { ...l2tpCounters(of)?.dropped, 'send-error': sum(pathCounters, rows, 'send-error') }),
+    tally(labels, 'reason', { ...of.messages?.dropped, 'send-error': sum(pathCounters, rows, 'send-error') }),
   );
   yield* eachPeer('retransmissions_total', 'Control messages sent again.', ({ of, labels }) => [
-    [labels, l2tpCounters(of)?.retransmissions ?? 0],
+    [labels, of.messages?.retransmissions ?? 0],
   ]);
 
   if (!gateway.config?.management.pseudowireMetrics) return;
@@ -115,7 +110,7 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
       `pseudowire_${name}`,
       `${help} A series appears with its first frame.`,
       samplesOf(pseudowires, (one) => {
-        const seen = Object.entries(counts(one.rows)).filter(([, count]) => count > 0);
+        const seen = Object.entries(counts(one.of.dropRows)).filter(([, count]) => count > 0);
         return tally(one.labels, key, Object.fromEntries(seen));
       }),
     );

@@ -1,4 +1,4 @@
-/** LDP's part of the JSON of `show`. Its names are promised. */
+/** LDP's part of the JSON of `show`. */
 import type { Gateway } from '../../gateway/gateway.js';
 import type { LdpCarrier } from '../../gateway/mpls/carrier.js';
 import type { LdpPeer } from '../../gateway/mpls/peer.js';

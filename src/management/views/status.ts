@@ -1,14 +1,11 @@
-/** The JSON of `status`. Its names are promised. */
+/** The JSON of `status`: one short object for each port, peer, pseudowire, BGP neighbour and VPLS. */
 import { targetText } from '../../bgp/distinguisher.js';
-import type { BgpNeighbor } from '../../gateway/vpls/protocol.js';
 import type { Gateway } from '../../gateway/gateway.js';
-import { L2tpPeer } from '../../gateway/l2tp/peer.js';
-import type { Peer } from '../../gateway/model/peer.js';
-import type { Port } from '../../gateway/model/port.js';
+import { type AnyPeer, type AnyPort, helloOf, lmiOf } from '../../gateway/kinds.js';
 import type { Pseudowire } from '../../gateway/model/pseudowire.js';
-import type { Vpls } from '../../gateway/vpls/vpls.js';
 import type { Watched } from '../../gateway/model/watched.js';
-import { dotted } from '../../wire/address.js';
+import type { BgpNeighbor } from '../../gateway/vpls/neighbor.js';
+import type { Vpls } from '../../gateway/vpls/vpls.js';
 import { helloStatus } from './vlanhello.js';
 
 function stateOf({ name, down, since }: Watched) {
@@ -16,28 +13,32 @@ function stateOf({ name, down, since }: Watched) {
   return { name, state, reason: down?.reason, detail: down?.detail, since: new Date(since).toISOString() };
 }
 
-export function portStatus(port: Port) {
+export function portStatus(port: AnyPort) {
+  const hello = helloOf(port);
   const { traits, lmi } = port.config;
   return {
     ...stateOf(port),
     link: traits.description,
-    lmi: { type: port.lmi?.type ?? lmi.type, role: lmi.role },
-    vlanhello: port.hello && helloStatus(port.hello),
+    lmi: { type: lmiOf(port)?.type ?? lmi.type, role: lmi.role },
+    vlanhello: hello && helloStatus(hello),
   };
 }
 
-export function peerStatus(peer: Peer) {
-  const { address, signalling, transport, mpls, ldp } = peer.config;
-  const l2tp = peer instanceof L2tpPeer ? peer : undefined;
-  const connection = l2tp?.control?.connection;
-  return {
-    ...stateOf(peer),
-    address: peer.address ?? address.text,
-    signalling: l2tp && !l2tp.control ? ('static' as const) : signalling,
-    transport: l2tp ? transport : `mpls-${mpls}`,
-    dialect: l2tp ? connection?.dialect.name : ldp.dialect,
-    hostname: connection?.remote.hostName,
-  };
+function signallingStatus(peer: AnyPeer) {
+  const { transport, mpls, ldp } = peer.config;
+  switch (peer.signalling) {
+    case 'l2tp': {
+      const connection = peer.control?.connection;
+      const signalling = peer.control ? ('l2tp' as const) : ('static' as const);
+      return { signalling, transport, dialect: connection?.dialect.name, hostname: connection?.remote.hostName };
+    }
+    case 'ldp':
+      return { signalling: peer.signalling, transport: `mpls-${mpls}`, dialect: ldp.dialect, hostname: undefined };
+  }
+}
+
+export function peerStatus(peer: AnyPeer) {
+  return { ...stateOf(peer), address: peer.address ?? peer.config.address.text, ...signallingStatus(peer) };
 }
 
 export function vplsStatus(vpls: Vpls) {
@@ -87,8 +88,7 @@ function* list<T>(key: keyof Status, all: Map<string, T>, view: (each: T) => unk
 
 /** A {@link Status} as pieces of JSON, so that a large one is never in memory whole. */
 export function* statusJson(gateway: Gateway): Generator<string> {
-  const { hostName, routerId } = gateway.lcce.settings;
-  yield `{"node":${JSON.stringify({ hostname: hostName, routerId: dotted(routerId) })}`;
+  yield `{"node":${JSON.stringify(gateway.identity)}`;
   yield* list('ports', gateway.ports, portStatus);
   yield* list('peers', gateway.peers, peerStatus);
   yield* list('pseudowires', gateway.pseudowires, pseudowireStatus);

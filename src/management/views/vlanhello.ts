@@ -1,5 +1,6 @@
-/** VlanHello's part of the JSON of `show`. Its names are promised. */
+/** VlanHello's part of the JSON of `show`. */
 import type { Gateway } from '../../gateway/gateway.js';
+import { helloOf } from '../../gateway/kinds.js';
 import { optionNames } from '../../vlanhello/keepalive.js';
 import type { HelloPort } from '../../vlanhello/port.js';
 
@@ -12,9 +13,9 @@ export const helloStatus = ({ state, number, loopedTo, neighbors }: HelloPort) =
 
 /** The switches heard on every port. */
 export const switchesOf = ({ ports }: Gateway) =>
-  [...ports.values()].flatMap(({ name, hello }) =>
-    [...(hello?.neighbors.values() ?? [])].map(({ status, described: { port, options, ...rest } }) => ({
-      port: name,
+  [...ports.values()].flatMap((ours) =>
+    [...(helloOf(ours)?.neighbors.values() ?? [])].map(({ status, described: { port, options, ...rest } }) => ({
+      port: ours.name,
       status,
       ...rest,
       remotePort: port,

@@ -1,12 +1,12 @@
-/** The JSON of `show vpls`, `show macs` and `show bgp`. Its names are promised. */
+/** The JSON of `show vpls`, `show macs` and `show bgp`. */
 import { distinguisherText, targetText } from '../../bgp/distinguisher.js';
 import { dropReasons } from '../../dataplane/counters.js';
-import type { BgpNeighbor } from '../../gateway/vpls/protocol.js';
+import type { BgpNeighbor } from '../../gateway/vpls/neighbor.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import type { Vpls } from '../../gateway/vpls/vpls.js';
 import { dotted } from '../../wire/address.js';
 import { macText } from '../../wire/bytes.js';
-import { changesOf } from './details.js';
+import { changesOf } from './counters.js';
 import { bgpStatus, vplsStatus } from './status.js';
 
 const memberName = ({ port, vlan }: { port: { name: string }; vlan: number | undefined }) =>
@@ -20,7 +20,7 @@ export function learningOf({ dataplane }: Gateway, { sites }: Vpls) {
 }
 
 export const remoteSitesOf = ({ mesh }: Vpls) =>
-  [...mesh.strands.values()].flatMap(({ wire, down }) =>
+  [...mesh.links.values()].flatMap(({ wire, down }) =>
     wire
       ? {
           veId: wire.veId,
@@ -38,7 +38,7 @@ export const remoteSitesOf = ({ mesh }: Vpls) =>
   );
 
 export function vplsDetails(gateway: Gateway, vpls: Vpls) {
-  const { config, sites, plan, totals } = vpls;
+  const { config, sites, layout, totals } = vpls;
   const { receivedFrames = 0, receivedBytes = 0, sentFrames = 0, sentBytes = 0 } = totals;
   const dropped = Object.fromEntries(
     dropReasons.flatMap((reason) => (totals[reason] ? [[reason, totals[reason]]] : [])),
@@ -56,7 +56,7 @@ export function vplsDetails(gateway: Gateway, vpls: Vpls) {
         state: site.stateOf(member),
       })),
     ),
-    labelBlocks: plan.announcements.map(({ veId, offset, size, labelBase }) => ({ veId, offset, size, labelBase })),
+    labelBlocks: layout.announcements.map(({ veId, offset, size, labelBase }) => ({ veId, offset, size, labelBase })),
     remoteSites: remoteSitesOf(vpls),
     learning: { kind: config.learning, limit: config.macLimit, ...learningOf(gateway, vpls) },
     counters: { receivedFrames, receivedBytes, sentFrames, sentBytes, dropped },
@@ -67,7 +67,7 @@ export function vplsDetails(gateway: Gateway, vpls: Vpls) {
 /** At most `limit` of them. `age` is in seconds. */
 export function macTable({ dataplane }: Gateway, { sites, mesh }: Vpls, limit: number) {
   const places = new Map<number, string>();
-  for (const { row, veId, wire } of mesh.strands.values())
+  for (const { row, veId, wire } of mesh.links.values())
     places.set(row, `VE ID ${veId} at ${wire?.nextHop ?? 'this gateway'}`);
   for (const { members } of sites.values())
     for (const member of members.values()) places.set(member.row, memberName(member));

@@ -1,0 +1,60 @@
+/** Joins LMI to a serial port: the port is down while LMI is, and each PVC's status is exchanged with the equipment. */
+import type { PortConfig } from '../../config/config.js';
+import { Lmi } from '../../frame-relay/lmi.js';
+import type { Attachment } from '../model/attachment.js';
+import type { Context } from '../model/context.js';
+import type { Line, LineOwner } from '../model/line.js';
+import type { Down } from '../model/reasons.js';
+
+export class SerialLine implements Line {
+  readonly carries = 'serial';
+  /** Absent with `type: none`, and on a port that is carried whole. */
+  lmi: Lmi | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly port: LineOwner,
+  ) {}
+
+  get fault(): Down<'port'> | undefined {
+    return this.lmi?.fault;
+  }
+
+  configure({ lmi: { type, ...rest }, headerLength, maxFrame }: PortConfig): void {
+    const { context, port } = this;
+    if (type === 'none') return this.close();
+    const settings = { ...rest, type, headerLength, maxFrame };
+    this.lmi?.configure(settings);
+    this.lmi ??= new Lmi(settings, context.platform.timers, {
+      send: (frame) => context.dataplane.sendToPort(port.row, frame),
+      linkChanged: () => port.lineChanged(),
+      pvcChanged: (dlci) => port.attachments.get(dlci)?.owner.refresh(),
+    });
+  }
+
+  setLinkUp(up: boolean): void {
+    if (up) this.lmi?.start();
+    else this.lmi?.stop();
+  }
+
+  receive(frame: Buffer): void {
+    this.lmi?.receive(frame);
+  }
+
+  circuitFault({ dlci }: Attachment): Down<'pseudowire'> | undefined {
+    return dlci === undefined ? undefined : this.lmi?.pvcFault(dlci);
+  }
+
+  reportFarEnd({ dlci }: Attachment, active: boolean): void {
+    if (dlci !== undefined) this.lmi?.setPvc(dlci, active);
+  }
+
+  removeCircuit({ dlci }: Attachment): void {
+    if (dlci !== undefined) this.lmi?.removePvc(dlci);
+  }
+
+  close(): void {
+    this.lmi?.stop();
+    this.lmi = undefined;
+  }
+}

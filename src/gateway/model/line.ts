@@ -1,0 +1,42 @@
+/** The interface between a port and the protocol that it speaks with the attached equipment, such as LMI. */
+import type { PortConfig } from '../../config/config.js';
+import type { PortTraits } from '../../config/port-kinds.js';
+import type { Attachment } from './attachment.js';
+import type { Down } from './reasons.js';
+
+/** A port as its line protocol sees it. */
+export interface LineOwner {
+  readonly name: string;
+  /** The port's row in the data plane. */
+  readonly row: number;
+  /** By DLCI or VLAN. */
+  readonly attachments: ReadonlyMap<number | undefined, Attachment>;
+  /** The line's `fault` has changed, or the status of any number of circuits. */
+  lineChanged(): void;
+  /** The line's `blocked` or `awaitsFrame` has changed. */
+  filterChanged(): void;
+}
+
+/** There is one implementation for each value of {@link PortTraits.carries}. Each has only the parts that it needs. */
+export interface Line {
+  readonly carries: PortTraits['carries'];
+  /** Why the equipment counts as absent although the link works. */
+  readonly fault?: Down<'port'> | undefined;
+  /** Whether the port is taken out of its VPLS because of a loop. */
+  readonly blocked?: boolean;
+  /** Whether the data plane is to hand up the header of the next ordinary frame. */
+  readonly awaitsFrame?: boolean;
+  /** Runs once when the port opens, and again after each change in place. */
+  configure(config: PortConfig): void;
+  setLinkUp?(up: boolean): void;
+  /** Takes a frame from the equipment that the data plane has handed up. */
+  receive?(frame: Buffer): void;
+  /** Takes a frame from the far end that the data plane has handed up. */
+  receiveFromCarrier?(circuit: Attachment, frame: Buffer): void;
+  /** Why the equipment does not take frames on one circuit. */
+  circuitFault?(circuit: Attachment): Down<'pseudowire'> | undefined;
+  /** Tells the equipment whether the rest of a circuit's way is open. */
+  reportFarEnd?(circuit: Attachment, active: boolean): void;
+  removeCircuit?(circuit: Attachment): void;
+  close(): void;
+}

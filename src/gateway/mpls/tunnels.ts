@@ -1,0 +1,156 @@
+/**
+ * The MPLS tunnels to other gateways, which LDP peers and VPLS instances both use. It keeps each tunnel's path in the
+ * data plane in step with the host's routes, and tells the LSR on which links to look for transport labels.
+ */
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../../config/config.js';
+import type { HostInterface } from '../../dataplane/addon.js';
+import type { Listener, Path } from '../../dataplane/dataplane.js';
+import type { Lsr } from '../../ldp/lsr.js';
+import type { Timer } from '../../time/timers.js';
+import { dotted, isIpv6, wildcardLike } from '../../wire/address.js';
+import { implicitNull, mplsUdpPort } from '../../wire/labels.js';
+import type { Context } from '../model/context.js';
+import { explainRoute } from '../model/locator.js';
+import type { Down } from '../model/reasons.js';
+
+export interface TunnelSpec extends Pick<Path, 'tos' | 'ttl' | 'dontFragment' | 'mtu'> {
+  encapsulation: 'udp' | 'gre' | 'ethernet';
+  remote: string;
+  local: string | undefined;
+}
+
+/** The way to another gateway, which is a row of the data plane's paths. */
+export interface Tunnel {
+  readonly row: number;
+  spec: TunnelSpec;
+  /** The latest path that could be worked out. It stays while the tunnel is down. */
+  path?: Path;
+  /** Our address, while there is a route. */
+  source?: string | undefined;
+  mtu?: number | undefined;
+  down?: Down<'peer'> | undefined;
+  changed(): void;
+}
+
+const checkInterval = 1000;
+
+const mplsListener = (encapsulation: 'udp' | 'gre', family: string): Listener => ({
+  transport: `mpls-${encapsulation}`,
+  address: wildcardLike(family),
+  port: encapsulation === 'udp' ? mplsUdpPort : 0,
+});
+
+/** The listeners that these peers or VPLS instances need over IPv4. Those on Ethernet wait for their interface. */
+export const listenersForMpls = (users: { mpls: TunnelSpec['encapsulation'] }[]): Listener[] =>
+  users.flatMap(({ mpls }) => (mpls === 'ethernet' ? [] : mplsListener(mpls, '0.0.0.0')));
+
+export class Tunnels {
+  private readonly tunnels = new Set<Tunnel>();
+  private readonly timer: Timer;
+  private settings: Config['ldp'] | undefined;
+  private links: HostInterface[] = [];
+
+  constructor(
+    private readonly context: Context,
+    private readonly lsr: Lsr,
+  ) {
+    this.timer = context.platform.timers.create(() => this.check());
+  }
+
+  configure(settings: Config['ldp']): void {
+    this.settings = settings;
+    this.checkSoon();
+  }
+
+  stop(): void {
+    this.tunnels.clear();
+    this.timer.stop();
+    this.settings = undefined;
+  }
+
+  /** The Router ID, where this host has that address and it is of the right family. */
+  routerAddress(toward: string): string | undefined {
+    const own = dotted(this.lsr.settings.lsrId);
+    return isIpv6(toward) || 'error' in this.context.platform.route(own, own) ? undefined : own;
+  }
+
+  add(tunnel: Tunnel): void {
+    this.tunnels.add(tunnel);
+    this.listen();
+    this.locate(tunnel);
+    this.checkSoon();
+  }
+
+  remove(tunnel: Tunnel): void {
+    this.tunnels.delete(tunnel);
+    this.checkSoon();
+  }
+
+  checkSoon(): void {
+    if (this.settings && this.timer.deadline > this.context.platform.timers.now + 20) this.timer.start(20);
+  }
+
+  private check(): void {
+    const { interfaces = [], transportAddress } = this.settings ?? {};
+    if (this.tunnels.size + interfaces.length > 0) this.timer.start(checkInterval);
+    const present = interfaces.length > 0 ? this.context.platform.interfaces().filter(({ carrier }) => carrier) : [];
+    this.links = interfaces.flatMap((name) => present.find((each) => each.name === name) ?? []);
+    const [first] = this.links;
+    const transport = first && (transportAddress ?? this.routerAddress(first.address) ?? first.address);
+    this.lsr.setLinks(transport ? this.links.map((link) => ({ ...link, transport })) : []);
+    this.listen();
+    for (const tunnel of this.tunnels) if (this.locate(tunnel)) tunnel.changed();
+  }
+
+  private listenersOf({ encapsulation, remote }: TunnelSpec): Listener[] {
+    if (encapsulation !== 'ethernet') return [mplsListener(encapsulation, remote)];
+    return this.links.map(({ index }) => ({
+      transport: 'mpls-ethernet',
+      address: '0.0.0.0',
+      port: 0,
+      interface: index,
+    }));
+  }
+
+  private listen(): void {
+    this.context.listeners.set(
+      'mpls',
+      [...this.tunnels].flatMap(({ spec }) => this.listenersOf(spec)),
+    );
+  }
+
+  /** Returns whether anything has changed. */
+  private locate(tunnel: Tunnel): boolean {
+    const { encapsulation, remote, local, ...options } = tunnel.spec;
+    const before = [tunnel.path, tunnel.source, tunnel.down];
+    const own = local ?? this.routerAddress(remote);
+    const route = this.context.platform.route(remote, own);
+    const listeners = this.listenersOf(tunnel.spec);
+    const socketFault = listeners.map((each) => this.context.listeners.faultOf(each)).find(Boolean);
+    tunnel.down =
+      explainRoute(route, remote, own) ?? (socketFault && { reason: 'cannot-listen', detail: socketFault.detail });
+    [tunnel.source, tunnel.mtu] = 'error' in route ? [] : [route.source, Math.min(route.mtu, options.mtu || Infinity)];
+
+    const hop = encapsulation === 'ethernet' && !tunnel.down ? this.nextHop(remote) : {};
+    if ('detail' in hop) tunnel.down = { reason: 'no-transport-label', detail: hop.detail };
+    else if (tunnel.source && !tunnel.down) {
+      const port = encapsulation === 'udp' ? mplsUdpPort : 0;
+      const ends = { local: { address: tunnel.source, port }, remote: { address: remote, port } };
+      const path: Path = { transport: `mpls-${encapsulation}`, ...ends, ...options, ...hop };
+      if (!isDeepStrictEqual(path, tunnel.path)) this.context.dataplane.setPath(tunnel.row, (tunnel.path = path));
+    }
+    return !isDeepStrictEqual(before, [tunnel.path, tunnel.source, tunnel.down]);
+  }
+
+  private nextHop(remote: string): { detail: string } | Partial<Path> {
+    const hop = this.context.platform.nextHop(remote);
+    const link = this.links.find(({ name }) => name === hop?.interface);
+    if (!hop || !link) return { detail: `The route to ${remote} does not leave by one of ldp.interfaces.` };
+    const label = this.lsr.labelFrom(hop.address, remote) ?? (hop.address === remote ? implicitNull : undefined);
+    if (label === undefined) return { detail: `The next hop, ${hop.address}, has given no label for ${remote}/32.` };
+    if (!hop.mac) return { detail: `The next hop, ${hop.address}, does not answer ARP.` };
+    const transportLabel = label === implicitNull ? undefined : label;
+    return { interface: link.index, nextHop: hop.mac, transportLabel, dontFragment: false, mtu: 0 };
+  }
+}
