@@ -15,7 +15,7 @@ const filesIn = (folder: string, ending: RegExp) =>
   (readdirSync(folder, { recursive: true }) as string[])
     .filter((name) => ending.test(name))
     .map((name) => join(folder, name));
-const pages = ['README.md', ...filesIn('docs', /\.md$/)];
+const pages = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs', /\.md$/)];
 
 test('the generated files are up to date', () => {
   expect(spawnSync(process.execPath, ['scripts/generate.js', '--check'], { encoding: 'utf8' })).toMatchObject({
