@@ -42,6 +42,8 @@ export interface ConnectionOwner {
   dataReceived(): number;
   /** The most messages that may wait to be sent. Beyond it nothing new is accepted, since it could need an answer. */
   readonly backlogLimit: number;
+  /** Takes a packet that names one of this owner's connections. */
+  receive(connection: Connection, packet: Packet, from: Ends): void;
   transmit(connection: Connection, bytes: Buffer, type: ReceivedMessage['type'], again: boolean): void;
   established(connection: Connection): void;
   /** The connection's local address or the peer's UDP port has changed. */

@@ -81,7 +81,7 @@ export class Lcce implements Environment {
     const packet = decodePacket(message);
     if ('error' in packet) return this.drop('malformed');
     const connection = packet.connectionId === 0 ? undefined : this.connections.get(packet.connectionId);
-    if (connection?.owner instanceof RemoteLcce) return connection.owner.receive(connection, packet, from);
+    if (connection) return connection.owner.receive(connection, packet, from);
     if (packet.connectionId === 0) return this.receiveUnaddressed(packet, from);
     this.drop('unknown-connection');
   }
