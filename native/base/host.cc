@@ -1,3 +1,4 @@
+// Route and address look-ups, the sockets of LDP and BGP, and notifications to systemd.
 #include "base/host.h"
 
 #include <fcntl.h>
@@ -10,6 +11,19 @@
 #include <memory>
 
 namespace framewire {
+namespace {
+
+int socketTypeOf(ControlProtocol protocol) {
+  switch (protocol) {
+    case ControlProtocol::tcp:
+      return SOCK_STREAM;
+    case ControlProtocol::udp:
+      return SOCK_DGRAM;
+  }
+  __builtin_unreachable();
+}
+
+}  // namespace
 
 HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local) {
   // Connecting a UDP socket looks the route up, and no more.
@@ -43,10 +57,10 @@ std::vector<HostAddress> hostAddresses() {
   return found;
 }
 
-int openControlSocket(bool tcp, const Endpoint& local, bool listens) {
+int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens) {
   constexpr int networkControl = 0xc0;
-  const Descriptor opened =
-      openSocket(local.address.family(), tcp ? SOCK_STREAM : SOCK_DGRAM, 0, "Cannot open a socket");
+  const int type = socketTypeOf(protocol);
+  const Descriptor opened = openSocket(local.address.family(), type, 0, "Cannot open a socket");
   setOption(*opened, SOL_SOCKET, SO_REUSEADDR, 1);
   setOption(*opened, IPPROTO_IP, IP_FREEBIND, listens ? 1 : 0);
   // The highest hop limit suits a multihop session, and a neighbour that checks it (RFC 5082).
@@ -55,7 +69,7 @@ int openControlSocket(bool tcp, const Endpoint& local, bool listens) {
   setOption(*opened, IPPROTO_IP, IP_TOS, networkControl);
   setOption(*opened, IPPROTO_IPV6, IPV6_TCLASS, networkControl);
   bindTo(*opened, local);
-  if (tcp && listens) check(listen(*opened, 128), "Cannot listen on " + local.text());
+  if (type == SOCK_STREAM && listens) check(listen(*opened, 128), "Cannot listen on " + local.text());
   return check(fcntl(*opened, F_DUPFD_CLOEXEC, 0), "Cannot keep a socket");
 }
 

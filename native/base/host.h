@@ -28,8 +28,10 @@ struct HostAddress {
 // The IPv4 addresses of the interfaces that are set up. Node leaves out those that have no carrier.
 std::vector<HostAddress> hostAddresses();
 
+enum class ControlProtocol : uint8_t { tcp, udp };
+
 // A bound socket for LDP or BGP, which the caller must close. These three throw a Fault.
-int openControlSocket(bool tcp, const Endpoint& local, bool listens);
+int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens);
 // RFC 2385. An empty key removes the one for that address.
 void setTcpKey(int socket, const IpAddress& remote, Bytes key);
 void startConnecting(int socket, const Endpoint& remote);

@@ -7,7 +7,7 @@ namespace {
 
 using Call = const Napi::CallbackInfo&;
 
-// Makes a JavaScript function of `body`, which throws whatever `body` does.
+// Defines a JavaScript function that runs `body`, and turns a C++ exception from it into a JavaScript error.
 template <typename Body>
 void define(Napi::Object& on, const char* name, Body body) {
   const auto guarded = [body](Call call) -> Napi::Value {
@@ -38,20 +38,21 @@ class EventList {
   void add(Fields fields) { list_.Set(count_++, objectOf(env_, fields)); }
 
   void addUpcall(const Upcall& upcall, Bytes bytes) {
-    if (upcall.kind == Upcall::Kind::control) {
-      return add({{"kind", of("control")},
-                  {"transport", of(upcall.udp ? "udp" : "ip")},
-                  {"source", of(upcall.source)},
-                  {"destination", of(upcall.destination)},
-                  {"message", of(bytes)}});
+    switch (upcall.kind) {
+      case Upcall::Kind::control:
+        return add({{"kind", of("control")},
+                    {"transport", of(nameOf(upcall.transport))},
+                    {"source", of(upcall.source)},
+                    {"destination", of(upcall.destination)},
+                    {"message", of(bytes)}});
+      case Upcall::Kind::portFrame:
+        return add({{"kind", of("portFrame")}, {"row", of(upcall.port)}, {"frame", of(bytes)}});
+      case Upcall::Kind::circuitFrame:
+        return add({{"kind", of("circuitFrame")}, {"row", of(upcall.circuit)}, {"frame", of(bytes)}});
     }
-    const bool ofPort = upcall.kind == Upcall::Kind::portFrame;
-    add({{"kind", of(ofPort ? "portFrame" : "circuitFrame")},
-         {"row", of(ofPort ? upcall.port : upcall.circuit)},
-         {"frame", of(bytes)}});
   }
 
-  Engine::PortNews portNews() {
+  Engine::PortStateHandler portStateHandler() {
     return [this](uint32_t row, const std::optional<Fault>& fault) {
       add({{"kind", of("portState")}, {"row", of(row)}, {"fault", of(fault)}});
     };
@@ -157,24 +158,22 @@ Napi::Value openEngine(Call opening) {
   method("sendToCarrier", [=](Engine& engine, Call call) { engine.sendToCarrier(row(call), second(call).bytes()); });
   method("readCounters", [=](Engine& engine, Call call) {
     auto values = call[2].As<Napi::Float64Array>();
-    engine.readCounters(static_cast<Engine::TableName>(second(call).integer()), row(call),
-                        {values.Data(), values.ElementLength()});
+    engine.readCounters(readCounterTable(second(call)), row(call), {values.Data(), values.ElementLength()});
   });
-  method("openTap", [=](Engine& engine, Call call) {
-    return engine.openTap(static_cast<Engine::TapPoint>(second(call).integer()), row(call));
-  });
+  method("openTap", [=](Engine& engine, Call call) { return engine.openTap(readTapPoint(second(call)), row(call)); });
   method("readTap", [=](Engine& engine, Call call) { return readTap(call.Env(), engine.tap(row(call))); });
   method("closeTap", [=](Engine& engine, Call call) { engine.closeTap(row(call)); });
   method("hold", [](Engine& engine, Call call) { engine.hold(Reader(call[0]).flag()); });
   method("healthy", [](Engine& engine, Call) { return engine.healthy(); });
   method("drain", [](Engine& engine, Call call) {
     EventList events(call.Env());
-    engine.drain([&](const Upcall& upcall, Bytes bytes) { events.addUpcall(upcall, bytes); }, events.portNews());
+    engine.drain([&](const Upcall& upcall, Bytes bytes) { events.addUpcall(upcall, bytes); },
+                 events.portStateHandler());
     return events.list();
   });
   method("reviewPorts", [](Engine& engine, Call call) {
     EventList events(call.Env());
-    engine.reviewPorts(true, events.portNews());
+    engine.reviewPorts(true, events.portStateHandler());
     return events.list();
   });
   define(object, "close", [handle](Call) {
@@ -243,7 +242,7 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
     return list;
   });
   define(exports, "openControlSocket", [](Call call) {
-    return openControlSocket(Reader(call[0]).text() == "tcp", Reader(call[1]).endpoint(), Reader(call[2]).flag());
+    return openControlSocket(readControlProtocol(Reader(call[0])), Reader(call[1]).endpoint(), Reader(call[2]).flag());
   });
   define(exports, "setTcpKey", [](Call call) {
     setTcpKey(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).address(), Reader(call[2]).bytes());

@@ -1,12 +1,19 @@
 // Reads the objects of src/dataplane/dataplane.ts into the engine's structures, and writes its answers back.
+// Every kind crosses by its name. A name that the engine does not know is an error, never a default.
 #pragma once
 
 #include <napi.h>
 
+#include "base/host.h"
 #include "engine/engine.h"
 
 namespace framewire::binding {
 
+// A name that JavaScript may pass, and what the engine makes of it.
+template <typename Meaning>
+using Choice = std::pair<std::string_view, Meaning>;
+
+// One JavaScript value. Each method throws if the value is not of the type that it reads.
 class Reader {
  public:
   explicit Reader(const Napi::Value& value) : value_(value) {}
@@ -34,124 +41,243 @@ class Reader {
     return items;
   }
 
+  // Returns the meaning of the choice that this value names. `what` is the noun for the error if it names none.
+  template <typename Meaning, typename Choices = std::initializer_list<Choice<Meaning>>>
+  Meaning oneOf(const char* what, const Choices& choices) const {
+    const std::string given = value_.ToString().Utf8Value();
+    for (const auto& [name, meaning] : choices) {
+      if (name == given) return meaning;
+    }
+    std::string known;
+    for (const auto& choice : choices) known.append(known.empty() ? "" : ", ").append(choice.first);
+    throw std::invalid_argument(std::string("unknown ") + what + " \"" + given + "\"; the engine knows " + known);
+  }
+
  private:
   Napi::Value value_;
 };
 
-inline LinkSpec readLink(const Reader& link) {
-  const std::string kind = link["kind"].text();
-  if (kind == "udp") return UdpSpec{link["listen"].endpoint(), link["remote"].endpoint()};
-  if (kind == "interface") return InterfaceSpec{link["name"].text()};
-  if (kind == "ethernet") return EthernetSpec{link["name"].text()};
-  if (kind == "tun" || kind == "tap") {
-    const bool tap = kind == "tap";
-    TunSpec tun{link["name"].text(),
-                !tap && link["encapsulation"].text() == "cisco",
-                static_cast<int>(link["mtu"].integer()),
-                {},
-                tap};
-    for (const Reader& each : link["addresses"].list()) {
-      const std::string prefix = each.text();
-      const size_t slash = prefix.find('/');
-      tun.addresses.emplace_back(IpAddress::parse(prefix.substr(0, slash)), std::stoi(prefix.substr(slash + 1)));
-    }
-    return tun;
+inline hdlc::Framing readFraming(const Reader& link) {
+  return {.bitStuffed = link["framing"].oneOf<bool>("framing", {{"octet", false}, {"bit", true}}),
+          .fcsLength = link["fcs"].oneOf<size_t>("FCS size", {{"16", 2}, {"32", 4}})};
+}
+
+inline LinkSpec readUdpLink(const Reader& link) {
+  return UdpSpec{.listen = link["listen"].endpoint(), .remote = link["remote"].endpoint()};
+}
+
+inline LinkSpec readInterfaceLink(const Reader& link) { return InterfaceSpec{link["name"].text()}; }
+
+inline LinkSpec readEthernetLink(const Reader& link) { return EthernetSpec{link["name"].text()}; }
+
+// Reads what a tun and a TAP interface have in common.
+inline TunSpec readHostInterface(const Reader& link) {
+  TunSpec spec{.name = link["name"].text(), .mtu = static_cast<int>(link["mtu"].integer())};
+  for (const Reader& each : link["addresses"].list()) {
+    const std::string prefix = each.text();
+    const size_t slash = prefix.find('/');
+    spec.addresses.emplace_back(IpAddress::parse(prefix.substr(0, slash)), std::stoi(prefix.substr(slash + 1)));
   }
-  const hdlc::Framing framing{link["framing"].text() == "bit", link["fcs"].integer() == 32 ? 4U : 2U};
-  if (kind == "serial") {
-    return SerialSpec{link["device"].text(), link["speed"].integer(), link["flowControl"].flag(),
-                      link["carrierDetect"].flag(), framing};
-  }
+  return spec;
+}
+
+inline LinkSpec readTunLink(const Reader& link) {
+  TunSpec spec = readHostInterface(link);
+  spec.cisco = link["encapsulation"].oneOf<bool>("encapsulation", {{"ietf", false}, {"cisco", true}});
+  return spec;
+}
+
+inline LinkSpec readTapLink(const Reader& link) {
+  TunSpec spec = readHostInterface(link);
+  spec.tap = true;
+  return spec;
+}
+
+inline LinkSpec readSerialLink(const Reader& link) {
+  return SerialSpec{.device = link["device"].text(),
+                    .speed = link["speed"].integer(),
+                    .flowControl = link["flowControl"].flag(),
+                    .carrierDetect = link["carrierDetect"].flag(),
+                    .framing = readFraming(link)};
+}
+
+inline LinkSpec readTcpListenLink(const Reader& link) {
   const Reader remote = link["remote"];
-  if (kind == "tcp-connect") return TcpSpec{false, remote.endpoint(), std::nullopt, framing};
-  return TcpSpec{true, link["listen"].endpoint(), remote ? std::optional(remote.address()) : std::nullopt, framing};
+  return TcpSpec{.listens = true,
+                 .endpoint = link["listen"].endpoint(),
+                 .allowed = remote ? std::optional(remote.address()) : std::nullopt,
+                 .framing = readFraming(link)};
+}
+
+inline LinkSpec readTcpConnectLink(const Reader& link) {
+  return TcpSpec{.listens = false, .endpoint = link["remote"].endpoint(), .framing = readFraming(link)};
+}
+
+inline LinkSpec readLink(const Reader& link) {
+  static_assert(std::variant_size_v<LinkSpec> == 6, "give the new kind of link a name and a reader here");
+  using Read = LinkSpec (*)(const Reader&);
+  const Read read = link["kind"].oneOf<Read>("link kind", {{"udp", readUdpLink},
+                                                           {"interface", readInterfaceLink},
+                                                           {"ethernet", readEthernetLink},
+                                                           {"tun", readTunLink},
+                                                           {"tap", readTapLink},
+                                                           {"serial", readSerialLink},
+                                                           {"tcp-listen", readTcpListenLink},
+                                                           {"tcp-connect", readTcpConnectLink}});
+  return read(link);
 }
 
 inline PortSettings readSettings(const Reader& settings) {
-  return {settings["headerLength"].integer(), settings["maxFrame"].integer(),
-          settings["queue"].integer(),        settings["lmi"].flag(),
-          settings["ethernet"].flag(),        settings["keepalives"].flag(),
-          settings["awaitsFrame"].flag()};
+  return {.headerLength = settings["headerLength"].integer(),
+          .maxFrame = settings["maxFrame"].integer(),
+          .queue = settings["queue"].integer(),
+          .lmi = settings["lmi"].flag(),
+          .ethernet = settings["ethernet"].flag(),
+          .keepalives = settings["keepalives"].flag(),
+          .awaitsFrame = settings["awaitsFrame"].flag()};
 }
 
+// Null for a number beyond the last transport.
+constexpr const char* nameOf(Transport transport) {
+  switch (transport) {
+    case Transport::l2tpIp:
+      return "ip";
+    case Transport::l2tpUdp:
+      return "udp";
+    case Transport::mplsUdp:
+      return "mpls-udp";
+    case Transport::mplsGre:
+      return "mpls-gre";
+    case Transport::mplsEthernet:
+      return "mpls-ethernet";
+  }
+  return nullptr;
+}
+
+inline Transport readTransport(const Reader& name) {
+  static const auto choices = [] {
+    std::vector<Choice<Transport>> all;
+    for (uint8_t number = 0; const char* each = nameOf(Transport{number}); number++)
+      all.emplace_back(each, Transport{number});
+    return all;
+  }();
+  return name.oneOf<Transport>("transport", choices);
+}
+
+// `holder` is a listener or a path. They name the transport and the interface alike, but not the local endpoint.
 inline ListenerSpec readListener(const Reader& holder, const Endpoint& local) {
-  const std::string transport = holder["transport"].text();
-  return {transport.ends_with("udp"), local, transport.starts_with("mpls"), transport == "mpls-ethernet",
-          static_cast<int>(holder["interface"].optionalInteger().value_or(0))};
+  return {.transport = readTransport(holder["transport"]),
+          .local = local,
+          .interface = static_cast<int>(holder["interface"].optionalInteger().value_or(0))};
 }
 
 inline PathSpec readPath(const Reader& path) {
-  PathSpec spec{readListener(path, path["local"].endpoint()),
-                path["remote"].endpoint(),
-                static_cast<int>(path["tos"].integer()),
-                static_cast<int>(path["ttl"].integer()),
-                path["dontFragment"].flag(),
-                path["mtu"].integer(),
-                {},
-                path["transportLabel"].optionalInteger(),
-                path["xdp"].flag()};
+  PathSpec spec{.from = readListener(path, path["local"].endpoint()),
+                .remote = path["remote"].endpoint(),
+                .tos = static_cast<int>(path["tos"].integer()),
+                .ttl = static_cast<int>(path["ttl"].integer()),
+                .dontFragment = path["dontFragment"].flag(),
+                .mtu = path["mtu"].integer(),
+                .transportLabel = path["transportLabel"].optionalInteger(),
+                .xdp = path["xdp"].flag()};
   const Bytes nextHop = path["nextHop"] ? path["nextHop"].bytes() : Bytes();
   std::copy_n(nextHop.begin(), std::min(nextHop.size(), spec.nextHop.size()), spec.nextHop.begin());
   return spec;
 }
 
-inline l2tp::Half readLabel(const Reader& half) {
-  if (!half) return {};
-  return {half["label"].integer(), {}, 0, half["controlWord"].flag(), half["sequencing"].flag()};
-}
-
-inline mpls::Format readFormat(const std::string& name) {
-  if (name == "frame-relay") return mpls::Format::frameRelay;
-  if (name == "martini") return mpls::Format::martini;
-  return name == "hdlc" ? mpls::Format::hdlc : mpls::Format::ethernet;
-}
-
-inline l2tp::Half readHalf(const Reader& half) {
+inline l2tp::Half readSessionHalf(const Reader& half) {
   if (!half) return {};
   const Bytes cookie = half["cookie"].bytes();
   if (cookie.size() > 8 || cookie.size() % 4 != 0) throw std::invalid_argument("a cookie has 0, 4 or 8 octets");
-  l2tp::Half result{half["sessionId"].integer(),
-                    {},
-                    static_cast<uint8_t>(cookie.size()),
-                    half["sublayer"].flag(),
-                    half["sequencing"].flag()};
+  l2tp::Half result{.sessionId = half["sessionId"].integer(),
+                    .cookieLength = static_cast<uint8_t>(cookie.size()),
+                    .sublayer = half["sublayer"].flag(),
+                    .sequencing = half["sequencing"].flag()};
   std::copy(cookie.begin(), cookie.end(), result.cookie.begin());
   return result;
 }
 
+inline CarrierSpec readL2tpCarrier(const Reader& carrier) {
+  return L2tpCarrier{.pathRow = carrier["path"].integer(),
+                     .receive = readSessionHalf(carrier["receive"]),
+                     .transmit = readSessionHalf(carrier["transmit"]),
+                     .sequenceReset = carrier["sequenceReset"].integer(),
+                     .wireDlci = carrier["wireDlci"].optionalInteger()};
+}
+
+inline mpls::Half readLabelHalf(const Reader& half) {
+  if (!half) return {};
+  return {.label = half["label"].integer(),
+          .controlWord = half["controlWord"].flag(),
+          .sequencing = half["sequencing"].flag()};
+}
+
+inline mpls::Format readLabelFormat(const Reader& name) {
+  using mpls::Format;
+  return name.oneOf<Format>("label format", {{"frame-relay", Format::frameRelay},
+                                             {"martini", Format::martini},
+                                             {"hdlc", Format::hdlc},
+                                             {"ethernet", Format::ethernet}});
+}
+
+inline CarrierSpec readMplsCarrier(const Reader& carrier) {
+  return MplsCarrier{.pathRow = carrier["path"].integer(),
+                     .format = readLabelFormat(carrier["format"]),
+                     .receive = readLabelHalf(carrier["receive"]),
+                     .transmit = readLabelHalf(carrier["transmit"]),
+                     .sequenceReset = carrier["sequenceReset"].integer()};
+}
+
+inline CarrierSpec readLocalCarrier(const Reader& carrier) { return LocalCarrier{carrier["circuit"].integer()}; }
+
+inline CarrierSpec readCarrier(const Reader& carrier) {
+  static_assert(std::variant_size_v<CarrierSpec> == 4, "give the new kind of carrier a name and a reader here");
+  if (!carrier) return NoCarrier{};
+  using Read = CarrierSpec (*)(const Reader&);
+  const Read read = carrier["kind"].oneOf<Read>(
+      "carrier kind", {{"l2tp", readL2tpCarrier}, {"mpls", readMplsCarrier}, {"local", readLocalCarrier}});
+  return read(carrier);
+}
+
 inline CircuitSpec readCircuit(const Reader& circuit) {
-  CircuitSpec spec;
-  spec.port = circuit["port"].optionalInteger();
-  spec.dlci = circuit["dlci"].optionalInteger();
-  spec.vlan = static_cast<uint16_t>(circuit["vlan"].optionalInteger().value_or(0));
-  spec.stripTag = circuit["stripTag"].flag();
-  spec.bridge = circuit["bridge"].optionalInteger();
-  spec.floods = !circuit["noFloods"].flag();
-  spec.toCarrier = circuit["toCarrier"].flag();
-  spec.toPort = circuit["toPort"].flag();
-  const Reader carrier = circuit["carrier"];
-  if (!carrier) return spec;
-  const std::string kind = carrier["kind"].text();
-  if (kind == "local") {
-    spec.carrier = CircuitSpec::Carrier::local;
-    spec.far = carrier["circuit"].integer();
-    return spec;
-  }
-  const bool labelled = kind == "mpls";
-  spec.carrier = labelled ? CircuitSpec::Carrier::mpls : CircuitSpec::Carrier::l2tp;
-  spec.far = carrier["path"].integer();
-  spec.receive = (labelled ? readLabel : readHalf)(carrier["receive"]);
-  spec.transmit = (labelled ? readLabel : readHalf)(carrier["transmit"]);
-  spec.sequenceReset = carrier["sequenceReset"].integer();
-  spec.wireDlci = carrier["wireDlci"].optionalInteger();
-  if (labelled) spec.format = readFormat(carrier["format"].text());
-  if (mpls::isFrameRelay(spec.format) && !spec.dlci) throw std::invalid_argument("Frame Relay needs a DLCI");
+  const CircuitSpec spec{.port = circuit["port"].optionalInteger(),
+                         .dlci = circuit["dlci"].optionalInteger(),
+                         .carrier = readCarrier(circuit["carrier"]),
+                         .toCarrier = circuit["toCarrier"].flag(),
+                         .toPort = circuit["toPort"].flag(),
+                         .stripTag = circuit["stripTag"].flag(),
+                         .floods = !circuit["noFloods"].flag(),
+                         .vlan = static_cast<uint16_t>(circuit["vlan"].optionalInteger().value_or(0)),
+                         .bridge = circuit["bridge"].optionalInteger()};
+  const auto* labelled = std::get_if<MplsCarrier>(&spec.carrier);
+  if (labelled && mpls::isFrameRelay(labelled->format) && !spec.dlci)
+    throw std::invalid_argument("Frame Relay needs a DLCI");
   return spec;
 }
 
 inline std::optional<Contract> readContract(const Reader& contract) {
   if (!contract) return std::nullopt;
   return Contract{contract["cir"].number(), contract["bc"].number(), contract["be"].number()};
+}
+
+inline Engine::CounterTable readCounterTable(const Reader& name) {
+  using Kind = Engine::CounterTable;
+  return name.oneOf<Kind>(
+      "counter table",
+      {{"port", Kind::port}, {"path", Kind::path}, {"circuit", Kind::circuit}, {"network", Kind::network}});
+}
+
+inline Engine::TapPoint readTapPoint(const Reader& name) {
+  using Kind = Engine::TapPoint;
+  return name.oneOf<Kind>("tap point", {{"port", Kind::port},
+                                        {"path", Kind::path},
+                                        {"circuit-port", Kind::circuitPort},
+                                        {"circuit-carrier", Kind::circuitCarrier}});
+}
+
+inline ControlProtocol readControlProtocol(const Reader& name) {
+  return name.oneOf<ControlProtocol>("control socket protocol",
+                                     {{"tcp", ControlProtocol::tcp}, {"udp", ControlProtocol::udp}});
 }
 
 using Fields = std::initializer_list<std::pair<const char*, Napi::Value>>;

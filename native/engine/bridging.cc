@@ -14,14 +14,14 @@ Drop Forwarder::toBridge(Circuit& from, MutableBytes frame) {
   if (from.port) from.counters.sent(frame.size(), tables_.shared);
   else from.counters.received(frame.size(), tables_.shared);
 
-  const auto learned = bridge.macs.learn({vlan | source, from.row, tables_.tenths});
+  const auto learned = bridge.macs.learn({vlan | source, from.row, tables_.bridgeClock});
   if (learned != MacTable::Learned::known) [[unlikely]] {
     from.hasMacs = true;
     bridge.counts.moves += learned == MacTable::Learned::moved ? 1 : 0;
     bridge.counts.unlearned += learned == MacTable::Learned::refused ? 1 : 0;
   }
 
-  // Split horizon: what came by a pseudowire leaves by none.
+  // Split horizon: a frame that came from a pseudowire is never sent to another pseudowire.
   const auto mayReach = [&](const Circuit& to) { return &to != &from && (from.port || to.port); };
   if (const auto* entry = ethernet::isGroup(destination) ? nullptr : bridge.macs.find(vlan | destination)) {
     Circuit& to = tables_.circuits[entry->circuit];

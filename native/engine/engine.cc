@@ -1,3 +1,4 @@
+// The control thread's work: it opens links and sockets, which may block, and posts each table change to the workers.
 #include "engine/engine.h"
 
 namespace framewire {
@@ -25,14 +26,14 @@ std::vector<Fault> Engine::setListeners(const std::vector<ListenerSpec>& wanted)
 
 std::optional<Fault> Engine::addPort(uint32_t row, const LinkSpec& link, const PortSettings& settings) {
   Port& port = tables_.ports.reserve(row);
-  if (keepers_.contains(row)) throw std::invalid_argument("the port exists already");
-  Keeper& keeper = keepers_[row] = {link, nullptr, std::nullopt, ++generation_};
-  workers_.post([&port, row, generation = keeper.generation](Forwarder&) {
+  if (managedPorts_.contains(row)) throw std::invalid_argument("the port exists already");
+  ManagedPort& managed = managedPorts_[row] = {.spec = link, .generation = ++generation_};
+  workers_.post([&port, row, generation = managed.generation](Forwarder&) {
     port.row = row;
     port.generation = generation;
   });
   updatePort(row, settings);
-  return keeper.fault = open(row, keeper);
+  return managed.fault = open(row, managed);
 }
 
 void Engine::updatePort(uint32_t row, const PortSettings& settings) {
@@ -44,8 +45,8 @@ void Engine::updatePort(uint32_t row, const PortSettings& settings) {
 }
 
 void Engine::removePort(uint32_t row) {
-  close(row, keepers_.at(row));
-  keepers_.erase(row);
+  close(row, managedPorts_.at(row));
+  managedPorts_.erase(row);
   workers_.call([&port = tables_.ports[row]](Forwarder&) {
     port.backlog.reset();
     port.taps = 0;
@@ -54,48 +55,49 @@ void Engine::removePort(uint32_t row) {
 }
 
 void Engine::setPortRunning(uint32_t row, bool up) {
-  Keeper& keeper = keepers_.at(row);
-  if (std::exchange(keeper.carrier, up) != up && keeper.link) keeper.link->setCarrier(up);
+  ManagedPort& managed = managedPorts_.at(row);
+  if (std::exchange(managed.running, up) != up && managed.link) managed.link->setCarrier(up);
 }
 
-std::optional<Fault> Engine::open(uint32_t row, Keeper& keeper) {
+std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
   try {
-    keeper.link = std::visit([](const auto& spec) { return openLink(spec); }, keeper.spec);
+    managed.link = std::visit([](const auto& spec) { return openLink(spec); }, managed.spec);
   } catch (const Fault& fault) {
     return fault;
   }
-  keeper.link->setCarrier(keeper.carrier);
-  workers_.post([this, &port = tables_.ports[row], link = keeper.link.get()](Forwarder&) {
+  managed.link->setCarrier(managed.running);
+  workers_.post([this, &port = tables_.ports[row], link = managed.link.get()](Forwarder&) {
     port.link = link;
     port.segmentLimit = longestFrame;
     workers_.attach(port);
   });
-  return keeper.link->fault();
+  return managed.link->fault();
 }
 
-void Engine::close(uint32_t row, Keeper& keeper) {
-  if (!keeper.link) return;
+void Engine::close(uint32_t row, ManagedPort& managed) {
+  if (!managed.link) return;
   Port& port = tables_.ports[row];
   workers_.call([&](Forwarder&) {
     std::exchange(port.link, nullptr)->detach();
     PortOutput::renewBacklog(port);
   });
-  port.counters.add(queueFullColumn, keeper.link->overflows());
-  keeper.link.reset();
+  port.counters.add(queueFullColumn, managed.link->overflows());
+  managed.link.reset();
 }
 
-void Engine::reviewPorts(bool retry, const PortNews& news) {
-  if (retry && bridging_) workers_.post([this](Forwarder&) { tables_.age(tenthsNow()); });
-  for (auto& [row, keeper] : keepers_) {
-    if (!keeper.link && !retry) continue;
+void Engine::reviewPorts(bool retry, const PortStateHandler& onPortState) {
+  if (retry && bridging_) workers_.post([this](Forwarder&) { tables_.ageBridges(tenthsNow()); });
+  for (auto& [row, managed] : managedPorts_) {
+    if (!managed.link && !retry) continue;
     // If the link breaks between these two, it is closed next time, with the right fault.
-    const bool broken = keeper.link && keeper.link->broken();
-    const std::optional<Fault> fault = keeper.link ? keeper.link->fault() : open(row, keeper);
-    if (broken) close(row, keeper);
-    // While a connection is tried again, why the last try failed says more than that this one has not finished.
-    const bool stillTrying = fault && keeper.fault && keeper.link && fault->reason == "not-connected" &&
-                             keeper.fault->reason == fault->reason;
-    if (fault != keeper.fault && !stillTrying) news(row, keeper.fault = fault);
+    const bool broken = managed.link && managed.link->broken();
+    const std::optional<Fault> fault = managed.link ? managed.link->fault() : open(row, managed);
+    if (broken) close(row, managed);
+    // While a TCP connection is being tried again, keep reporting why the last attempt failed. That tells the
+    // operator more than that the new attempt has not finished.
+    const bool stillTrying = fault && managed.fault && managed.link && fault->reason == "not-connected" &&
+                             managed.fault->reason == fault->reason;
+    if (fault != managed.fault && !stillTrying) onPortState(row, managed.fault = fault);
   }
 }
 
@@ -115,7 +117,7 @@ std::optional<Fault> Engine::setPath(uint32_t row, const PathSpec& spec) {
   }
   workers_.post(
       [this, &path = tables_.paths.reserve(row), spec, xdp](Forwarder&) { tables_.setPath(path, spec, xdp); });
-  closeXdp();
+  closeIdleXdp();
   return fault;
 }
 
@@ -125,17 +127,18 @@ void Engine::openXdp(const NextHop& hop) {
     // The kernel frees a queue some time after it is closed, so it is opened again at the next try.
     throw Fault{"device-error", hop.interfaceName + " has stopped taking packets by AF_XDP."};
   }
-  if (xdpFailure_.interface == hop.interface && tenthsNow() - xdpFailure_.at < 10) throw Fault(xdpFailure_.fault);
+  if (lastXdpFailure_.interface == hop.interface && tenthsNow() - lastXdpFailure_.at < 10)
+    throw Fault(lastXdpFailure_.fault);
   try {
     auto opened = std::make_unique<XdpInterface>(hop, workers_.count());
     workers_.call([&](Forwarder&) { tables_.xdp.emplace(hop.interface, std::move(opened)); });
   } catch (const Fault& fault) {
-    xdpFailure_ = {hop.interface, tenthsNow(), fault};
+    lastXdpFailure_ = {hop.interface, tenthsNow(), fault};
     throw;
   }
 }
 
-void Engine::closeXdp() {
+void Engine::closeIdleXdp() {
   for (auto next = tables_.xdp.begin(); next != tables_.xdp.end();) {
     const auto entry = next++;
     const bool used = std::ranges::any_of(xdpPaths_, [&](const auto& path) { return path.second == entry->first; });
@@ -149,15 +152,19 @@ void Engine::closeXdp() {
 void Engine::removePath(uint32_t row) {
   Path& path = tables_.paths.reserve(row);
   workers_.post([this, &path](Forwarder&) { tables_.removePath(path); });
-  if (xdpPaths_.erase(row) > 0) closeXdp();
+  if (xdpPaths_.erase(row) > 0) closeIdleXdp();
   path.counters.clear();
 }
 
 void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
-  if (spec.port && !keepers_.contains(*spec.port)) throw std::invalid_argument("the circuit's port does not exist");
+  if (spec.port && !managedPorts_.contains(*spec.port))
+    throw std::invalid_argument("the circuit's port does not exist");
   tables_.circuits.reserve(row);
-  if (spec.carrier == CircuitSpec::Carrier::local) tables_.circuits.reserve(spec.far);
-  else tables_.paths.reserve(spec.far);
+  matchCarrier(
+      spec.carrier, [](const NoCarrier&) {},
+      [&](const L2tpCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
+      [&](const MplsCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
+      [&](const LocalCarrier& carrier) { tables_.circuits.reserve(carrier.circuitRow); });
   workers_.post([this, row, spec, contract](Forwarder&) { tables_.setCircuit(row, spec, contract); });
 }
 
@@ -171,7 +178,7 @@ void Engine::setBridge(uint32_t row, const BridgeSpec& spec) {
   bridging_ = true;
   workers_.post([this, row, spec](Forwarder&) {
     tables_.setBridge(row, spec);
-    tables_.age(tenthsNow());
+    tables_.ageBridges(tenthsNow());
   });
 }
 
@@ -191,7 +198,7 @@ Engine::BridgeState Engine::readBridge(uint32_t row, size_t most) {
     const auto found = tables_.bridges.find(row);
     if (found == tables_.bridges.end()) return;
     const MacTable& macs = found->second.macs;
-    state = {found->second.counts, macs.size(), tables_.tenths, {}};
+    state = {found->second.counts, macs.size(), tables_.bridgeClock, {}};
     for (auto slot = macs.slots().begin(); state.entries.size() < std::min(most, macs.size()); ++slot) {
       if (slot->key != 0) state.entries.push_back(*slot);
     }
@@ -201,7 +208,7 @@ Engine::BridgeState Engine::readBridge(uint32_t row, size_t most) {
 
 void Engine::sendControl(uint32_t pathRow, PathSpec spec, Bytes message) {
   // RFC 3931 4.1.1.2: over IP a session ID of zero comes first.
-  std::vector<uint8_t> packet((spec.from.udp ? 0 : 4) + message.size());
+  std::vector<uint8_t> packet((overUdp(spec.from.transport) ? 0 : 4) + message.size());
   std::copy_backward(message.begin(), message.end(), packet.end());
   workers_.post(
       [this, &path = tables_.paths.reserve(pathRow), spec, packet = std::move(packet)](Forwarder& forwarder) mutable {
@@ -221,42 +228,64 @@ void Engine::sendToCarrier(uint32_t row, Bytes frame) {
                     Forwarder& forwarder) { forwarder.inject(circuit, copy); });
 }
 
-void Engine::drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortNews& news) {
+void Engine::drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortStateHandler& onPortState) {
   tables_.upcalls.drain([&](const Upcall& upcall, Bytes bytes) {
-    const auto keeper = keepers_.find(upcall.port);
-    const bool current = keeper != keepers_.end() && keeper->second.generation == upcall.generation;
+    const auto managed = managedPorts_.find(upcall.port);
+    const bool current = managed != managedPorts_.end() && managed->second.generation == upcall.generation;
     if (current || upcall.kind == Upcall::Kind::control) deliver(upcall, bytes);
   });
-  if (tables_.linkNews.exchange(false)) reviewPorts(false, news);
+  if (tables_.linkStateChanged.exchange(false)) reviewPorts(false, onPortState);
 }
 
-void Engine::readCounters(TableName table, uint32_t first, std::span<double> values) {
-  const auto countersOf = [](const auto* row) { return row ? &row->counters : nullptr; };
+const Counters* Engine::countersOf(CounterTable table, uint32_t row) const {
+  const auto of = [](const auto* found) { return found ? &found->counters : nullptr; };
+  switch (table) {
+    case CounterTable::port:
+      return of(tables_.ports.find(row));
+    case CounterTable::path:
+      return of(tables_.paths.find(row));
+    case CounterTable::circuit:
+      return of(tables_.circuits.find(row));
+    case CounterTable::network:
+      return &tables_.networkCounters;
+  }
+  __builtin_unreachable();
+}
+
+void Engine::readCounters(CounterTable table, uint32_t first, std::span<double> values) {
   for (uint32_t row = first; values.size() >= Counters::columns; row++, values = values.subspan(Counters::columns)) {
-    const Counters* counters = &tables_.networkCounters;
-    if (table == TableName::port) counters = countersOf(tables_.ports.find(row));
-    if (table == TableName::path) counters = countersOf(tables_.paths.find(row));
-    if (table == TableName::circuit) counters = countersOf(tables_.circuits.find(row));
+    const Counters* counters = countersOf(table, row);
     for (size_t column = 0; column < Counters::columns; column++)
       values[column] = counters ? static_cast<double>((*counters)[column]) : 0;
 
     // What the kernel dropped for want of room in a socket's buffer.
-    const auto keeper = table == TableName::port ? keepers_.find(row) : keepers_.end();
-    uint64_t overflows = keeper != keepers_.end() && keeper->second.link ? keeper->second.link->overflows() : 0;
+    const auto managed = table == CounterTable::port ? managedPorts_.find(row) : managedPorts_.end();
+    uint64_t overflows = managed != managedPorts_.end() && managed->second.link ? managed->second.link->overflows() : 0;
     for (const auto& listener : network_.listeners)
-      overflows += table == TableName::network ? listener->overflows() : 0;
+      overflows += table == CounterTable::network ? listener->overflows() : 0;
     values[queueFullColumn] += static_cast<double>(overflows);
   }
+}
+
+TapMask& Engine::tapMaskOf(TapPoint point, uint32_t row) {
+  switch (point) {
+    case TapPoint::port:
+      return tables_.ports.reserve(row).taps;
+    case TapPoint::path:
+      return tables_.paths.reserve(row).taps;
+    case TapPoint::circuitPort:
+      return tables_.circuits.reserve(row).portTaps;
+    case TapPoint::circuitCarrier:
+      return tables_.circuits.reserve(row).carrierTaps;
+  }
+  __builtin_unreachable();
 }
 
 size_t Engine::openTap(TapPoint point, uint32_t row) {
   const auto index =
       static_cast<size_t>(std::ranges::find_if(taps_, [](const auto& each) { return !each; }) - taps_.begin());
   if (index == taps_.size()) throw std::length_error("At most 8 captures can run at once.");
-  TapMask* mask = point == TapPoint::port          ? &tables_.ports.reserve(row).taps
-                  : point == TapPoint::path        ? &tables_.paths.reserve(row).taps
-                  : point == TapPoint::circuitPort ? &tables_.circuits.reserve(row).portTaps
-                                                   : &tables_.circuits.reserve(row).carrierTaps;
+  TapMask* mask = &tapMaskOf(point, row);
   Tap* opened = taps_[index].emplace(OpenTap{std::make_unique<Tap>(workers_.count()), mask}).tap.get();
   workers_.call([&](Forwarder&) {
     tables_.taps.open[index] = opened;

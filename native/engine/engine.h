@@ -1,3 +1,5 @@
+// The forwarding engine as the control thread sees it. src/dataplane/dataplane.ts gives the contract. The engine knows
+// nothing of Node, so it can be tested and fuzzed without it.
 #pragma once
 
 #include <map>
@@ -6,12 +8,11 @@
 
 namespace framewire {
 
-// The engine as the control thread sees it. src/dataplane/dataplane.ts gives the contract. It knows nothing of Node.
 class Engine {
  public:
-  enum class TableName : uint8_t { port, path, circuit, network };
+  enum class CounterTable : uint8_t { port, path, circuit, network };
   enum class TapPoint : uint8_t { port, path, circuitPort, circuitCarrier };
-  using PortNews = std::function<void(uint32_t row, const std::optional<Fault>&)>;
+  using PortStateHandler = std::function<void(uint32_t row, const std::optional<Fault>&)>;
 
   // A worker calls `wake` when there is something for `drain`.
   Engine(size_t workers, std::function<void()> wake) : tables_(workers, std::move(wake)), workers_(tables_, workers) {}
@@ -25,7 +26,7 @@ class Engine {
   void setPortRunning(uint32_t row, bool up);
   // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken, and
   // ages the bridges.
-  void reviewPorts(bool retry, const PortNews& news);
+  void reviewPorts(bool retry, const PortStateHandler& onPortState);
 
   // Returns why the path does not use AF_XDP, if it asks to.
   std::optional<Fault> setPath(uint32_t row, const PathSpec& spec);
@@ -43,18 +44,18 @@ class Engine {
   void setBridge(uint32_t row, const BridgeSpec& spec);
   void removeBridge(uint32_t row);
   void forgetMacs(uint32_t circuit);
-  // With at most `most` of its entries.
+  // Returns the bridge's counts, and at most `most` of its MAC entries.
   BridgeState readBridge(uint32_t row, size_t most);
 
   void sendControl(uint32_t pathRow, PathSpec spec, Bytes message);
   void sendToPort(uint32_t row, Bytes frame);
   void sendToCarrier(uint32_t row, Bytes frame);
 
-  // Gives control messages and frames, and then any news of ports.
-  void drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortNews& news);
+  // Gives control messages and frames, and then reports the ports whose state has changed.
+  void drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortStateHandler& onPortState);
 
   // `values` has Counters::columns for each row from `first` on.
-  void readCounters(TableName table, uint32_t first, std::span<double> values);
+  void readCounters(CounterTable table, uint32_t first, std::span<double> values);
 
   size_t openTap(TapPoint point, uint32_t row);
   Tap& tap(size_t index) { return *taps_.at(index).value().tap; }
@@ -64,13 +65,15 @@ class Engine {
   bool healthy() const { return workers_.healthy(); }
 
  private:
-  // The control thread's side of a port.
-  struct Keeper {
+  // What the control thread keeps for a port: the link, which it owns and opens again after a fault, and the last
+  // fault that it reported. The workers see only the Port row.
+  struct ManagedPort {
     LinkSpec spec;
     std::unique_ptr<Link> link;
     std::optional<Fault> fault;
     uint32_t generation = 0;
-    bool carrier = false;
+    // Whether the link is to show a carrier signal, as setPortRunning last said.
+    bool running = false;
   };
 
   struct OpenTap {
@@ -78,25 +81,29 @@ class Engine {
     TapMask* mask = nullptr;
   };
 
-  std::optional<Fault> open(uint32_t row, Keeper& keeper);
-  void close(uint32_t row, Keeper& keeper);
+  std::optional<Fault> open(uint32_t row, ManagedPort& managed);
+  void close(uint32_t row, ManagedPort& managed);
+  TapMask& tapMaskOf(TapPoint point, uint32_t row);
+  // Null if the row has never been used.
+  const Counters* countersOf(CounterTable table, uint32_t row) const;
   // Throws a Fault.
   void openXdp(const NextHop& hop);
-  // Those that are broken, or that no path uses.
-  void closeXdp();
+  // Closes the AF_XDP interfaces that are broken, or that no path uses.
+  void closeIdleXdp();
 
   Tables tables_;
-  std::map<uint32_t, Keeper> keepers_;
-  // A copy of the workers' listeners, which also sees to it that they are closed on this thread.
+  std::map<uint32_t, ManagedPort> managedPorts_;
+  // A copy of the workers' listeners. It holds the last reference to each, so sockets are closed on this thread.
   Network network_;
   // The interface of each path that uses AF_XDP.
   std::map<uint32_t, int> xdpPaths_;
-  // It stands for a second, so that a thousand paths do not each try again.
+  // The last failure to open AF_XDP. For one second it answers further tries on the same interface, so that a
+  // thousand paths do not each repeat the attempt.
   struct {
     int interface = 0;
     uint32_t at = 0;
     Fault fault;
-  } xdpFailure_;
+  } lastXdpFailure_;
   std::array<std::optional<OpenTap>, Taps::count> taps_;
   uint32_t generation_ = 0;
   bool bridging_ = false;

@@ -1,3 +1,4 @@
+// The stages of the data path, which forwarder.h lists in order. The bridge's stages are in bridging.cc.
 #include "engine/forwarder.h"
 
 #include "frames/ethernet.h"
@@ -6,22 +7,42 @@
 namespace framewire {
 namespace {
 
-// The settings and the traffic counters. The drop counters lie beyond.
+// Loads the circuit's settings and traffic counters into the cache.
 void prefetch(const Circuit* circuit) {
-  for (size_t offset = 0; circuit && offset < 256; offset += 64)
+  for (size_t offset = 0; circuit && offset < Circuit::hotBytes; offset += 64)
     __builtin_prefetch(reinterpret_cast<const char*>(circuit) + offset);
 }
 
-MutableBytes encapsulateInMpls(Circuit& circuit, MutableBytes frame) {
-  const l2tp::Half& half = circuit.spec.transmit;
-  const PathSpec& path = circuit.path->route.spec;
-  if (half.sublayer) {
-    const uint32_t number = half.sequencing ? mpls::nextNumber(circuit.nextSequence) : 0;
-    frame = mpls::addControlWord(frame, circuit.spec.format, circuit.addressLength(), number);
+// Whether a GRE header stands before the label stack. The kernel adds and removes the headers of other transports.
+constexpr bool hasGreHeader(Transport transport) {
+  switch (transport) {
+    case Transport::mplsGre:
+      return true;
+    case Transport::l2tpIp:
+    case Transport::l2tpUdp:
+    case Transport::mplsUdp:
+    case Transport::mplsEthernet:
+      return false;
   }
-  frame = mpls::pushLabel(frame, half.sessionId, true);
+  __builtin_unreachable();
+}
+
+MutableBytes encapsulate(Circuit& circuit, const L2tpCarrier& carrier, MutableBytes frame) {
+  const bool udp = circuit.path->route.spec.from.transport == Transport::l2tpUdp;
+  return l2tp::encapsulate(frame, carrier.transmit, udp, circuit.nextSequence);
+}
+
+MutableBytes encapsulate(Circuit& circuit, const MplsCarrier& carrier, MutableBytes frame) {
+  const mpls::Half& half = carrier.transmit;
+  const PathSpec& path = circuit.path->route.spec;
+  if (half.controlWord) {
+    const uint32_t number = half.sequencing ? mpls::nextNumber(circuit.nextSequence) : 0;
+    frame = mpls::addControlWord(frame, carrier.format, circuit.addressLength(), number);
+  }
+  frame = mpls::pushLabel(frame, half.label, true);
   if (path.transportLabel) frame = mpls::pushLabel(frame, *path.transportLabel, false);
-  return path.from.udp || path.from.ethernet ? frame : mpls::push(frame, mpls::etherType);
+  // A GRE header without options is one word: zero flags, and the EtherType.
+  return hasGreHeader(path.from.transport) ? mpls::push(frame, mpls::etherType) : frame;
 }
 
 }  // namespace
@@ -34,34 +55,45 @@ void Forwarder::serve(Port& port, Link::Channel channel, uint32_t events) {
 
 void Forwarder::serve(const Listener& listener) {
   const ListenerSpec& spec = listener.spec;
-  // An IPv4 raw socket gives the IP header, which has both addresses. The kernel has checked it.
-  const bool withHeader = !spec.udp && !spec.ethernet && !spec.local.address.v6;
+  const Transport transport = spec.transport;
+  const bool udp = overUdp(transport);
+  const bool onEthernet = !overIp(transport);
+  // The IP header has both addresses, and the kernel has checked it.
+  const bool withHeader = spec.deliversIpHeader();
   const auto want = withHeader ? Inbox::Want::nothing : Inbox::Want::sourceAndDestination;
   const size_t received = inbox_.receive(*listener.sockets[worker_].descriptor, want);
   const auto payloadOf = [&](MutableBytes datagram) {
     return datagram.subspan(withHeader ? size_t{4} * (datagram[0] & 0xfU) : 0);
   };
-  // With many sessions each is out of the cache. Asking for all of them first lets the waits overlap.
-  for (size_t index = 0; index < received && !spec.mpls; index++) {
-    prefetch(tables_.sessions.find(l2tp::classify(payloadOf(inbox_.datagram(index)), spec.udp).sessionId));
+  // With many sessions, few circuits are in the cache. Prefetching those of the whole batch lets the misses overlap.
+  for (size_t index = 0; index < received && !carriesMpls(transport); index++) {
+    prefetch(tables_.sessions.find(l2tp::classify(payloadOf(inbox_.datagram(index)), udp).sessionId));
   }
   for (size_t index = 0; index < received; index++) {
     const MutableBytes datagram = inbox_.datagram(index);
     ListenerSpec arrival = spec;
     Endpoint source;
-    if (spec.ethernet) {
+    if (onEthernet) {
       if (inbox_.linkSource(index).sll_pkttype != PACKET_HOST) continue;
       arrival.interface = inbox_.linkSource(index).sll_ifindex;
     } else {
       source = withHeader ? Endpoint{IpAddress::of(&datagram[12], false)} : inbox_.source(index);
       arrival.local.address = withHeader ? IpAddress::of(&datagram[16], false) : inbox_.destination(index);
     }
-    if (!spec.udp && !tables_.network.wants(arrival)) {
-      if (spec.ethernet) tables_.networkCounters.drop(Drop::wrongSource);
-    } else if (spec.mpls) {
-      fromMpls(payloadOf(datagram), arrival, source.address);
-    } else {
-      fromNetwork(payloadOf(datagram), spec.udp, source, arrival.local);
+    if (!udp && !tables_.network.accepts(arrival)) {
+      if (onEthernet) tables_.networkCounters.drop(Drop::wrongSource);
+      continue;
+    }
+    switch (transport) {
+      case Transport::l2tpIp:
+      case Transport::l2tpUdp:
+        fromL2tp(payloadOf(datagram), transport, source, arrival.local);
+        break;
+      case Transport::mplsUdp:
+      case Transport::mplsGre:
+      case Transport::mplsEthernet:
+        fromMpls(payloadOf(datagram), transport, source.address);
+        break;
     }
   }
   flush();
@@ -84,7 +116,7 @@ MutableBytes Forwarder::freshBuffer() {
 }
 
 void Forwarder::stateChanged() {
-  tables_.linkNews = true;
+  tables_.linkStateChanged = true;
   tables_.upcalls.signal();
 }
 
@@ -111,7 +143,6 @@ void Forwarder::fromPort(Port& port, MutableBytes frame) {
   tables_.taps.record(port.taps, worker_, false, frame);
   if (port.settings.ethernet) return fromEthernet(port, frame);
   if (port.whole)
-
     return frame.empty() ? port.counters.drop(Drop::malformed) : port.whole->count(toCarrier(*port.whole, frame));
 
   const size_t length = q922::addressLength(frame);
@@ -160,26 +191,31 @@ Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
       frame[1] |= q922::becn;
       circuit.counters.add(Counters::markedCongestion);
     }
-    if (spec.wireDlci) q922::setDlci(frame, port.settings.headerLength, *spec.wireDlci);
+    const auto* session = std::get_if<L2tpCarrier>(&spec.carrier);
+    if (session && session->wireDlci) q922::setDlci(frame, port.settings.headerLength, *session->wireDlci);
   }
   if (spec.vlan != 0 && spec.stripTag) frame = ethernet::popTag(frame);
   return circuit.bridge ? toBridge(circuit, frame) : transmit(circuit, frame);
 }
 
 Drop Forwarder::transmit(Circuit& circuit, MutableBytes frame) {
-  const CircuitSpec& spec = circuit.spec;
-  if (circuit.other) {
-    circuit.counters.sent(frame.size(), tables_.shared);
-    circuit.other->count(fromCarrier(*circuit.other, frame));
-  } else if (spec.transmit.sessionId == 0) {
-    return Drop::circuitDown;
-  } else if (spec.carrier == CircuitSpec::Carrier::mpls) {
-    networkOutput.add(circuit, encapsulateInMpls(circuit, frame), frame.size());
-  } else {
-    const bool udp = circuit.path->route.spec.from.udp;
-    networkOutput.add(circuit, l2tp::encapsulate(frame, spec.transmit, udp, circuit.nextSequence), frame.size());
-  }
-  return Drop::none;
+  return matchCarrier(
+      circuit.spec.carrier, [](const NoCarrier&) { return Drop::circuitDown; },
+      [&](const L2tpCarrier& carrier) {
+        if (carrier.transmit.sessionId == 0) return Drop::circuitDown;
+        networkOutput.add(circuit, encapsulate(circuit, carrier, frame), frame.size());
+        return Drop::none;
+      },
+      [&](const MplsCarrier& carrier) {
+        if (carrier.transmit.label == 0) return Drop::circuitDown;
+        networkOutput.add(circuit, encapsulate(circuit, carrier, frame), frame.size());
+        return Drop::none;
+      },
+      [&](const LocalCarrier&) {
+        circuit.counters.sent(frame.size(), tables_.shared);
+        circuit.switchedTo->count(fromCarrier(*circuit.switchedTo, frame));
+        return Drop::none;
+      });
 }
 
 Drop Forwarder::police(Circuit& circuit, MutableBytes frame) {
@@ -192,24 +228,26 @@ Drop Forwarder::police(Circuit& circuit, MutableBytes frame) {
   return verdict == Policer::Verdict::drop ? Drop::policed : Drop::none;
 }
 
-void Forwarder::fromNetwork(MutableBytes payload, bool udp, const Endpoint& source, const Endpoint& destination) {
-  const l2tp::Packet packet = l2tp::classify(payload, udp);
+void Forwarder::fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source,
+                         const Endpoint& destination) {
+  const l2tp::Packet packet = l2tp::classify(payload, transport == Transport::l2tpUdp);
   if (packet.kind == l2tp::Packet::Kind::data) [[likely]] {
     Circuit* circuit = tables_.sessions.find(packet.sessionId);
-    if (circuit && circuit->path->route.spec.from.udp == udp)
+    if (circuit && circuit->path->route.spec.from.transport == transport)
       circuit->count(fromSession(*circuit, packet.rest, payload, source.address));
     else tables_.networkCounters.drop(Drop::unknownSession);
   } else if (packet.kind == l2tp::Packet::Kind::malformed) {
     tables_.networkCounters.drop(Drop::malformed);
   } else {
-    const Upcall upcall{Upcall::Kind::control, udp, source, destination};
+    const Upcall upcall{Upcall::Kind::control, transport, source, destination};
     const bool queued = tables_.upcalls.pushControl(worker_, upcall, packet.rest, tables_.isPeer(source.address));
     if (!queued) tables_.networkCounters.drop(Drop::queueFull);
   }
 }
 
 Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source) {
-  const l2tp::Half& half = circuit.spec.receive;
+  const auto& carrier = std::get<L2tpCarrier>(circuit.spec.carrier);
+  const l2tp::Half& half = carrier.receive;
   Path& path = *circuit.path;
   tables_.taps.record(circuit.carrierTaps | path.taps, worker_, false, payload);
   if (rest.size() < half.cookieLength || !half.cookieMatches(rest.data())) return Drop::badCookie;
@@ -221,36 +259,36 @@ Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, 
     const uint32_t sublayer = load32(frame.data() - 4);
     const bool numbered = (sublayer & l2tp::sequencedBit) != 0;
     if (numbered &&
-        !circuit.sequence.accept<l2tp::sequenceMask + 1>(sublayer & l2tp::sequenceMask, circuit.spec.sequenceReset))
+        !circuit.sequence.accept<l2tp::sequenceMask + 1>(sublayer & l2tp::sequenceMask, carrier.sequenceReset))
       return Drop::outOfSequence;
   }
   return fromCarrier(circuit, frame);
 }
 
-void Forwarder::fromMpls(MutableBytes payload, const ListenerSpec& arrival, const IpAddress& source) {
-  const mpls::Packet packet = mpls::classify(payload, !arrival.udp && !arrival.ethernet);
+void Forwarder::fromMpls(MutableBytes payload, Transport transport, const IpAddress& source) {
+  const mpls::Packet packet = mpls::classify(payload, hasGreHeader(transport));
   Circuit* circuit = packet.label != 0 ? tables_.labels.find(packet.label) : nullptr;
   if (!circuit) return tables_.networkCounters.drop(packet.label != 0 ? Drop::unknownLabel : Drop::malformed);
   const PathSpec& path = circuit->path->route.spec;
-  const bool sameWay = path.from.udp == arrival.udp && path.from.ethernet == arrival.ethernet;
-  if (!sameWay || (!arrival.ethernet && source != path.remote.address)) return circuit->count(Drop::wrongSource);
+  if (path.from.transport != transport || (overIp(transport) && source != path.remote.address))
+    return circuit->count(Drop::wrongSource);
   tables_.taps.record(circuit->carrierTaps | circuit->path->taps, worker_, false, payload);
   circuit->count(fromLabel(*circuit, packet.rest));
 }
 
 Drop Forwarder::fromLabel(Circuit& circuit, MutableBytes rest) {
-  const CircuitSpec& spec = circuit.spec;
+  const auto& carrier = std::get<MplsCarrier>(circuit.spec.carrier);
   uint32_t number = 0;
-  if (spec.receive.sublayer) {
+  if (carrier.receive.controlWord) {
     if (rest.size() < mpls::wordLength) return Drop::malformed;
-    // Such as the associated channel of RFC 4385 section 5.
+    // A first nibble other than 0 is not pseudowire data. It may be the associated channel of RFC 4385 section 5.
     if (rest[0] >> 4 != 0) return Drop::unsupportedProtocol;
-    number = spec.receive.sequencing ? load16(&rest[2]) : 0;
-    rest = mpls::removeControlWord(rest, spec.format, circuit.addressLength());
+    number = carrier.receive.sequencing ? load16(&rest[2]) : 0;
+    rest = mpls::removeControlWord(rest, carrier.format, circuit.addressLength());
     if (rest.empty()) return Drop::malformed;
   }
   circuit.path->counters.received(rest.size(), tables_.shared);
-  if (number != 0 && !circuit.sequence.accept<0xffff>(number - 1, spec.sequenceReset)) return Drop::outOfSequence;
+  if (number != 0 && !circuit.sequence.accept<0xffff>(number - 1, carrier.sequenceReset)) return Drop::outOfSequence;
   return fromCarrier(circuit, rest);
 }
 

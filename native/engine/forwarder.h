@@ -1,3 +1,30 @@
+// The data path: what one worker thread does with each frame and packet.
+//
+// A worker reads a batch from one port or listener (`serve`), takes each item through the stages below, and then sends
+// the results together (`flush`). A frame stays in the buffer that received it, and its headers are changed in place.
+// No stage takes a lock or allocates memory.
+//
+// From a port toward the network:
+//   1. fromPort       finds the circuit by DLCI, or by VLAN in fromEthernet. LMI and keepalives go to the control
+//                     thread instead.
+//   2. toCarrier      checks the frame's size and that the circuit is up, polices, sets BECN, and rewrites the DLCI
+//                     or removes the VLAN tag.
+//   3. transmit       adds the L2TP or MPLS header. A locally switched frame goes to step 6 of the other circuit.
+//      NetworkOutput  gathers the packets and sends them, by a socket or by AF_XDP.
+//
+// From the network toward a port:
+//   4. fromL2tp       finds the circuit by session ID, as fromMpls does by label. An L2TP control message goes to the
+//                     control thread instead.
+//   5. fromSession    checks the cookie or source and the sequence number, and removes the header. fromLabel checks
+//                     and removes the MPLS control word.
+//   6. fromCarrier    passes the frame to the circuit's port, or to its bridge if it has no port.
+//   7. toPort         checks the frame's size and that the circuit is up, and writes the local DLCI or VLAN tag.
+//      PortOutput     gathers the frames and writes them to the link, or queues them for a slow line.
+//
+// A circuit that belongs to a bridge goes from step 2 or 6 to toBridge, which learns the source address and picks the
+// circuits to send on. fromBridge then continues at step 7 for a port, and at step 3 for a pseudowire.
+//
+// A stage that returns a Drop leaves the counting to its caller. Drop::none means that the frame went on.
 #pragma once
 
 #include "base/arena.h"
@@ -6,7 +33,6 @@
 
 namespace framewire {
 
-// What one worker does with each frame and packet. It takes no lock and allocates nothing on the way.
 class Forwarder final : private Receiver {
  public:
   Forwarder(Tables& tables, size_t worker)
@@ -16,14 +42,15 @@ class Forwarder final : private Receiver {
   void serve(Port& port, Link::Channel channel, uint32_t events);
   void serve(const Listener& listener);
 
-  // The payload of an IP or UDP packet, in a buffer of the inbox.
-  void fromNetwork(MutableBytes payload, bool udp, const Endpoint& source, const Endpoint& destination);
-  // The same for MPLS, which came as `arrival` describes.
-  void fromMpls(MutableBytes payload, const ListenerSpec& arrival, const IpAddress& source);
-  // A frame in a buffer of the inbox.
+  // Takes the payload of an IP or UDP packet that holds L2TP, in a buffer of the inbox.
+  void fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source, const Endpoint& destination);
+  // Takes the payload of an IP, UDP or Ethernet packet that holds MPLS, in a buffer of the inbox.
+  void fromMpls(MutableBytes payload, Transport transport, const IpAddress& source);
+  // Takes a frame that a port has received, in a buffer of the inbox.
   void fromPort(Port& port, MutableBytes frame);
   // Forwards a copy of a frame as if the circuit's port had received it.
   void inject(Circuit& circuit, Bytes frame);
+  // Sends what the outputs have gathered, which frees the buffers of the inbox.
   void flush();
 
   MutableBytes freshBuffer() override;
@@ -43,23 +70,32 @@ class Forwarder final : private Receiver {
   void stateChanged() override;
 
   void flushOutputs();
+
+  // From a port toward the carrier.
   void fromEthernet(Port& port, MutableBytes frame);
   Drop toCarrier(Circuit& circuit, MutableBytes frame);
+  Drop police(Circuit& circuit, MutableBytes frame);
   Drop transmit(Circuit& circuit, MutableBytes frame);
+
+  // From the carrier toward a port. `rest` is what follows the session ID or the label.
+  Drop fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source);
   Drop fromLabel(Circuit& circuit, MutableBytes rest);
   Drop fromCarrier(Circuit& circuit, MutableBytes frame);
+  Drop toPort(Circuit& circuit, MutableBytes frame);
+
+  // Through a bridge. These are in bridging.cc.
   Drop toBridge(Circuit& from, MutableBytes frame);
   void fromBridge(Circuit& to, MutableBytes frame);
-  Drop police(Circuit& circuit, MutableBytes frame);
-  Drop fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source);
-  Drop toPort(Circuit& circuit, MutableBytes frame);
 
   Tables& tables_;
   size_t worker_;
   Inbox inbox_;
   size_t buffersUsed_ = 0;
+  // Room for the segments of a frame that the kernel has left to be cut up.
   Arena segments_;
+  // Room for the copies of a flooded frame: one arena for frames from ports, and one for frames from pseudowires.
   std::array<Arena, 2> copies_;
+  // The port whose link is being read.
   Port* serving_ = nullptr;
 };
 

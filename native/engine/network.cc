@@ -1,8 +1,8 @@
+// Opens the listeners' sockets, and has the kernel steer each session to one worker.
 #include "engine/network.h"
 
 #include <algorithm>
 
-#include "frames/l2tp.h"
 #include "frames/mpls.h"
 
 namespace framewire {
@@ -12,12 +12,18 @@ constexpr int defaultTtl = 64;
 
 Descriptor openFor(const ListenerSpec& spec) {
   const int family = spec.local.address.family();
-  if (spec.ethernet) return openSocket(AF_PACKET, SOCK_DGRAM, htons(mpls::etherType), "Cannot open a packet socket");
-  if (spec.udp) return openSocket(family, SOCK_DGRAM, 0, "Cannot open a UDP socket");
-  return openSocket(family, SOCK_RAW, spec.mpls ? int{IPPROTO_GRE} : l2tp::ipProtocol, "Cannot open a raw socket");
+  switch (socketKindOf(spec.transport)) {
+    case SocketKind::rawIp:
+      return openSocket(family, SOCK_RAW, ipProtocolOf(spec.transport), "Cannot open a raw socket");
+    case SocketKind::udp:
+      return openSocket(family, SOCK_DGRAM, 0, "Cannot open a UDP socket");
+    case SocketKind::packet:
+      return openSocket(AF_PACKET, SOCK_DGRAM, htons(mpls::etherType), "Cannot open a packet socket");
+  }
+  __builtin_unreachable();
 }
 
-// Only an IPv4 raw socket sees the IP header.
+// Filters a raw socket so that it receives only the sessions of one worker.
 void steerRaw(int socket, bool withHeader, uint32_t worker, uint32_t workers) {
   const sock_filter skipHeader = BPF_STMT(BPF_LDX | BPF_B | BPF_MSH, 0);
   const sock_filter skipNothing = BPF_STMT(BPF_LDX | BPF_IMM, 0);
@@ -30,10 +36,11 @@ void steerRaw(int socket, bool withHeader, uint32_t worker, uint32_t workers) {
       BPF_STMT(BPF_RET | BPF_K, 0),
   }};
   attachProgram(socket, SO_ATTACH_FILTER, program);
-  // What came before the filter did, the other workers have too.
+  // Packets that arrived before the filter was attached are on the other workers' sockets too, so discard them here.
   for (int count = 0; count < 100'000 && recv(socket, nullptr, 0, 0) >= 0;) count++;
 }
 
+// Spreads data packets over the workers' UDP sockets by session ID. Control messages go to the first socket.
 void steerUdp(int socket, uint32_t workers) {
   std::array<sock_filter, 6> program{{
       BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 0),
@@ -50,7 +57,8 @@ void steerUdp(int socket, uint32_t workers) {
 
 Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : spec(spec) {
   const IpAddress& address = spec.local.address;
-  const auto receivers = static_cast<uint32_t>(spec.mpls ? 1 : workers);
+  const bool udp = overUdp(spec.transport);
+  const auto receivers = static_cast<uint32_t>(carriesMpls(spec.transport) ? 1 : workers);
   for (uint32_t worker = 0; worker < workers; worker++) {
     Descriptor opened = openFor(spec);
     const int socket = *opened;
@@ -59,11 +67,11 @@ Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : sp
       setOption(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
       setOption(socket, IPPROTO_IPV6, IPV6_UNICAST_HOPS, defaultTtl);
     } else {
-      setOption(socket, IPPROTO_IP, IP_PKTINFO, spec.udp ? 1 : 0);
+      setOption(socket, IPPROTO_IP, IP_PKTINFO, udp ? 1 : 0);
       setOption(socket, IPPROTO_IP, IP_TTL, defaultTtl);
       setOption(socket, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
     }
-    if (spec.udp) {
+    if (udp) {
       // The first bind shares with nobody, and so finds out whether the address is in use.
       setOption(socket, SOL_SOCKET, SO_REUSEPORT, worker > 0 || overlaps ? 1 : 0);
       setOption(socket, IPPROTO_IP, IP_FREEBIND, 1);
@@ -71,11 +79,11 @@ Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : sp
       setOption(socket, IPPROTO_IP, IP_FREEBIND, 0);
       setOption(socket, SOL_SOCKET, SO_REUSEPORT, 1);
     } else if (workers > 1) {
-      steerRaw(socket, !address.v6 && !spec.ethernet, worker, receivers);
+      steerRaw(socket, spec.deliversIpHeader(), worker, receivers);
     }
     sockets.push_back({std::move(opened), {}});
   }
-  if (spec.udp && workers > 1) steerUdp(*sockets[0].descriptor, receivers);
+  if (udp && workers > 1) steerUdp(*sockets[0].descriptor, receivers);
 }
 
 void Listener::setFragmentation(size_t worker, const Fragmentation& wanted) {
@@ -97,7 +105,7 @@ uint64_t Listener::overflows() const {
 }
 
 Listener* Network::senderFor(const ListenerSpec& local) const {
-  const ListenerSpec wildcard = local.widened();
+  const ListenerSpec wildcard = local.wildcard();
   Listener* found = nullptr;
   for (const auto& listener : listeners) {
     if (listener->spec == local) return listener.get();
@@ -110,7 +118,7 @@ Network Network::changedTo(const std::vector<ListenerSpec>& wanted, size_t worke
   Network next;
   for (ListenerSpec spec : wanted) {
     faults.emplace_back();
-    if (!spec.udp) next.wantedRaw.push_back(std::exchange(spec, spec.widened()));
+    if (!overUdp(spec.transport)) next.rawFilter.push_back(std::exchange(spec, spec.wildcard()));
     const auto same = [&](const auto& listener) { return listener->spec == spec; };
     const auto overlapping = [&](const auto& listener) {
       const Endpoint& other = listener->spec.local;

@@ -5,19 +5,21 @@
 #include <vector>
 
 #include "base/system.h"
+#include "engine/transport.h"
 
 namespace framewire {
 
 struct ListenerSpec {
-  bool udp = false;
+  Transport transport = Transport::l2tpIp;
   Endpoint local;
-  // MPLS rather than L2TP: in UDP, on `interface`, or else in GRE.
-  bool mpls = false;
-  bool ethernet = false;
+  // The index of the interface, for MPLS on Ethernet.
   int interface = 0;
 
-  // Where one socket serves every address or interface, the spec of that socket.
-  ListenerSpec widened() const { return {udp, {{{}, local.address.v6}, local.port}, mpls, ethernet}; }
+  // The same listener for every address of its family and for every interface.
+  ListenerSpec wildcard() const { return {transport, {{{}, local.address.v6}, local.port}}; }
+
+  // Whether the socket delivers each packet with its IP header, as only a raw IPv4 socket does.
+  bool deliversIpHeader() const { return socketKindOf(transport) == SocketKind::rawIp && !local.address.v6; }
 
   bool operator==(const ListenerSpec&) const = default;
 };
@@ -40,7 +42,8 @@ class Listener {
     Fragmentation fragmentation;
   };
 
-  // A raw listener is always a wildcard. `overlaps`: one of ours has the UDP port already. Throws a Fault.
+  // A raw listener is always a wildcard. `overlaps` says that another listener of this engine already has the UDP
+  // port. Throws a Fault.
   Listener(const ListenerSpec& spec, size_t workers, bool overlaps);
 
   void setFragmentation(size_t worker, const Fragmentation& wanted);
@@ -50,16 +53,16 @@ class Listener {
   std::vector<Socket> sockets;
 };
 
-// The listeners in force. A new one replaces it as a whole.
+// The listeners in force. A change builds a new Network, which replaces the old one as a whole.
 struct Network {
   std::vector<std::shared_ptr<Listener>> listeners;
-  // What is wanted of raw and packet sockets. There is one of each kind, since each more would cost a copy of every
-  // packet.
-  std::vector<ListenerSpec> wantedRaw;
+  // The addresses and interfaces on which raw and packet sockets accept packets. The engine filters them itself and
+  // opens one wildcard listener for each transport and family, because the kernel copies every packet to each socket.
+  std::vector<ListenerSpec> rawFilter;
 
-  bool wants(const ListenerSpec& arrival) const {
-    for (const ListenerSpec& wanted : wantedRaw) {
-      if (wanted == arrival || wanted == arrival.widened()) return true;
+  bool accepts(const ListenerSpec& arrival) const {
+    for (const ListenerSpec& wanted : rawFilter) {
+      if (wanted == arrival || wanted == arrival.wildcard()) return true;
     }
     return false;
   }

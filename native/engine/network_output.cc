@@ -1,3 +1,4 @@
+// Sends packets to the network: in batches by a socket or by AF_XDP, or in fragments to keep to a configured MTU.
 #include "engine/network_output.h"
 
 namespace framewire {
@@ -19,11 +20,11 @@ Drop dropOf(ssize_t result) {
 }  // namespace
 
 void NetworkOutput::flush() {
-  const auto wayOf = [](const Item& item) {
+  const auto outputOf = [](const Item& item) {
     const Path& path = *item.circuit->path;
     return std::tuple(path.route.listener, path.route.spec.dontFragment, path.xdp ? path.xdp->hop.interface : 0);
   };
-  batch_.flush([&](const Item& one, const Item& other) { return wayOf(one) == wayOf(other); },
+  batch_.flush([&](const Item& one, const Item& other) { return outputOf(one) == outputOf(other); },
                [this](std::span<const Item> items) { send(items); });
 }
 
@@ -103,7 +104,8 @@ void NetworkOutput::account(const Item& item, Drop drop) {
 Drop NetworkOutput::sendControl(const Route& route, MutableBytes packet) {
   if (!route.listener) return Drop::sendError;
   // A fragment of our making has no UDP checksum, which a control message must have (RFC 3931 4.1.2.3).
-  const bool split = exceedsOverride(route, packet) && (!route.spec.from.udp || route.spec.remote.address.v6);
+  const bool split =
+      exceedsConfiguredMtu(route, packet) && (!overUdp(route.spec.from.transport) || route.spec.remote.address.v6);
   return split ? sendInFragments(route, packet) : sendOne(route, packet, {});
 }
 
@@ -123,7 +125,7 @@ Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
   if (!*fragmentSocket_) return sendOne(route, packet, {});
 
   MutableBytes payload = packet;
-  if (spec.from.udp) {
+  if (overUdp(spec.from.transport)) {
     payload = prepend(packet, 8);
     store16(payload.data(), spec.from.local.port);
     store16(&payload[2], spec.remote.port);
@@ -141,7 +143,7 @@ Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
     std::array<iovec, 2> vectors{{{header.data(), header.size()}, {&payload[offset], length}}};
     const msghdr message = headerFor(route, vectors);
     const Drop drop = dropOf(sendmsg(**fragmentSocket_, &message, 0));
-    // The kernel's own figure is lower still.
+    // The kernel's path MTU is lower than the configured one, so let the kernel fragment the packet.
     if (drop == Drop::tooLarge && offset == 0) return sendOne(route, packet, {});
     if (drop != Drop::none) return drop;
   }

@@ -1,3 +1,4 @@
+// Gathers one worker's packets toward the network, and sends them in batches.
 #pragma once
 
 #include "engine/batch.h"
@@ -5,7 +6,6 @@
 
 namespace framewire {
 
-// One worker's packets toward the IP network.
 class NetworkOutput {
  public:
   NetworkOutput(Tables& tables, size_t worker) : tables_(tables), worker_(worker) {}
@@ -16,7 +16,7 @@ class NetworkOutput {
     if (!route.listener) return circuit.counters.drop(Drop::sendError);
     if (batch_.full()) flush();
     const Item item{&circuit, packet, frameLength};
-    if (exceedsOverride(route, packet)) [[unlikely]] {
+    if (exceedsConfiguredMtu(route, packet)) [[unlikely]] {
       flush();
       if (wouldOvertake(*circuit.path)) return account(item, Drop::queueFull);
       return account(item, route.spec.dontFragment ? Drop::tooLarge : sendInFragments(route, packet));
@@ -38,7 +38,7 @@ class NetworkOutput {
     size_t frameLength;
   };
 
-  static bool exceedsOverride(const Route& route, Bytes packet) {
+  static bool exceedsConfiguredMtu(const Route& route, Bytes packet) {
     return route.spec.mtu != 0 && packet.size() + route.overhead() > route.spec.mtu;
   }
 

@@ -5,12 +5,11 @@
 
 #include "base/byte_ring.h"
 #include "base/id_map.h"
+#include "engine/carrier.h"
 #include "engine/counters.h"
 #include "engine/mac_table.h"
 #include "engine/network.h"
 #include "engine/xdp.h"
-#include "frames/l2tp.h"
-#include "frames/mpls.h"
 #include "frames/policer.h"
 #include "frames/sequence.h"
 #include "links/link.h"
@@ -30,7 +29,7 @@ struct PortSettings {
   bool awaitsFrame = false;
 };
 
-// What waits for a slow line. It is used under the link's write lock.
+// The frames that wait for a slow line. A backlog is used under the link's write lock.
 struct Backlog {
   struct Nothing {};
   using Ring = ByteRing<Nothing>;
@@ -67,9 +66,10 @@ struct Port {
 };
 
 struct PathSpec {
-  // RFC 791, without the length, identification, flags and checksum.
+  // The IPv4 header (RFC 791), without the length, identification, flags and checksum.
   std::array<uint8_t, 20> ipv4Header(const IpAddress& source) const;
 
+  // The transport and the local end.
   ListenerSpec from;
   Endpoint remote;
   int tos = 0;
@@ -82,13 +82,13 @@ struct PathSpec {
   bool xdp = false;
 };
 
-// A path as the kernel is told it with each packet.
+// A path in the form that sendmsg takes: the socket, the destination and the ancillary data.
 struct Route {
   Route() = default;
   Route(const PathSpec& spec, const Network& network);
 
   // The IP and UDP headers.
-  size_t overhead() const { return (spec.remote.address.v6 ? 40U : 20U) + (spec.from.udp ? 8U : 0U); }
+  size_t overhead() const { return (spec.remote.address.v6 ? 40U : 20U) + (overUdp(spec.from.transport) ? 8U : 0U); }
 
   PathSpec spec;
   Listener* listener = nullptr;
@@ -105,22 +105,12 @@ struct Path {
 };
 
 struct CircuitSpec {
-  enum class Carrier : uint8_t { none, l2tp, mpls, local };
-
   // Absent for a pseudowire of a bridge.
   std::optional<uint32_t> port;
   std::optional<uint32_t> dlci;
-  Carrier carrier = Carrier::none;
-  // The row of the path, or of the other circuit.
-  uint32_t far = 0;
-  l2tp::Half receive;
-  // Its session ID is 0 until the peer has told one.
-  l2tp::Half transmit;
-  uint32_t sequenceReset = 1;
-  std::optional<uint32_t> wireDlci;
+  CarrierSpec carrier;
   bool toCarrier = false;
   bool toPort = false;
-  mpls::Format format = mpls::Format::ethernet;
   bool stripTag = false;
   bool floods = true;
   // 0 for none.
@@ -135,7 +125,7 @@ struct BridgeSpec {
   bool qualified = false;
 };
 
-// Only the first worker uses it: that serves every Ethernet port and all of MPLS.
+// Only the first worker uses a bridge, because that worker serves every Ethernet port and all of MPLS.
 struct Bridge {
   struct Counts {
     uint64_t flooded = 0;
@@ -161,8 +151,10 @@ struct alignas(64) Circuit {
 
   Port* port = nullptr;
   Bridge* bridge = nullptr;
+  // The path of an L2TP or MPLS carrier.
   Path* path = nullptr;
-  Circuit* other = nullptr;
+  // The other circuit of a local carrier.
+  Circuit* switchedTo = nullptr;
   std::unique_ptr<Policer> policer;
   CircuitSpec spec;
   TapMask portTaps = 0;
@@ -172,8 +164,15 @@ struct alignas(64) Circuit {
   uint32_t nextSequence = 0;
   uint32_t row = 0;
   SequenceCheck sequence;
+  // Keep this last: its drop counters are the only part of a circuit that need not be prefetched.
   Counters counters;
+
+  // How much of a circuit the forwarder prefetches.
+  static constexpr size_t hotBytes = 256;
 };
+
+static_assert(sizeof(Circuit) - sizeof(Counters) + Counters::firstDrop * sizeof(uint64_t) <= Circuit::hotBytes,
+              "a circuit's settings and traffic counters must fit in the part that is prefetched");
 
 // Rows never move and are never freed, so that the control thread can read counters while workers count.
 template <typename Row>

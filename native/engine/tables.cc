@@ -1,11 +1,33 @@
+// Applies changes to the shared tables, and keeps their indexes in step.
 #include "engine/tables.h"
 
 namespace framewire {
+namespace {
+
+// The session ID or label of each direction, or 0 where there is none. Sequence numbers start again when it changes.
+struct WireIds {
+  uint32_t receive = 0;
+  uint32_t transmit = 0;
+};
+
+WireIds wireIdsOf(const CarrierSpec& spec) {
+  return matchCarrier(
+      spec, [](const NoCarrier&) { return WireIds{}; },
+      [](const L2tpCarrier& carrier) {
+        return WireIds{carrier.receive.sessionId, carrier.transmit.sessionId};
+      },
+      [](const MplsCarrier& carrier) {
+        return WireIds{carrier.receive.label, carrier.transmit.label};
+      },
+      [](const LocalCarrier&) { return WireIds{}; });
+}
+
+}  // namespace
 
 std::array<uint8_t, 20> PathSpec::ipv4Header(const IpAddress& source) const {
   std::array<uint8_t, 20> header{0x45, static_cast<uint8_t>(tos)};
   header[8] = static_cast<uint8_t>(ttl);
-  header[9] = from.udp ? int{IPPROTO_UDP} : from.mpls ? int{IPPROTO_GRE} : l2tp::ipProtocol;
+  header[9] = ipProtocolOf(from.transport);
   std::memcpy(&header[12], source.octets.data(), 4);
   std::memcpy(&header[16], remote.address.octets.data(), 4);
   return header;
@@ -13,7 +35,7 @@ std::array<uint8_t, 20> PathSpec::ipv4Header(const IpAddress& source) const {
 
 Route::Route(const PathSpec& spec, const Network& network)
     : spec(spec), listener(network.senderFor(spec.from)), destination(SocketAddress::of(spec.remote)) {
-  if (spec.from.ethernet) {
+  if (!overIp(spec.from.transport)) {
     destination = SocketAddress::onLink(spec.from.interface, mpls::etherType, spec.nextHop);
     return;
   }
@@ -24,7 +46,7 @@ Route::Route(const PathSpec& spec, const Network& network)
     std::memcpy(&control[controlLength + CMSG_LEN(0)], &value, sizeof value);
     controlLength += CMSG_SPACE(sizeof value);
   };
-  // Only what differs from the socket's own settings is said with each packet.
+  // Only what differs from the socket's own settings is passed with each packet.
   if (spec.tos != 0) add(IP_TOS, IPV6_TCLASS, spec.tos);
   if (spec.ttl != PathSpec{}.ttl) add(IP_TTL, IPV6_HOPLIMIT, spec.ttl);
   if (!listener || listener->spec.local.address == source) return;
@@ -64,24 +86,40 @@ void Tables::unindex(Path& path) {
 void Tables::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
   Circuit& circuit = circuits[row];
   unindex(circuit);
-  if (spec.receive.sessionId != circuit.spec.receive.sessionId) circuit.sequence = {};
-  if (spec.transmit.sessionId != circuit.spec.transmit.sessionId) circuit.nextSequence = 0;
+  const WireIds before = wireIdsOf(circuit.spec.carrier);
+  const WireIds after = wireIdsOf(spec.carrier);
+  if (after.receive != before.receive) circuit.sequence = {};
+  if (after.transmit != before.transmit) circuit.nextSequence = 0;
   if (!contract) circuit.policer.reset();
   else if (!circuit.policer || circuit.policer->contract() != *contract)
     circuit.policer = std::make_unique<Policer>(*contract);
 
-  const bool remote = spec.carrier == CircuitSpec::Carrier::l2tp || spec.carrier == CircuitSpec::Carrier::mpls;
   circuit.row = row;
   circuit.spec = spec;
   circuit.port = spec.port ? &ports[*spec.port] : nullptr;
-  circuit.path = remote ? &paths[spec.far] : nullptr;
-  circuit.other = spec.carrier == CircuitSpec::Carrier::local ? &circuits[spec.far] : nullptr;
   join(circuit, spec.bridge ? &bridges[*spec.bridge] : nullptr);
-  if (circuit.path) indexOf(circuit).set(spec.receive.sessionId, &circuit);
+  attachCarrier(circuit);
   if (!circuit.port) return;
   circuit.port->latest = &circuit;
   if (spec.dlci || spec.vlan != 0) circuit.port->circuits.set(spec.dlci.value_or(spec.vlan), &circuit);
   else circuit.port->whole = &circuit;
+}
+
+// Points the circuit at its carrier's row, and enters it under the session ID or label on which it receives.
+void Tables::attachCarrier(Circuit& circuit) {
+  circuit.path = nullptr;
+  circuit.switchedTo = nullptr;
+  matchCarrier(
+      circuit.spec.carrier, [](const NoCarrier&) {},
+      [&](const L2tpCarrier& carrier) {
+        circuit.path = &paths[carrier.pathRow];
+        sessions.set(carrier.receive.sessionId, &circuit);
+      },
+      [&](const MplsCarrier& carrier) {
+        circuit.path = &paths[carrier.pathRow];
+        labels.set(carrier.receive.label, &circuit);
+      },
+      [&](const LocalCarrier& carrier) { circuit.switchedTo = &circuits[carrier.circuitRow]; });
 }
 
 void Tables::join(Circuit& circuit, Bridge* bridge) {
@@ -103,8 +141,8 @@ void Tables::setBridge(uint32_t row, const BridgeSpec& spec) {
   bridge.macs.resize(spec.macLimit);
 }
 
-void Tables::age(uint32_t now) {
-  tenths = now;
+void Tables::ageBridges(uint32_t now) {
+  bridgeClock = now;
   for (auto& [row, bridge] : bridges) {
     const uint32_t ageing = bridge.spec.ageing;
     // A long ageing time needs few sweeps.
@@ -119,7 +157,7 @@ void Tables::removeCircuit(Circuit& circuit) {
   join(circuit, nullptr);
   circuit.port = nullptr;
   circuit.path = nullptr;
-  circuit.other = nullptr;
+  circuit.switchedTo = nullptr;
   circuit.policer.reset();
   circuit.spec = {};
   circuit.portTaps = circuit.carrierTaps = 0;
@@ -127,7 +165,10 @@ void Tables::removeCircuit(Circuit& circuit) {
 }
 
 void Tables::unindex(Circuit& circuit) {
-  if (circuit.path) indexOf(circuit).erase(circuit.spec.receive.sessionId, &circuit);
+  matchCarrier(
+      circuit.spec.carrier, [](const NoCarrier&) {},
+      [&](const L2tpCarrier& carrier) { sessions.erase(carrier.receive.sessionId, &circuit); },
+      [&](const MplsCarrier& carrier) { labels.erase(carrier.receive.label, &circuit); }, [](const LocalCarrier&) {});
   if (!circuit.port) return;
   Port& port = *circuit.port;
   if (port.latest == &circuit) port.latest = nullptr;

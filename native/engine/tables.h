@@ -1,3 +1,4 @@
+// The state that all workers share: the ports, paths, circuits and bridges, and the indexes by which packets find them.
 #pragma once
 
 #include <map>
@@ -8,7 +9,7 @@
 
 namespace framewire {
 
-// All that the workers share. The methods change it, so they run on the first worker while the others stand still.
+// The methods change the tables, so they run on the first worker while the other workers are paused.
 struct Tables {
   Tables(size_t workers, std::function<void()> wake) : shared(workers > 1), upcalls(workers, std::move(wake)) {}
 
@@ -20,7 +21,7 @@ struct Tables {
   void setBridge(uint32_t row, const BridgeSpec& spec);
   static void forgetMacs(Circuit& circuit);
   // Moves the bridges' clock on, and forgets the stations that have been silent too long.
-  void age(uint32_t now);
+  void ageBridges(uint32_t now);
 
   bool isPeer(const IpAddress& address) const { return peers_.contains(address); }
 
@@ -30,27 +31,27 @@ struct Tables {
   Table<Path> paths;
   Table<Circuit> circuits;
   std::map<uint32_t, Bridge> bridges;
+  // The circuits by the session ID, and by the label, on which they receive.
   IdMap<Circuit> sessions;
   IdMap<Circuit> labels;
-  uint32_t tenths = 0;
+  // The time by which MAC addresses age, in tenths of a second.
+  uint32_t bridgeClock = 0;
   Network network;
-  // By index. The control thread reads this too: it changes only while that waits.
+  // By interface index. The control thread may read this too, because it changes only while that thread waits.
   std::map<int, std::unique_ptr<XdpInterface>> xdp;
   Counters networkCounters;
   Taps taps;
   Upcalls upcalls;
-  // Whether a link has something new to say to the control thread.
-  std::atomic<bool> linkNews{false};
+  // Set by a worker when a link's fault has changed, and cleared when the control thread looks at the links.
+  std::atomic<bool> linkStateChanged{false};
 
  private:
   struct AddressHash {
     size_t operator()(const IpAddress& address) const { return address.hash(); }
   };
 
-  IdMap<Circuit>& indexOf(const Circuit& circuit) {
-    return circuit.spec.carrier == CircuitSpec::Carrier::mpls ? labels : sessions;
-  }
   void join(Circuit& circuit, Bridge* bridge);
+  void attachCarrier(Circuit& circuit);
   void unindex(Circuit& circuit);
   void unindex(Path& path);
 

@@ -10,14 +10,15 @@ namespace framewire {
 
 struct Upcall {
   enum class Kind : uint8_t { control, portFrame, circuitFrame } kind = Kind::control;
-  bool udp = false;
+  // Of a control message: how it came.
+  Transport transport = Transport::l2tpIp;
   Endpoint source;
   Endpoint destination;
   // Of a frame: its port, and its circuit if it has one.
   uint32_t port = 0;
   uint32_t generation = 0;
   uint32_t circuit = 0;
-  // The sender's share of its queue.
+  // The count of the sender's queued octets, to which this upcall is charged until it is drained.
   std::atomic<size_t>* charged = nullptr;
 };
 
@@ -39,7 +40,11 @@ class Upcalls {
 
   bool pushFrame(size_t worker, Port& port, const Circuit* circuit, Bytes frame) {
     const auto kind = circuit ? Upcall::Kind::circuitFrame : Upcall::Kind::portFrame;
-    const Upcall upcall{kind, false, {}, {}, port.row, port.generation, circuit ? circuit->row : 0, &port.upcallOctets};
+    const Upcall upcall{.kind = kind,
+                        .port = port.row,
+                        .generation = port.generation,
+                        .circuit = circuit ? circuit->row : 0,
+                        .charged = &port.upcallOctets};
     // Room for an asynchronous status of each PVC on a port with two-octet addresses.
     return push(worker, ports, upcall, frame, 96 << 10);
   }

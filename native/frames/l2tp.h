@@ -18,7 +18,7 @@ constexpr size_t longestHeader = 20;
 constexpr uint32_t sequenceMask = 0xffffff;
 constexpr uint32_t sequencedBit = 0x40000000;
 
-// One direction of a session. Over MPLS the label stands for the session ID, and the control word for the sublayer.
+// One direction of a session.
 struct Half {
   uint32_t sessionId = 0;
   std::array<uint8_t, 8> cookie{};

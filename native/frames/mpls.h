@@ -17,8 +17,15 @@ enum class Format : uint8_t { ethernet, hdlc, frameRelay, martini };
 
 inline bool isFrameRelay(Format format) { return format == Format::frameRelay || format == Format::martini; }
 
+// One direction of a pseudowire.
+struct Half {
+  uint32_t label = 0;
+  bool controlWord = false;
+  bool sequencing = false;
+};
+
 struct Packet {
-  // 0 if the packet is not one label, perhaps below an explicit null.
+  // The pseudowire label. It is 0 unless the stack is one label, or one label below an explicit null.
   uint32_t label = 0;
   MutableBytes rest;
 };
@@ -47,33 +54,33 @@ inline MutableBytes pushLabel(MutableBytes packet, uint32_t label, bool bottom) 
   return push(packet, label << 12 | (bottom ? bottomOfStack : 0) | 255);
 }
 
-// Martini mode has FECN and BECN the other way round, so this serves both directions.
-inline uint32_t ordered(uint32_t flags, Format format) {
+// Martini mode exchanges the FECN and BECN bits. The same exchange serves for sending and for receiving.
+inline uint32_t swapIfMartini(uint32_t flags, Format format) {
   return format == Format::martini ? (flags & 3) | (flags & 8) >> 1 | (flags & 4) << 1 : flags;
 }
 
-// A Frame Relay address, of `addressLength`, gives way to the control word.
+// Prepends the control word. For Frame Relay it replaces the address, which has `addressLength` octets.
 inline MutableBytes addControlWord(MutableBytes frame, Format format, size_t addressLength, uint32_t sequence) {
   uint32_t flags = 0;
   if (isFrameRelay(format)) {
-    flags = ordered((frame[1] & 0x0eU) | (frame[0] >> 1 & 1U), format);
+    flags = swapIfMartini((frame[1] & 0x0eU) | (frame[0] >> 1 & 1U), format);
     frame = frame.subspan(addressLength);
   }
   const size_t length = frame.size() + wordLength;
-  const auto told = static_cast<uint32_t>(length < 64 && format != Format::ethernet ? length : 0);
-  return push(frame, flags << 24 | told << 16 | sequence);
+  const auto lengthField = static_cast<uint32_t>(length < 64 && format != Format::ethernet ? length : 0);
+  return push(frame, flags << 24 | lengthField << 16 | sequence);
 }
 
 // The frame without padding, and for Frame Relay with an address that lacks its DLCI. Empty if it is malformed.
 inline MutableBytes removeControlWord(MutableBytes packet, Format format, size_t addressLength) {
   const uint32_t word = load32(packet.data());
-  const size_t told = format == Format::ethernet ? 0 : word >> 16 & 0x3f;
+  const size_t lengthField = format == Format::ethernet ? 0 : word >> 16 & 0x3f;
   const bool fragment = format != Format::ethernet && (word >> 22 & 3) != 0;
-  if (fragment || (told != 0 && (told < wordLength || told > packet.size()))) return {};
-  const MutableBytes payload = packet.first(told != 0 ? told : packet.size()).subspan(wordLength);
+  if (fragment || (lengthField != 0 && (lengthField < wordLength || lengthField > packet.size()))) return {};
+  const MutableBytes payload = packet.first(lengthField != 0 ? lengthField : packet.size()).subspan(wordLength);
   if (!isFrameRelay(format)) return payload;
   const MutableBytes frame = prepend(payload, addressLength);
-  const uint32_t flags = ordered(word >> 24 & 0xf, format);
+  const uint32_t flags = swapIfMartini(word >> 24 & 0xf, format);
   frame[0] = static_cast<uint8_t>((flags & 1) << 1);
   frame[1] = static_cast<uint8_t>(flags & 0x0e);
   q922::setDlci(frame, addressLength, 0);

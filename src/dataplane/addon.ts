@@ -1,25 +1,28 @@
-/** The types of native/binding/addon.cc, and its loading. */
+/** Loads the C++ addon, and declares the types of what native/binding/addon.cc exports. */
 import { createRequire } from 'node:module';
 import type { Endpoint, Prefix } from '../wire/address.js';
 import { errorText } from '../wire/text.js';
-import { counterColumns } from './counters.js';
-import type { ControlPacket, Dataplane, Fault, Listener, Tap } from './dataplane.js';
+import { counterColumns, type CounterTable } from './counters.js';
+import type { ControlPacket, Dataplane, Fault, Listener, Tap, TapPoint } from './dataplane.js';
 
 export type EngineEvent =
   | ({ kind: 'control' } & ControlPacket)
   | { kind: 'portFrame' | 'circuitFrame'; row: number; frame: Buffer }
   | { kind: 'portState'; row: number; fault: Fault | undefined };
 
+/** The addon's engine. Its methods throw if they are given a kind, such as a transport, that it does not know. */
 export interface Engine extends Omit<Dataplane, 'setListeners' | 'readCounters' | 'openTap'> {
+  /** Returns one entry for each listener: its fault, or undefined if it is open. */
   setListeners(listeners: Listener[]): (Fault | undefined)[];
-  readCounters(first: number, table: number, into: Float64Array): void;
-  openTap(row: number, point: number): number;
+  readCounters(first: number, table: CounterTable, into: Float64Array): void;
+  openTap(row: number, point: TapPoint['kind']): number;
   readTap(tap: number): ReturnType<Tap['read']>;
   closeTap(tap: number): void;
-  /** While held, changes and messages gather, and reach the workers in runs. */
+  /** While the engine is held, it queues table changes and messages, and wakes a worker only for a batch of them. */
   hold(held: boolean): void;
+  /** Takes the events that the workers have queued. */
   drain(): EngineEvent[];
-  /** Looks at every link's carrier, and opens again those that are missing. */
+  /** Checks the state of every link, tries to open those that are closed, and returns the changes as events. */
   reviewPorts(): EngineEvent[];
 }
 
@@ -32,12 +35,12 @@ interface Addon {
   openEngine(workers: number, wake: () => void): Engine;
   routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number };
   nextHopTo(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
-  /** For the scripted peer: IP protocol 115 at one address. Over IPv4, what is received has its IP header. */
+  /** Opens IP protocol 115 at one address, for the scripted peer. A received IPv4 packet includes its IP header. */
   openRawSocket(local: string): {
     send(bytes: Buffer, to: string): void;
     receive(): { bytes: Buffer; source: string } | undefined;
   };
-  /** A bound descriptor, which the caller must close. */
+  /** Opens and binds a socket for LDP or BGP. The caller must close the descriptor. */
   openControlSocket(protocol: 'tcp' | 'udp', local: Endpoint, listens: boolean): number;
   /** An empty key removes the TCP MD5 key of that address. */
   setTcpKey(descriptor: number, remote: string, key: Buffer): void;
@@ -50,7 +53,7 @@ interface Addon {
 
 let loaded: Addon | undefined;
 
-/** Loaded at first use, so that commands that only talk to the daemon work without it. */
+/** Loads the addon at first use, so that commands that only talk to the daemon work without it. */
 export function addon(): Addon {
   try {
     loaded ??= createRequire(import.meta.url)('../../build/Release/framewire.node') as Addon;

@@ -1,3 +1,6 @@
+/** The counters that the forwarding engine keeps, and a view for reading them by row and name. */
+
+/** Why the engine drops a frame, in the order of `Drop` in native/base/drop.h. */
 export const dropReasons = [
   'unknown-session',
   'bad-cookie',
@@ -21,7 +24,7 @@ export type DropReason = (typeof dropReasons)[number];
  * The columns of every counter table, in the engine's order.
  *
  * - A `port` row counts the frames on its link, LMI included.
- * - A `path` row counts the frames of its sessions. One is received once its session ID and cookie are right.
+ * - A `path` row counts the frames of its sessions. A frame counts as received once its session ID and cookie match.
  * - A `circuit` row counts frames delivered: received from the carrier and handed to the port, or sent to the carrier.
  * - Bytes are those of the frame alone, from its address on.
  * - A drop is counted once: for its circuit if that is known, else for its port, else in the `network` row.

@@ -2,9 +2,9 @@
  * The contract between the control plane and the forwarding engine.
  *
  * The engine holds four tables. A **port** moves frames to and from equipment. A **path** leads to one peer. A
- * **circuit** joins a DLCI or VLAN of a port, or the whole port, to a carrier. A **bridge** stands in for the carrier
- * or the port of each of its circuits. The caller numbers the rows of each table with small integers from 0, and may
- * use a number again once it has removed the row.
+ * **circuit** joins a DLCI or VLAN of a port, or the whole port, to a carrier. A **bridge** switches Ethernet frames
+ * among its circuits, each of which has only a port or only a carrier. The caller numbers the rows of each table with
+ * small integers from 0, and may use a number again once it has removed the row.
  *
  * Calls take effect in order: a table change is in force before any packet that is sent after it leaves.
  * Addresses are IP literals in canonical form, as inet_ntop writes them.
@@ -18,6 +18,7 @@ export interface StreamFraming {
   fcs: 16 | 32;
 }
 
+/** How a port reaches its equipment. */
 export type Link =
   | { kind: 'udp'; listen: Endpoint; remote: Endpoint }
   | { kind: 'interface' | 'ethernet'; name: string }
@@ -26,13 +27,13 @@ export type Link =
   /** Serves one connection at a time; a new one replaces the old. With `remote`, only that address may connect. */
   | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming)
   | ({ kind: 'tcp-connect'; remote: Endpoint } & StreamFraming)
-  /** Holds one circuit. It sends in `encapsulation` and accepts both. `addresses` are written `192.0.2.1/30`. */
+  /** Has one circuit. It sends in `encapsulation` and accepts either kind. `addresses` are written `192.0.2.1/30`. */
   | { kind: 'tun'; name: string; encapsulation: 'ietf' | 'cisco'; mtu: number; addresses: string[] };
 
 export interface PortSettings {
   /** Octets in the Q.922 address of data frames. LMI is recognised in both lengths. */
   headerLength: 2 | 4;
-  /** Octets, address included, FCS not. A longer frame is dropped as `too-large`. At most 65,000. */
+  /** The longest frame in octets, with its address but no FCS; at most 65,000. A longer one is dropped as `too-large`. */
   maxFrame: number;
   /**
    * Octets that may wait for a slow line. From half full, frames toward the line get FECN, frames from it get BECN,
@@ -41,10 +42,11 @@ export interface PortSettings {
   queue: number;
   /** Whether frames on DLCI 0, and on DLCI 1023 in a two-octet address, go to `portFrame`. */
   lmi: boolean;
+  /** Whether the port carries Ethernet frames rather than Frame Relay or HDLC. */
   ethernet: boolean;
   /** Whether VlanHello keepalives go to `portFrame`, and so cross no pseudowire. */
   keepalives: boolean;
-  /** With `keepalives`: the header of the next other frame goes there too, once. */
+  /** With `keepalives`: the Ethernet header of the next frame that is not a keepalive also goes to `portFrame`, once. */
   awaitsFrame: boolean;
 }
 
@@ -63,19 +65,20 @@ export interface Fault {
   detail: string;
 }
 
-/** The first two are L2TP's. */
+/** How packets cross the network. `ip` and `udp` carry L2TPv3, and the others carry MPLS. */
 export type Transport = 'ip' | 'udp' | 'mpls-udp' | 'mpls-gre' | 'mpls-ethernet';
 
 /** Where packets are received. `address` may be `0.0.0.0` or `::` (IPv6 only), and need not exist on the host yet. */
 export interface Listener {
   transport: Transport;
   address: string;
-  /** 0 unless it is UDP. */
+  /** The UDP port, or 0 for a transport that does not use UDP. */
   port: number;
   /** The interface's index, for `mpls-ethernet`. */
   interface?: number;
 }
 
+/** How packets are sent to one peer. */
 export interface Path {
   transport: Transport;
   /** The source. An address of `0.0.0.0` or `::` leaves it to the routing table. Ports are 0 for `ip`. */
@@ -86,9 +89,9 @@ export interface Path {
   ttl: number;
   /** Whether a packet beyond the path MTU is dropped as `too-large`, and IPv4 has DF set. Otherwise it is fragmented. */
   dontFragment: boolean;
-  /** The largest IP packet, where that is less than the kernel's figure. 0 leaves it to the kernel. */
+  /** The largest IP packet to send, if that is less than the kernel's path MTU. 0 leaves the limit to the kernel. */
   mtu: number;
-  /** For `mpls-ethernet`: the interface's index, the next hop's MAC address, and its label unless that is null. */
+  /** For `mpls-ethernet`: the interface's index, the next hop's MAC address, and the label toward it, if any. */
   interface?: number;
   nextHop?: Buffer;
   transportLabel?: number | undefined;
@@ -103,13 +106,14 @@ export interface LabelHalf {
   sequencing: boolean;
 }
 
-/** What the control word's flags and length mean. With the first two it stands in for the Frame Relay address. */
+/** What the control word's flags and length mean. In `frame-relay` and `martini` it replaces the frame's address. */
 export type LabelFormat = 'frame-relay' | 'martini' | 'hdlc' | 'ethernet';
 
 export interface Bridge {
   macLimit: number;
-  /** Milliseconds. */
+  /** Milliseconds after which the MAC address of a silent station is forgotten. */
   ageing: number;
+  /** Whether addresses are learned for each VLAN separately. */
   qualified: boolean;
 }
 
@@ -117,7 +121,7 @@ export interface BridgeState {
   macs: number;
   flooded: number;
   moves: number;
-  /** Frames whose source found the table full. */
+  /** Frames whose source address could not be learned because the table was full. */
   unlearned: number;
   /** `age` is in seconds, and `vlan` is 0 unless learning is qualified. */
   entries: { address: number; vlan: number; circuit: number; age: number }[];
@@ -132,15 +136,16 @@ export interface SessionHalf {
   sequencing: boolean;
 }
 
+/** What takes a circuit's frames to its far end. `path` and `circuit` are row numbers. */
 export type CarrierEntry =
   | {
       kind: 'l2tp';
       path: number;
       /** A session without a cookie accepts packets only from the remote address of its path. */
       receive: SessionHalf;
-      /** Absent until the peer has told its half. */
+      /** Absent until the peer has announced its session ID. */
       transmit?: SessionHalf | undefined;
-      /** Old packets, in sequence among themselves, after which their numbering is adopted (RFC 3931 appendix C). */
+      /** After this many consecutively numbered packets that look old, their numbering is adopted (RFC 3931 appendix C). */
       sequenceReset: number;
       /** The DLCI written into transmitted frames. Absent: the port's own. */
       wireDlci?: number | undefined;
@@ -150,7 +155,7 @@ export type CarrierEntry =
   /** Another circuit of this engine, whose port has the same header length. */
   | { kind: 'local'; circuit: number };
 
-/** Polices what the port sends in: `cir` in bits a second, `bc` and `be` in bits. */
+/** The traffic contract that polices frames from the equipment: `cir` in bits a second, `bc` and `be` in bits. */
 export interface Contract {
   cir: number;
   bc: number;
@@ -166,8 +171,9 @@ export interface Circuit {
   /** With `vlan`: the tag is taken off and put on. Otherwise it is carried, and rewritten on the way out. */
   stripTag?: boolean | undefined;
   carrier?: CarrierEntry | undefined;
-  /** Its stations are forgotten when the circuit closes in either direction. */
+  /** The bridge's row. It forgets the addresses learned on this circuit when `toCarrier` or `toPort` becomes false. */
   bridge?: number;
+  /** Whether the bridge leaves this circuit out when it floods a frame. */
   noFloods?: boolean;
   /** Whether frames pass in each direction. Where they do not, they are dropped as `circuit-down`. */
   toCarrier: boolean;
@@ -190,7 +196,7 @@ export interface DataplaneEvents {
   portFrame(port: number, frame: Buffer): void;
   /** A frame for a `tun` port that is Inverse ARP rather than IP. */
   circuitFrame(circuit: number, frame: Buffer): void;
-  /** The link failed, failed for another reason, or (no fault) works. The latest state is never lost. */
+  /** The link's fault has changed; undefined means that it works. The latest state is always delivered. */
   portState(port: number, fault: Fault | undefined): void;
 }
 
@@ -230,23 +236,24 @@ export interface Dataplane {
   /** Sets the carrier of a `tun` port's interface, which starts without one. */
   setPortRunning(port: number, up: boolean): void;
 
-  /** Adds or changes a path. Its counters last until it is removed. Returns why `xdp` is not in force, if so. */
+  /** Adds or changes a path. Its counters last until it is removed. If `xdp` cannot be used, returns why. */
   setPath(row: number, path: Path): Fault | undefined;
   removePath(row: number): void;
 
   /**
    * Adds or changes a circuit without losing a frame. Its counters last until it is removed. Each sequence number
-   * starts again when the session ID of its direction changes, and the policer when the contract does.
+   * starts again when the session ID or label of its direction changes, and the policer when the contract does.
    */
   setCircuit(row: number, circuit: Circuit): void;
   removeCircuit(row: number): void;
 
   /** Adds or changes a bridge. It keeps its stations unless the kind of learning changes. */
   setBridge(row: number, bridge: Bridge): void;
-  /** Remove its circuits first. */
+  /** Remove the bridge's circuits first. */
   removeBridge(row: number): void;
+  /** Forgets the MAC addresses that the circuit's bridge has learned on it. */
   forgetMacs(circuit: number): void;
-  /** With at most `most` entries. */
+  /** Returns the bridge's counts, and at most `most` of its MAC entries. */
   readBridge(row: number, most: number): BridgeState;
 
   /**

@@ -1,8 +1,8 @@
-/** What Node cannot ask of the host by itself. */
+/** Questions and requests to the host that Node has no interface for: routes, interfaces, buffers and systemd. */
 import { getSystemErrorName } from 'node:util';
 import { addon, type HostInterface } from './addon.js';
 
-/** How the kernel would reach `remote`, or the name of its error. Nothing is sent. */
+/** The source address and MTU of the kernel's route to `remote`, or the name of the error. No packet is sent. */
 export function routeTo(remote: string, local?: string): { source: string; mtu: number } | { error: string } {
   const { error, source, mtu } = addon().routeTo(remote, local);
   return error === 0 ? { source, mtu } : { error: getSystemErrorName(-error) };
@@ -12,12 +12,12 @@ export function bringUp(interfaceName: string): void {
   addon().bringUp(interfaceName);
 }
 
-/** Does nothing unless systemd has asked to be told. */
+/** Sends an sd_notify message, such as `READY=1`. Does nothing unless systemd has set NOTIFY_SOCKET. */
 export function notifySystemd(message: string): void {
   if (process.env.NOTIFY_SOCKET) addon().notifySocket(process.env.NOTIFY_SOCKET, message);
 }
 
-/** The receive buffer that the engine asks for, and what this process gets. */
+/** The size of receive buffer that the engine asks for, and the size that the kernel grants this process. */
 export function socketBufferLimit(): { wanted: number; granted: number } {
   return { wanted: addon().wantedBuffer, granted: addon().grantedBuffer() };
 }

@@ -1,12 +1,22 @@
+/** The `Dataplane` that forwards real frames: a thin layer over the addon's engine, which delivers its events. */
 import { addon, type EngineEvent } from './addon.js';
 import { counterColumns, Counters } from './counters.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from './dataplane.js';
 
-/** In the order of the engine's enumerations. */
-const tables = ['port', 'path', 'circuit', 'network'];
-const tapPoints = ['port', 'path', 'circuit-port', 'circuit-carrier'];
-
+/** Milliseconds between checks of each link's state, and between attempts to open a faulty link again. */
 const portReviewInterval = 500;
+
+function deliver(event: EngineEvent, events: DataplaneEvents): void {
+  switch (event.kind) {
+    case 'control':
+      return events.control(event);
+    case 'portState':
+      return events.portState(event.row, event.fault);
+    case 'portFrame':
+    case 'circuitFrame':
+      return events[event.kind](event.row, event.frame);
+  }
+}
 
 /** Starts the forwarding threads. They keep the process alive until `close`. */
 export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEvents): Dataplane {
@@ -14,16 +24,15 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
   const dispatch = (take: () => EngineEvent[]) => {
     for (const event of open ? take() : []) {
       if (!open) return;
-      if (event.kind === 'control') events.control(event);
-      else if (event.kind === 'portState') events.portState(event.row, event.fault);
-      else events[event.kind](event.row, event.frame);
+      deliver(event, events);
     }
   };
-  // One turn for each pass of the event loop, so that a flood leaves room for timers and for the management API.
+  // The queues are drained once in each pass of the event loop, so that a flood leaves time for timers and for the
+  // management API.
   const engine = addon().openEngine(workers, () => setImmediate(dispatch, () => engine.drain()));
   const review = setInterval(dispatch, portReviewInterval, () => engine.reviewPorts());
 
-  // Waking a worker costs more than most commands do, so those of one turn share it.
+  // Waking a worker costs more than most commands do, so the commands of one synchronous run share one wake-up.
   let held = false;
   const hold = () => {
     if (held) return;
@@ -47,11 +56,11 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
     },
     readCounters(table, first, count) {
       const values = new Float64Array(count * counterColumns.length);
-      engine.readCounters(first, tables.indexOf(table), values);
+      engine.readCounters(first, table, values);
       return new Counters(first, values);
     },
     openTap({ kind, row }) {
-      const tap = engine.openTap(row, tapPoints.indexOf(kind));
+      const tap = engine.openTap(row, kind);
       return {
         read: () => (open ? engine.readTap(tap) : { packets: [], missed: 0 }),
         close: () => (open ? engine.closeTap(tap) : undefined),

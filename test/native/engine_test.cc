@@ -20,7 +20,7 @@ Descriptor routerOf(uint32_t row) {
 }
 
 // Sends numbered frames in windows, and returns how many came out at the other router in order.
-uint32_t converse(uint32_t from, uint32_t to, uint32_t frames) {
+uint32_t countInOrder(uint32_t from, uint32_t to, uint32_t frames) {
   const Descriptor sender = routerOf(from);
   const Descriptor receiver = routerOf(to);
   Octets frame{0x04, 0x01, 0, 0, 0, 0};
@@ -41,19 +41,22 @@ uint32_t converse(uint32_t from, uint32_t to, uint32_t frames) {
 
 TEST_CASE("pseudowires lose nothing and stay in order while everything else changes") {
   for (const size_t workers : {1U, 3U}) {
-    for (const bool udp : {true, false}) {
+    for (const Transport transport : {Transport::l2tpUdp, Transport::l2tpIp}) {
       Engine engine(workers, [] {});
-      const ListenerSpec local{udp, loopback(udp ? 1701 : 0)};
-      const PathSpec path{local, local.local};
+      const ListenerSpec local{.transport = transport, .local = loopback(overUdp(transport) ? 1701 : 0)};
+      const PathSpec path{.from = local, .remote = local.local};
       REQUIRE(engine.setListeners({local})[0].detail.empty());
       engine.setPath(0, path);
       // The path leads back to this engine, so the circuits 0 and 1, and 2 and 3, are each other's far end.
       const auto spec = [](uint32_t row) {
-        return circuitOf(row, 16, CircuitSpec::Carrier::l2tp, 0, {100 + row, {1}, 8, true, true},
-                         {100 + (row ^ 1), {1}, 8, true, true});
+        const auto half = [](uint32_t sessionId) {
+          return l2tp::Half{
+              .sessionId = sessionId, .cookie = {1}, .cookieLength = 8, .sublayer = true, .sequencing = true};
+        };
+        return passing({.port = row, .dlci = 16, .carrier = sessionOf(half(100 + row), half(100 + (row ^ 1)))});
       };
       for (uint32_t row = 0; row < 4; row++) {
-        REQUIRE(!engine.addPort(row, UdpSpec{loopback(5000 + row), loopback(6000 + row)}, {}));
+        REQUIRE(!engine.addPort(row, UdpSpec{.listen = loopback(5000 + row), .remote = loopback(6000 + row)}, {}));
         engine.setCircuit(row, spec(row), std::nullopt);
       }
       engine.setListeners({local});
@@ -64,7 +67,7 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
       std::vector<std::thread> routers;
       for (const uint32_t pair : {0U, 1U}) {
         routers.emplace_back([&, pair] {
-          arrived.at(pair) = converse(2 * pair, 2 * pair + 1, frames);
+          arrived.at(pair) = countInOrder(2 * pair, 2 * pair + 1, frames);
           finished++;
         });
       }
@@ -73,19 +76,20 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
       for (uint32_t round = 0; finished < 2 || controlMessages == 0; round++) {
         const size_t tap = engine.openTap(static_cast<Engine::TapPoint>(round % 4), 0);
         engine.setCircuit(round % 4, spec(round % 4),
-                          round % 3 == 0 ? std::optional(Contract{1e9, 1e9, 0}) : std::nullopt);
+                          round % 3 == 0 ? std::optional(Contract{.cir = 1e9, .bc = 1e9}) : std::nullopt);
         engine.setPath(0, path);
-        engine.updatePort(round % 4, {2, 100 + round % 100});
-        engine.addPort(9, TcpSpec{true, loopback(7000), std::nullopt, {}}, {});
-        engine.addPort(8, TcpSpec{false, loopback(7000), std::nullopt, {}}, {});
-        engine.setCircuit(1000 + round % 5000, circuitOf(8, 16, CircuitSpec::Carrier::l2tp, 0, {1000 + round}),
+        engine.updatePort(round % 4, {.maxFrame = 100 + round % 100});
+        engine.addPort(9, TcpSpec{.listens = true, .endpoint = loopback(7000)}, {});
+        engine.addPort(8, TcpSpec{.listens = false, .endpoint = loopback(7000)}, {});
+        engine.setCircuit(1000 + round % 5000,
+                          passing({.port = 8, .dlci = 16, .carrier = sessionOf({.sessionId = 1000 + round})}),
                           std::nullopt);
         engine.sendToPort(8, Octets(50));
         engine.sendControl(0, path, Octets(20, 0xc8));
-        engine.setListeners({local, {true, loopback(2000 + round % 2)}});
+        engine.setListeners({local, {.transport = Transport::l2tpUdp, .local = loopback(2000 + round % 2)}});
         engine.drain([&](const Upcall&, Bytes) { controlMessages++; }, [](uint32_t, const auto&) {});
         engine.reviewPorts(true, [](uint32_t, const auto&) {});
-        engine.readCounters(Engine::TableName::port, 0, counters);
+        engine.readCounters(Engine::CounterTable::port, 0, counters);
         for (auto& ring : engine.tap(tap).rings) {
           while (ring.front()) ring.pop();
         }
@@ -96,7 +100,7 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
       }
       for (std::thread& router : routers) router.join();
       CHECK(arrived == std::array{frames, frames});
-      engine.readCounters(Engine::TableName::circuit, 0, counters);
+      engine.readCounters(Engine::CounterTable::circuit, 0, counters);
       CHECK(counters[Counters::sentFrames] == frames);
       CHECK(engine.healthy());
     }
@@ -108,12 +112,13 @@ namespace {
 // A port whose frames go to a neighbour that test/system/native.test.ts has made, and a view of the wire toward it.
 struct Sender {
   Sender(size_t workers, const std::string& neighbour, const std::string& farEnd)
-      : engine(workers, [] {}), path{{}, {IpAddress::parse(neighbour)}} {
+      : engine(workers, [] {}), path{.remote = {.address = IpAddress::parse(neighbour)}} {
     REQUIRE(engine.setListeners({path.from})[0].detail.empty());
     engine.setPath(0, path);
     // The last worker serves this port, while the first runs the commands.
-    REQUIRE(!engine.addPort(1, UdpSpec{loopback(5001), loopback(6001)}, {}));
-    engine.setCircuit(0, circuitOf(1, 16, CircuitSpec::Carrier::l2tp, 0, {1}, {2}), std::nullopt);
+    REQUIRE(!engine.addPort(1, UdpSpec{.listen = loopback(5001), .remote = loopback(6001)}, {}));
+    engine.setCircuit(0, passing({.port = 1, .dlci = 16, .carrier = sessionOf({.sessionId = 1}, {.sessionId = 2})}),
+                      std::nullopt);
     engine.setListeners({path.from});
     const SocketAddress far = SocketAddress::onLink(interfaceIndex(farEnd), 0x0800);
     enlargeBuffers(*wire);

@@ -1,3 +1,4 @@
+// Tests of the MPLS headers, checksum offload, the MAC table and flooding. They need no sockets or threads.
 #include <doctest/doctest.h>
 
 #include <map>
@@ -56,7 +57,7 @@ TEST_CASE("a label is found below GRE's options and an explicit null, and nowher
 
 TEST_CASE("SCTP gets its CRC-32c, with the check value of RFC 3720 B.4") {
   Octets packet(32);
-  CHECK(offload::finishChecksum({offload::Header::needsChecksum, 0, 0, 0, 0, 8}, packet));
+  CHECK(offload::finishChecksum({.flags = offload::Header::needsChecksum, .checksumOffset = 8}, packet));
   CHECK(load32(&packet[8]) == 0xaa36918a);
 }
 
@@ -69,7 +70,7 @@ TEST_CASE("the MAC table agrees with a map through learning, moves, sweeps and a
     const uint64_t key = 1 + random() % 300;
     const auto circuit = static_cast<uint32_t>(random() % 4);
     const bool fits = model.contains(key) || model.size() < 100;
-    REQUIRE((table.learn({key, circuit, 0}) != MacTable::Learned::refused) == fits);
+    REQUIRE((table.learn({.key = key, .circuit = circuit}) != MacTable::Learned::refused) == fits);
     if (fits) model[key] = circuit;
     if (step % 97 != 0) continue;
     table.eraseIf([&](const MacTable::Entry& entry) { return entry.circuit == circuit; });
@@ -82,18 +83,19 @@ TEST_CASE("the MAC table agrees with a map through learning, moves, sweeps and a
 
 TEST_CASE("a flood larger than the arenas reaches each port whole, and no second pseudowire") {
   Rig rig;
-  // Bridge 0 has ports 0 and 1, and pseudowires to bridge 1, which has a VLAN of port 2 twice, and to bridge 2.
-  const auto join = [&](uint32_t row, uint32_t bridge, std::optional<uint32_t> port, uint32_t far, uint16_t vlan = 0) {
-    CircuitSpec spec = circuitOf(0, std::nullopt, port ? CircuitSpec::Carrier::none : CircuitSpec::Carrier::local, far);
-    spec.port = port;
-    spec.bridge = bridge;
-    spec.vlan = vlan;
-    rig.tables->setBridge(bridge, {16, 10, false});
-    rig.addCircuit(row, spec);
-  };
-  for (uint32_t row = 0; row < 4; row++) rig.addPort(row, {2, longestFrame, 65536, false, true});
-  join(0, 0, 0, 0), join(1, 0, 1, 0), join(2, 1, 2, 0, 10), join(3, 1, 2, 0, 11), join(4, 2, 3, 0);
-  join(5, 0, std::nullopt, 6), join(6, 1, std::nullopt, 5), join(7, 1, std::nullopt, 8), join(8, 2, std::nullopt, 7);
+  // Bridge 0 has ports 0 and 1, and a pseudowire to bridge 1. Bridge 1 has two VLANs of port 2, and a pseudowire to
+  // bridge 2, which has port 3.
+  for (uint32_t row = 0; row < 4; row++) rig.addPort(row, {.ethernet = true});
+  for (uint32_t row = 0; row < 3; row++) rig.tables->setBridge(row, {.macLimit = 16, .ageing = 10});
+  rig.addCircuit(0, passing({.port = 0, .bridge = 0}));
+  rig.addCircuit(1, passing({.port = 1, .bridge = 0}));
+  rig.addCircuit(2, passing({.port = 2, .vlan = 10, .bridge = 1}));
+  rig.addCircuit(3, passing({.port = 2, .vlan = 11, .bridge = 1}));
+  rig.addCircuit(4, passing({.port = 3, .bridge = 2}));
+  rig.addCircuit(5, passing({.carrier = LocalCarrier{.circuitRow = 6}, .bridge = 0}));
+  rig.addCircuit(6, passing({.carrier = LocalCarrier{.circuitRow = 5}, .bridge = 1}));
+  rig.addCircuit(7, passing({.carrier = LocalCarrier{.circuitRow = 8}, .bridge = 1}));
+  rig.addCircuit(8, passing({.carrier = LocalCarrier{.circuitRow = 7}, .bridge = 2}));
   Octets frame = fromHex("ffffffffffff 020000000001 88b5");
   frame.resize(60000, 0x5a);
   for (int count = 0; count < 10; count++) rig.forwarder->fromPort(rig.tables->ports[0], rig.received(frame));

@@ -1,3 +1,4 @@
+// Tests of HDLC framing, sequence numbers, policing, the containers and the queues. They need no sockets or threads.
 #include <doctest/doctest.h>
 
 #include <deque>
@@ -33,7 +34,7 @@ TEST_CASE("the FCS has the check values of CRC-16/X-25 and CRC-32") {
 TEST_CASE("frames survive any split of the stream, and any noise between them") {
   std::mt19937 random(1662);
   for (int round = 0; round < 400; round++) {
-    const hdlc::Framing framing{round % 2 == 0, round % 4 < 2 ? 2U : 4U};
+    const hdlc::Framing framing{.bitStuffed = round % 2 == 0, .fcsLength = round % 4 < 2 ? 2U : 4U};
     std::vector<Octets> sent;
     Octets stream;
     for (Octets encoded; sent.size() < 5; stream.insert(stream.end(), encoded.begin(), encoded.end())) {
@@ -73,16 +74,16 @@ TEST_CASE("sequence numbers wrap, and half the space is old") {
   CHECK(check.accept<0x1000000>(0, 100));
 
   Octets buffer(32);
+  const l2tp::Half half{.sessionId = 1, .sublayer = true, .sequencing = true};
   uint32_t next = 0xffffff;
   for (const uint32_t expected : {0x40ffffffU, 0x40000000U}) {
-    CHECK(load32(&l2tp::encapsulate(MutableBytes(buffer).subspan(24), {1, {}, 0, true, true}, false, next)[4]) ==
-          expected);
+    CHECK(load32(&l2tp::encapsulate(MutableBytes(buffer).subspan(24), half, false, next)[4]) == expected);
   }
 }
 
 TEST_CASE("a policer passes CIR, marks Be over Tc, and drops the rest") {
   // 64 kbit/s with Tc = 0.5 s is offered 200 kbit/s for 100 s.
-  Policer policer({64'000, 32'000, 16'000});
+  Policer policer({.cir = 64'000, .bc = 32'000, .be = 16'000});
   std::map<Policer::Verdict, int> verdicts;
   for (int64_t frame = 0; frame < 20'000; frame++) verdicts[policer.judge(1000, false, frame * 5'000'000)]++;
   CHECK(std::abs(verdicts[Policer::Verdict::pass] - (6400 + 32)) <= 1);
@@ -127,7 +128,7 @@ TEST_CASE("a flood from one sender leaves room in the queues for every other") {
   Rig rig;
   Upcalls& upcalls = rig.tables->upcalls;
   const auto from = [](const std::string& address) {
-    return Upcall{Upcall::Kind::control, false, {IpAddress::parse(address)}, {}};
+    return Upcall{.kind = Upcall::Kind::control, .source = {.address = IpAddress::parse(address)}};
   };
   const Octets call(100);
   const Octets hello(20, 1);
@@ -148,9 +149,9 @@ TEST_CASE("a flood from one sender leaves room in the queues for every other") {
 TEST_CASE("a backlog keeps its order and its bound through a change of settings, with LMI first") {
   Rig rig;
   Port& fast = rig.addPort(0, {});
-  Port& slow = rig.addPort(1, {2, 100, 40, true});
-  rig.addCircuit(0, circuitOf(0, 16, CircuitSpec::Carrier::local, 1));
-  const Circuit& toSlow = rig.addCircuit(1, circuitOf(1, 16, CircuitSpec::Carrier::local, 0));
+  Port& slow = rig.addPort(1, {.maxFrame = 100, .queue = 40, .lmi = true});
+  rig.addCircuit(0, passing({.port = 0, .dlci = 16, .carrier = LocalCarrier{.circuitRow = 1}}));
+  const Circuit& toSlow = rig.addCircuit(1, passing({.port = 1, .dlci = 16, .carrier = LocalCarrier{.circuitRow = 0}}));
   rig.links[1].blocked = true;
   for (uint8_t number = 0; number < 7; number++) {
     rig.forwarder->fromPort(fast, rig.received(Octets{0x04, static_cast<uint8_t>(number % 3 == 0 ? 0x03 : 0x01), number,

@@ -15,7 +15,7 @@ void require(bool holds) {
 
 // What the decoder accepts must come through another round of encoding unchanged.
 void fuzzHdlc(uint8_t choice, Bytes stream) {
-  const hdlc::Framing framing{(choice & 1) != 0, (choice & 2) != 0 ? 4U : 2U};
+  const hdlc::Framing framing{.bitStuffed = (choice & 1) != 0, .fcsLength = (choice & 2) != 0 ? 4U : 2U};
   Octets encoded;
   hdlc::encode(stream, framing, encoded);
   Bytes again = encoded;
@@ -47,29 +47,40 @@ void fuzzOffload(uint8_t /*choice*/, Bytes input) {
 Rig& sharedRig() {
   static Rig& rig = *new Rig;
   if (rig.tables->ports.find(0)) return rig;
-  for (uint32_t row = 0; row < 4; row++) rig.addPort(row, {row == 1 ? 4U : 2U, 200, 1024, row < 2});
+  rig.addPort(0, {.maxFrame = 200, .queue = 1024, .lmi = true});
+  rig.addPort(1, {.headerLength = 4, .maxFrame = 200, .queue = 1024, .lmi = true});
+  rig.addPort(2, {.maxFrame = 200, .queue = 1024});
+  rig.addPort(3, {.maxFrame = 200, .queue = 1024});
   rig.links[3].routed = true;
-  using Carrier = CircuitSpec::Carrier;
-  rig.addCircuit(0, circuitOf(0, 16, Carrier::l2tp, 0, {1}, {1}), Contract{1e6, 800, 800});
-  rig.addCircuit(1, circuitOf(1, 16, Carrier::l2tp, 0, {2, {}, 8, true, true}, {2, {}, 8, true, true}));
-  rig.addCircuit(2, circuitOf(2, std::nullopt, Carrier::l2tp, 0, {3, {}, 4}, {3}));
-  rig.addCircuit(3, circuitOf(3, 16, Carrier::l2tp, 0, {4}, {4}));
-  rig.addCircuit(4, circuitOf(0, 17, Carrier::local, 5));
-  rig.addCircuit(5, circuitOf(3, 17, Carrier::local, 4));
-  for (uint32_t row = 4; row < 6; row++) rig.addPort(row, {2, 196, 1024, false, true, row == 4});
-  rig.tables->setBridge(0, {64, 10, true});
-  // Labels 16 to 21: Frame Relay of both lengths, a VLAN, and a pseudowire and two ports of a bridge.
-  for (uint32_t row = 0; row < 6; row++) {
-    const l2tp::Half half{16 + row, {}, 0, row != 3, row == 1};
-    CircuitSpec spec = circuitOf(row, row < 2 ? std::optional(18U) : std::nullopt,
-                                 row < 4 ? Carrier::mpls : Carrier::none, 0, half, half);
-    spec.format = row == 0 ? mpls::Format::frameRelay : row == 1 ? mpls::Format::martini : mpls::Format::ethernet;
-    if (row >= 2) spec.port = row == 3 ? std::nullopt : std::optional(std::min(row + 3, 5U) - (row == 4 ? 1 : 0));
-    if (row >= 3) spec.bridge = 0;
-    spec.vlan = static_cast<uint16_t>(row == 2 || row == 5 ? row : 0);
-    spec.stripTag = row == 5;
-    rig.addCircuit(6 + row, spec);
-  }
+  rig.addPort(4, {.maxFrame = 196, .queue = 1024, .ethernet = true, .keepalives = true});
+  rig.addPort(5, {.maxFrame = 196, .queue = 1024, .ethernet = true});
+  rig.tables->setBridge(0, {.macLimit = 64, .ageing = 10, .qualified = true});
+
+  uint32_t row = 0;
+  const auto add = [&](const CircuitSpec& spec, const std::optional<Contract>& contract = std::nullopt) {
+    rig.addCircuit(row++, passing(spec), contract);
+  };
+  const l2tp::Half sequenced{.sessionId = 2, .cookieLength = 8, .sublayer = true, .sequencing = true};
+  add({.port = 0, .dlci = 16, .carrier = sessionOf({.sessionId = 1}, {.sessionId = 1})},
+      Contract{.cir = 1e6, .bc = 800, .be = 800});
+  add({.port = 1, .dlci = 16, .carrier = sessionOf(sequenced, sequenced)});
+  add({.port = 2, .carrier = sessionOf({.sessionId = 3, .cookieLength = 4}, {.sessionId = 3})});
+  add({.port = 3, .dlci = 16, .carrier = sessionOf({.sessionId = 4}, {.sessionId = 4})});
+  add({.port = 0, .dlci = 17, .carrier = LocalCarrier{.circuitRow = 5}});
+  add({.port = 3, .dlci = 17, .carrier = LocalCarrier{.circuitRow = 4}});
+
+  using mpls::Format;
+  const auto labelled = [](Format format, const mpls::Half& half) {
+    return MplsCarrier{.format = format, .receive = half, .transmit = half, .sequenceReset = 8};
+  };
+  add({.port = 0, .dlci = 18, .carrier = labelled(Format::frameRelay, {.label = 16, .controlWord = true})});
+  add({.port = 1,
+       .dlci = 18,
+       .carrier = labelled(Format::martini, {.label = 17, .controlWord = true, .sequencing = true})});
+  add({.port = 5, .carrier = labelled(Format::ethernet, {.label = 18, .controlWord = true}), .vlan = 2});
+  add({.carrier = labelled(Format::ethernet, {.label = 19}), .bridge = 0});
+  add({.port = 4, .bridge = 0});
+  add({.port = 5, .stripTag = true, .vlan = 5, .bridge = 0});
   return rig;
 }
 
@@ -93,16 +104,17 @@ void fuzzPort(uint8_t choice, Bytes input) {
 
 void fuzzNetwork(uint8_t choice, Bytes input) {
   forward(input, [&](Rig& rig, MutableBytes payload) {
-    const bool udp = rig.tables->paths[0].route.spec.from.udp = (choice & 1) != 0;
-    rig.forwarder->fromNetwork(payload, udp, {}, {});
+    const Transport transport = (choice & 1) != 0 ? Transport::l2tpUdp : Transport::l2tpIp;
+    rig.tables->paths[0].route.spec.from.transport = transport;
+    rig.forwarder->fromL2tp(payload, transport, {}, {});
   });
 }
 
 void fuzzMpls(uint8_t choice, Bytes input) {
   forward(input, [&](Rig& rig, MutableBytes payload) {
-    ListenerSpec& way = rig.tables->paths[0].route.spec.from;
-    way = {choice % 3 == 0, {}, true, choice % 3 == 1};
-    rig.forwarder->fromMpls(payload, way, {});
+    const Transport transport = std::array{Transport::mplsUdp, Transport::mplsEthernet, Transport::mplsGre}[choice % 3];
+    rig.tables->paths[0].route.spec.from.transport = transport;
+    rig.forwarder->fromMpls(payload, transport, {});
   });
 }
 

@@ -1,4 +1,4 @@
-// A forwarder whose ports are memory.
+// The rig of the native tests and fuzz targets: a forwarder without threads, whose links write frames to memory.
 #pragma once
 
 #include <vector>
@@ -15,7 +15,7 @@ class MemoryLink final : public Link {
   void serve(Channel /*channel*/, uint32_t /*events*/, Receiver& /*receiver*/) override {}
 
   Written write(Bytes frame) override {
-    if (blocked) return {true};
+    if (blocked) return {.blocked = true};
     frames.emplace_back(frame.begin(), frame.end());
     return {};
   }
@@ -52,9 +52,15 @@ struct Rig {
   std::unique_ptr<Forwarder> forwarder = std::make_unique<Forwarder>(*tables, 0);
 };
 
-inline CircuitSpec circuitOf(uint32_t port, std::optional<uint32_t> dlci, CircuitSpec::Carrier carrier, uint32_t far,
-                             const l2tp::Half& receive = {}, const l2tp::Half& transmit = {}) {
-  return {port, dlci, carrier, far, receive, transmit, 8, std::nullopt, true, true, {}, false, true, 0, std::nullopt};
+// The same circuit, with frames passing in both directions.
+inline CircuitSpec passing(CircuitSpec spec) {
+  spec.toCarrier = spec.toPort = true;
+  return spec;
+}
+
+// A session on path 0.
+inline L2tpCarrier sessionOf(const l2tp::Half& receive, const l2tp::Half& transmit = {}) {
+  return {.receive = receive, .transmit = transmit, .sequenceReset = 8};
 }
 
 }  // namespace framewire
