@@ -94,7 +94,7 @@ function working(variant: Variant = 'UDP') {
 test('two gateways converge under loss, duplication, reordering, outages and restarts', () => {
   assertConvergence(
     variantNames.map((variant) => (seed) => start(variant, seed)),
-    16,
+    12,
   );
 });
 

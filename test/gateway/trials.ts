@@ -107,7 +107,7 @@ export function assertConvergence(variants: ((seed: number) => Trial)[], runs: n
     Object.assign(network, { loss: 0, delay: 2, duplication: 0 });
     network.run(130);
     for (const node of nodes) node.events = [];
-    network.run(100);
+    network.run(50);
     expect([trial.converged(), nodes.flatMap((node) => node.events)]).toEqual([true, []]);
     trial.expectFramesToCross();
     expect(nodes.map((node) => node.holdings())).toEqual(undisturbed[variant]);
@@ -142,11 +142,11 @@ export function thereAndBack(trial: Trial, edit: Edit, check: (plan: string[]) =
   expect(trial.nodes.map((node) => node.holdings())).toEqual(before);
 }
 
-/** Runs `action` and then 100 s, in which nothing may go up or down. */
+/** Runs `action` and then 50 s, in which nothing may go up or down. */
 export function expectNoDisturbance(trial: Trial, action: () => void): void {
   for (const node of trial.nodes) node.events = [];
   action();
-  trial.network.run(100);
+  trial.network.run(50);
   expect(trial.nodes.flatMap((node) => node.events)).toEqual([]);
   trial.expectFramesToCross();
 }

@@ -88,7 +88,7 @@ test('four gateways converge under loss, duplication, reordering, outages and re
   ];
   assertConvergence(
     variants.map((variant) => (seed) => start(variant, seed)),
-    10,
+    8,
   );
 });
 

@@ -114,7 +114,8 @@ export class Host {
     const route = this.route(to, from === wildcardLike(to) ? undefined : from);
     if ('error' in route) return route.error;
     if (written.dontFragment && sizeOf(written) > route.mtu) return 'EMSGSIZE';
-    const packet = { ...written, source: { address: route.source, port: written.source.port } };
+    const packet =
+      route.source === from ? written : { ...written, source: { ...written.source, address: route.source } };
     if (this.has(to)) this.network.later(1, () => this.receive(packet, this.loopback));
     else if (this.reachesNextHop(to)) this.network.carry(packet, (arrived) => this.network.deliver(arrived));
     return undefined;

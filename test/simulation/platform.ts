@@ -21,7 +21,8 @@ export class SimulatedPlatform implements Platform {
   constructor(private readonly host: Host) {
     const { timers, random } = host.network;
     const create = (expire: () => void) => timers.create(() => this.running && expire());
-    this.timers = Object.create(timers, { create: { value: create } });
+    // A gateway only reads the time and creates timers. The network alone advances the clock.
+    this.timers = Object.defineProperty({ create }, 'now', { get: () => timers.now }) as Timers;
     this.random = random.bytes;
     this.sockets = new SimulatedSockets(host);
   }

@@ -5,7 +5,7 @@ export const ethernetHeader = 14;
 
 /** 2 or 4, or 0 if the frame does not begin with a Q.922 address of such a length. */
 export function addressLength(frame: Buffer): number {
-  const length = frame.subarray(0, 4).findIndex((octet) => (octet & 1) === 1) + 1;
+  const length = frame.findIndex((octet) => (octet & 1) === 1) + 1;
   return length === 2 || (length === 4 && !(frame[3]! & 2)) ? length : 0;
 }
 

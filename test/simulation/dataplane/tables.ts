@@ -22,8 +22,8 @@ export class CounterRow {
   }
 
   traffic(direction: 'received' | 'sent', frame: Buffer): void {
-    this.add(`${direction}Frames`);
-    this.add(`${direction}Bytes`, frame.length);
+    this.add(direction === 'sent' ? 'sentFrames' : 'receivedFrames');
+    this.add(direction === 'sent' ? 'sentBytes' : 'receivedBytes', frame.length);
   }
 
   /** Counts the outcome of a forwarding step, which is nothing if the frame went on. */
