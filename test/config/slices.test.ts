@@ -51,6 +51,8 @@ test.each(['  word\nlast: 1\n', '  &anchor\nlast: 1\n', '  &anchor\n  key: 1\n',
   },
 );
 
+test('a faulty directive is reported once', () => expectSameAsWhole(`%YAML 1\n---\nsection:\n${plainEntries(100)}`));
+
 test.each([
   ['---\nother: 1\n', 'a second YAML document starts here'],
   [`  key: ${'['.repeat(40)}\n`, 'the nesting is deeper than the limit of 32'],

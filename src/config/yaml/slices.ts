@@ -13,6 +13,15 @@ import { Composer, CST, type Document, Lexer, Parser } from 'yaml';
 
 export const maxNesting = 32;
 const entriesPerSlice = 32;
+const newline = 0x0a;
+const keyBeginnings = new Set<CST.TokenType | null>([
+  'scalar',
+  'single-quoted-scalar',
+  'double-quoted-scalar',
+  'anchor',
+  'tag',
+  'alias',
+]);
 
 export interface Slice {
   /** There is more than one document if the slice contains a `---` line. */
@@ -33,7 +42,11 @@ class SliceParser {
   private readonly parser: Parser;
   private readonly shift: number;
 
-  constructor(heading: string, start: number, onNewLine: (offset: number) => void) {
+  constructor(
+    private readonly heading: string,
+    start: number,
+    onNewLine: (offset: number) => void,
+  ) {
     this.shift = start - heading.length;
     this.parser = new Parser((offset) => {
       if (offset > heading.length) onNewLine(offset + this.shift);
@@ -53,13 +66,17 @@ class SliceParser {
   }
 
   /**
-   * Called at a key that begins a line after `indent` spaces. If that key begins another entry of a long section, this
-   * returns the heading for a slice that starts with the key.
+   * Called after the `indent` spaces that begin a line. If a key here would begin another entry of a long section, this
+   * returns the heading for a slice that starts with that key.
    */
   nextHeading(indent: number): string | undefined {
-    const [, root, section] = this.parser.stack;
+    const root = this.parser.stack[1];
+    const section = this.parser.stack[2];
     if (root?.type !== 'block-map' || section?.type !== 'block-map') return undefined;
     if (section.items.length < entriesPerSlice || section.indent !== indent || indent <= root.indent) return undefined;
+    // An anchor or a tag belongs to the key after it, so no cut may come between the two.
+    const last = section.items.at(-1);
+    if (!last?.sep && last?.start.some(({ type }) => type === 'anchor' || type === 'tag')) return undefined;
     // In a damaged file, the map may be a top-level key itself and not the value of one.
     const owner = root.items.at(-1);
     if (owner?.value || !owner?.sep?.some(({ type }) => type === 'map-value-ind')) return undefined;
@@ -72,7 +89,11 @@ class SliceParser {
   finish(): Slice {
     const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
     const tokens = [...this.tokens, ...this.parser.end()];
-    return { documents: [...composer.compose(tokens, true, this.parser.offset)], shift: this.shift };
+    const documents = [...composer.compose(tokens, true, this.parser.offset)];
+    // The heading repeats the file's directives, whose errors the first slice has already reported.
+    for (const each of documents)
+      each.errors = each.errors.filter(({ code, pos }) => code !== 'BAD_DIRECTIVE' || pos[0] >= this.heading.length);
+    return { documents, shift: this.shift };
   }
 }
 
@@ -85,25 +106,15 @@ export function* slicesOf(text: string, onNewLine: (offset: number) => void): Ge
   let slice = new SliceParser('', 0, onNewLine);
   /** The length of the previous lexeme if it was the indentation of a line, and otherwise 0. */
   let indent = 0;
-  /** An anchor or a tag belongs to the node after it, so no cut may come between the two. */
-  let afterAnchorOrTag = false;
-  let previous: CST.TokenType | null = null;
   for (const lexeme of new Lexer().lex(text)) {
-    // The lexer announces a plain or block scalar with a marker. The lexeme after the marker is the scalar's text.
-    const type: CST.TokenType | null = previous === 'scalar' ? null : CST.tokenType(lexeme);
-    const heading = indent > 0 && !afterAnchorOrTag && mayBeginKey(type) && slice.nextHeading(indent);
-    if (heading) {
+    const heading = indent > 0 && slice.nextHeading(indent);
+    if (heading && keyBeginnings.has(CST.tokenType(lexeme))) {
       yield slice.finish();
       slice = new SliceParser(heading, slice.offset, onNewLine);
     }
-    indent = type === 'space' && text[slice.offset - 1] === '\n' && !lexeme.includes('\t') ? lexeme.length : 0;
-    if (type !== 'space' && type !== 'newline' && type !== 'comment')
-      afterAnchorOrTag = type === 'anchor' || type === 'tag';
-    previous = type;
+    const beginsLine = slice.offset > 0 && text.charCodeAt(slice.offset - 1) === newline;
+    indent = beginsLine && /^ +$/.test(lexeme) ? lexeme.length : 0;
     slice.add(lexeme);
   }
   yield slice.finish();
 }
-
-const keyBeginnings = new Set(['scalar', 'single-quoted-scalar', 'double-quoted-scalar', 'anchor', 'tag', 'alias']);
-const mayBeginKey = (type: CST.TokenType | null) => type !== null && keyBeginnings.has(type);
