@@ -12,7 +12,12 @@ export default defineConfig({
     // Only code that runs inside the test process is counted, which leaves out the commands that tests start.
     coverage: { provider: 'v8', include: ['src/**/*.ts'], reporter: ['text', 'html'] },
     projects: [
-      { extends: true, test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: live, testTimeout: 60_000 } },
+      // Unit test files share their workers, so that modules are loaded and optimised once. A test must therefore undo
+      // any change to global state, such as a fake clock.
+      {
+        extends: true,
+        test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: live, isolate: false, testTimeout: 60_000 },
+      },
       { extends: true, test: { name: 'live', include: live, testTimeout: 120_000, hookTimeout: 240_000 } },
     ],
   },
