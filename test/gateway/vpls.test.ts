@@ -291,3 +291,39 @@ describe('reload', () => {
     expectRefusal(trial, edit, 'bgp.port: Cannot bind 0.0.0.0:1179');
   });
 });
+
+describe('the plan names what follows from another change', () => {
+  const planOf = (edit: Edit) => {
+    const trial = working();
+    const [node] = trial.nodes;
+    const plan = node.gateway.plan(trial.config(1, edit));
+    node.events = [];
+    node.reload(trial.config(1, edit));
+    trial.network.run(30);
+    const steps = plan.map(({ action, kind, name, because, interrupts }: any) => {
+      return `${action} ${kind} ${name} (${because})${interrupts ? ' interrupts' : ''}`;
+    });
+    return { steps, failed: node.events.filter(({ wasUp }) => wasUp).map(({ kind, name }) => `${kind} ${name}`) };
+  };
+
+  test('a port that restarts interrupts its VPLS', () => {
+    expect(planOf((config) => (config.ports.lan0['header-length'] = 4)).steps).toEqual([
+      'restart port lan0 (header-length) interrupts',
+      'update vpls blue (port lan0) interrupts',
+    ]);
+  });
+
+  test('a new Router ID restarts every neighbour', () => {
+    const { steps, failed } = planOf((config) => (config.node['router-id'] = '10.0.0.1'));
+    expect(steps).toEqual([
+      'update settings node (router-id) interrupts',
+      ...[2, 3, 4].map((number) => `restart bgp pe${number} (router-id) interrupts`),
+      'update vpls blue (router-id) interrupts',
+    ]);
+    expect(new Set(failed)).toEqual(new Set(['bgp pe2', 'bgp pe3', 'bgp pe4', 'vpls blue']));
+  });
+
+  test('a Router ID that is no longer written, but stays the same, interrupts nothing', () => {
+    expect(planOf((config) => (config.node = {}))).toEqual({ steps: ['update settings node (router-id)'], failed: [] });
+  });
+});

@@ -34,7 +34,7 @@ async function play(names: string[], mischief: Mischief = {}, role = 'caller', d
   };
   network.nodes.set('192.0.2.2', { gateway: true, handlers: { control } } as any);
 
-  // The simulation moves no real packets, so the device's forwarding is written out here.
+  // The device's forwarding is written out here, so that a test can make it misbehave.
   const sessions = new Map<number, { sent: number; expected: number }>();
   const session = () => {
     const { carrier } = [...device.circuits.values()][0];
