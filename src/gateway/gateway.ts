@@ -147,6 +147,7 @@ export class Gateway implements Context {
     this.errorTimer.stop();
     this.routerId.stop();
     for (const protocol of this.protocols) protocol.stop();
+    for (const port of this.ports.values()) port.stop();
     const deadline = timers.now + shutdownTimeout;
     const timer = timers.create(() => {
       if (!this.protocols.every(({ stopped }) => stopped) && timers.now < deadline) return timer.start(10);

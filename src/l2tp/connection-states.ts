@@ -5,7 +5,8 @@
  * A row that differs from the RFC is marked "Departure". Two departures concern the whole table:
  *
  * - Where the RFC returns to idle, the new state is `closed`. A connection is never used twice, and a closed one goes
- *   on retransmitting and acknowledging for a full retransmission cycle, as 3.3.2 and 7.1 require.
+ *   on retransmitting and acknowledging for a full retransmission cycle, as 3.3.2 and 7.1 require. The
+ *   exception is a StopCCN that follows an unacknowledged SCCRQ, which is sent only once.
  * - Each SCCRQ that opens a connection gets a `Connection` of its own, in the state idle. A tie therefore involves two
  *   connections, and each does its half of the RFC's row.
  */
@@ -73,6 +74,7 @@ export const connectionStates: StateTable<ConnectionState, ConnectionEvents, Con
   idle: {
     'Local open request': ['Send SCCRQ', 'wait-ctl-reply'],
     'Receive SCCRQ, acceptable': ['Send SCCRP', 'wait-ctl-conn'],
+    // Departure: only a malformed SCCRQ comes here. One from an unknown, disabled or unauthenticated peer gets no answer.
     'Receive SCCRQ, not acceptable': ['Send StopCCN, clean up', 'closed'],
     // Departure: the RFC answers SCCRP and SCCCN with StopCCN. `Lcce` drops and counts a message that names no
     // connection, because it cannot be authenticated, and an answer would go to any source address that was forged.

@@ -150,6 +150,7 @@ export const sessionStates: StateTable<SessionState, SessionEvents, SessionActio
 
     // 5.4.4: when the tie breakers are equal, both sessions lose.
     'Receive ICRQ, equal tie breakers': ['Send CDN for losing session, clean up, retry later', 'idle'],
+    // Departure: the RFC breaks the tie first. We refuse first, so our own ICRQ does not lose to one that must fail.
     'Receive ICRQ, not acceptable': ['Send CDN to refuse', 'wait-reply'],
     'Receive SLI or WEN, acceptable': ['Note the status or errors', 'wait-reply'],
     'Receive SLI or WEN, not acceptable': ['Send CDN, clean up, retry later', 'idle'],
@@ -168,7 +169,7 @@ export const sessionStates: StateTable<SessionState, SessionEvents, SessionActio
     'Receive CDN': ['Clean up, retry later', 'idle'],
     'Local close request': ['Send CDN, clean up', 'idle'],
 
-    // An ICRQ with a new Session ID is handled as in the state established.
+    // Departure: the RFC sends CDN and cleans up. We handle an ICRQ with a new Session ID as in the state established.
     'Receive ICRQ, acceptable': ['Send CDN, process as ICRQ Recipient', 'idle'],
     'Receive ICRQ, not acceptable': ['Send CDN to refuse', 'wait-connect'],
     'Receive SLI or WEN, acceptable': ['Note the status or errors', 'wait-connect'],

@@ -11,7 +11,7 @@ type ActionsGiven<Details, Actions> = {
 
 /**
  * An action and the new state, or one of two words that leave everything as it is: `ignore` for an event that needs no
- * action, and `impossible` for an event that is never raised in that state.
+ * action, and `impossible` for an event that is never raised in that state. Raising it is a bug, and throws.
  */
 type Cell<Action, State> = readonly [action: Action, newState: State] | 'ignore' | 'impossible';
 
@@ -42,7 +42,8 @@ export class StateMachine<Subject extends { readonly state: State }, State exten
   handle<Event extends keyof Events>(subject: Subject, event: Event, details: Events[Event]): void {
     const oldState = subject.state;
     const cell: Cell<keyof Actions, State> = this.table[oldState][event];
-    if (cell === 'ignore' || cell === 'impossible') return;
+    if (cell === 'ignore') return;
+    if (cell === 'impossible') throw new Error(`The event "${String(event)}" was raised in the state ${oldState}.`);
     const [action, newState] = cell;
     this.enter(subject, newState);
     // The type of the table has already checked that these details are what the action needs.

@@ -292,6 +292,20 @@ describe('reload', () => {
   });
 });
 
+test('a new next hop is taken up when one neighbour is removed and the others restart', () => {
+  const trial = working();
+  const [node] = trial.nodes;
+  node.setAddresses('wan', '192.0.2.1/24', '192.0.2.11/24');
+  const edit: Edit = ({ bgp }) => {
+    delete bgp.neighbors.pe4;
+    bgp['next-hop'] = '192.0.2.11';
+    for (const each of Object.values<any>(bgp.neighbors)) each['local-address'] = '192.0.2.1';
+  };
+  node.reload(trial.config(1, edit));
+  trial.network.run(30);
+  expect(node.gateway.bgp.nextHop).toBe('192.0.2.11');
+});
+
 describe('the plan names what follows from another change', () => {
   const planOf = (edit: Edit) => {
     const trial = working();

@@ -52,6 +52,10 @@ export class EthernetLine implements Line {
     else this.hello?.receive(frame);
   }
 
+  stop(): void {
+    this.close();
+  }
+
   close(): void {
     this.hello?.remove();
     this.hello = undefined;

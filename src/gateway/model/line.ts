@@ -38,5 +38,7 @@ export interface Line {
   /** Tells the equipment whether the rest of a circuit's way is open. */
   reportFarEnd?(circuit: Attachment, active: boolean): void;
   removeCircuit?(circuit: Attachment): void;
+  /** The gateway is shutting down. The line stops announcing itself, but may answer the equipment until `close`. */
+  stop?(): void;
   close(): void;
 }

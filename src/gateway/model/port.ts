@@ -90,6 +90,11 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     this.link = this.line = undefined;
   }
 
+  /** The gateway is shutting down. */
+  stop(): void {
+    this.line?.stop?.();
+  }
+
   setEnabled(enabled: boolean): void {
     this.enabled = enabled;
     this.review();

@@ -37,8 +37,9 @@ export class BgpNeighbor extends Watched<'bgp'> implements Entry<NeighborConfig>
     this.reset();
   }
 
+  /** After a change, `open` ends the session, so that the state which follows is that of the new settings. */
   close(why: 'removed' | 'changed'): void {
-    this.core.stop(why === 'removed' ? 'peerRemoved' : 'administrativeReset');
+    if (why === 'removed') this.core.stop('peerRemoved');
   }
 
   update(config: NeighborConfig): void {
