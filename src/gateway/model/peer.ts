@@ -1,6 +1,7 @@
 /** A peer: another gateway or router across the IP network, with the pseudowires that lead there. */
 import type { PeerConfig } from '../../config/config.js';
 import { type DropReason, dropReasons } from '../../dataplane/counters.js';
+import type { Endpoint } from '../../wire/address.js';
 import type { Entry } from './collection.js';
 import type { Context } from './context.js';
 import type { Pseudowire } from './pseudowire.js';
@@ -56,6 +57,9 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   abstract close(why: 'removed' | 'changed' | 'shutdown'): void;
   /** Ends the signalling session. If the peer is enabled, a new one is set up. */
   abstract reset(): void;
+
+  /** Data for this peer has come from another address or port than its own. Only L2TP can follow that. */
+  sourceChanged?(source: Endpoint, destination: Endpoint): void;
 
   accepts({ signalling }: PeerConfig): boolean {
     return signalling === this.signalling;

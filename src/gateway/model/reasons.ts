@@ -29,6 +29,9 @@ export const reasons = {
     'protocol-error',
     'capability-refused',
     'no-transport-label',
+    'path-down',
+    'path-one-way',
+    'tunnel-loop',
   ],
   pseudowire: [
     'disabled',
@@ -51,6 +54,7 @@ export const reasons = {
     'timed-out',
     'protocol-error',
     'gave-up',
+    'bfd-down',
   ],
   bgp: [
     'disabled',

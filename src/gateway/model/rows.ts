@@ -1,4 +1,5 @@
 /** The data plane's tables are indexed by small numbers. This file hands those numbers out. */
+import type { Endpoint } from '../../wire/address.js';
 import type { Port } from './port.js';
 
 /** The rows of one table, with the holder of each, so that an event from the data plane finds its object. */
@@ -27,9 +28,15 @@ export class RowTable<T> {
   }
 }
 
+/** A peer, or a tunnel of a VPLS. */
+interface PathHolder {
+  /** Data for this path has come from another address or port than the path's. */
+  sourceChanged?(source: Endpoint, destination: Endpoint): void;
+}
+
 export class Rows {
   readonly port = new RowTable<Port>();
-  readonly path = new RowTable<object>();
+  readonly path = new RowTable<PathHolder>();
   readonly bridge = new RowTable<object>();
   readonly circuit = new RowTable<{ receive?(frame: Buffer): void }>();
 }

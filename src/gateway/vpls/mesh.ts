@@ -50,7 +50,7 @@ export class Mesh {
       let tunnel = this.tunnels.get(key) ?? oldTunnels.get(key);
       if (!tunnel) {
         const spec = { encapsulation: mpls, remote, local: nextHop, tos: 0, ttl: 64, dontFragment: false, mtu: 0 };
-        this.allTunnels.add((tunnel = { row: rows.path.take(this), spec, changed: () => this.owner.portsChanged() }));
+        this.allTunnels.add((tunnel = { row: rows.path.take({}), spec, changed: () => this.owner.portsChanged() }));
       }
       this.tunnels.set(key, tunnel);
       return tunnel;
