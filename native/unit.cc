@@ -1,5 +1,6 @@
 // The engine as one translation unit, which compiles several times faster than its files do apart.
 #include "base/host.cc"
+#include "base/host_watcher.cc"
 #include "base/next_hop.cc"
 #include "base/system.cc"
 #include "engine/bridging.cc"

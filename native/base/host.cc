@@ -4,11 +4,14 @@
 #include <fcntl.h>
 #include <ifaddrs.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 #include <sys/un.h>
 
 #include <algorithm>
 #include <bit>
 #include <memory>
+
+#include "base/next_hop.h"
 
 namespace framewire {
 namespace {
@@ -31,13 +34,17 @@ HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local
   SocketAddress from = SocketAddress::of({local.value_or(IpAddress{{}, remote.v6}), 0});
   const SocketAddress to = SocketAddress::of({remote, 1701});
   if (!probe || bind(*probe, &from.any, from.length()) < 0 || connect(*probe, &to.any, to.length()) < 0)
-    return {errno, {}, 0};
+    return {errno, {}, 0, {}};
   int mtu = 0;
   socklen_t length = sizeof mtu;
   getsockopt(*probe, remote.v6 ? IPPROTO_IPV6 : IPPROTO_IP, remote.v6 ? IPV6_MTU : IP_MTU, &mtu, &length);
   length = sizeof from;
   getsockname(*probe, &from.any, &length);
-  return {0, from.endpoint().address, mtu};
+  const IpAddress source = from.endpoint().address;
+  ifreq details{};
+  details.ifr_ifindex = interfaceToward(remote, source);
+  ioctl(*probe, SIOCGIFNAME, &details);
+  return {0, source, mtu, details.ifr_name};
 }
 
 std::vector<HostAddress> hostAddresses() {

@@ -13,6 +13,7 @@ struct HostRoute {
   int error = 0;
   IpAddress source;
   int mtu = 0;
+  std::string interfaceName;
 };
 
 HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local);

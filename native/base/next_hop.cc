@@ -1,3 +1,4 @@
+// Asks the kernel for a route by netlink, and for a neighbour by ioctl.
 #include "base/next_hop.h"
 
 #include <linux/rtnetlink.h>
@@ -7,50 +8,57 @@
 namespace framewire {
 namespace {
 
-struct AddressAttribute {
-  AddressAttribute(uint16_t type, const IpAddress& address) : header{sizeof *this, type} {
-    std::memcpy(octets.data(), address.octets.data(), octets.size());
+struct RouteRequest {
+  void add(uint16_t type, const void* value, size_t length) {
+    const rtattr attribute{static_cast<uint16_t>(RTA_LENGTH(length)), type};
+    uint8_t* end = &attributes[header.nlmsg_len - NLMSG_LENGTH(sizeof route)];
+    std::memcpy(end, &attribute, sizeof attribute);
+    std::memcpy(end + sizeof attribute, value, length);
+    header.nlmsg_len += attribute.rta_len;
   }
 
-  rtattr header;
-  std::array<uint8_t, 4> octets{};
+  nlmsghdr header{NLMSG_LENGTH(sizeof(rtmsg)), RTM_GETROUTE, NLM_F_REQUEST, 0, 0};
+  rtmsg route{};
+  std::array<uint8_t, 64> attributes{};
+};
+
+struct RouteAnswer {
+  NextHop hop;
+  // False for an address of this host, and for a broadcast address.
+  bool unicast = false;
 };
 
 // As `ip route get` does, so that the rules of policy routing count.
-std::optional<NextHop> askRoute(const IpAddress& remote, const IpAddress& local, int tos) {
-  struct {
-    nlmsghdr header;
-    rtmsg route;
-    AddressAttribute to;
-    AddressAttribute from;
-  } request{{sizeof request, RTM_GETROUTE, NLM_F_REQUEST, 0, 0}, {}, {RTA_DST, remote}, {RTA_SRC, local}};
-  request.route.rtm_family = AF_INET;
-  request.route.rtm_dst_len = request.route.rtm_src_len = 32;
+std::optional<RouteAnswer> askRoute(const IpAddress& remote, const IpAddress& local, int tos) {
+  RouteRequest request;
+  request.route.rtm_family = static_cast<uint8_t>(remote.family());
+  request.route.rtm_dst_len = request.route.rtm_src_len = static_cast<uint8_t>(8 * remote.length());
   request.route.rtm_tos = static_cast<uint8_t>(tos);
+  request.add(RTA_DST, remote.octets.data(), remote.length());
+  request.add(RTA_SRC, local.octets.data(), remote.length());
   struct {
     nlmsghdr header;
     rtmsg route;
     std::array<uint8_t, 1024> attributes;
   } answer{};
   const Descriptor kernel(socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
-  if (!kernel || send(*kernel, &request, sizeof request, 0) < 0) return std::nullopt;
+  if (!kernel || send(*kernel, &request, request.header.nlmsg_len, 0) < 0) return std::nullopt;
   if (recv(*kernel, &answer, sizeof answer, 0) < 0 || answer.header.nlmsg_type != RTM_NEWROUTE) return std::nullopt;
-  if (answer.route.rtm_type != RTN_UNICAST) return std::nullopt;
 
   NextHop hop;
   hop.address = remote;
   // Zeros follow the last attribute.
-  for (size_t at = 0; at + sizeof(AddressAttribute) <= answer.attributes.size();) {
+  for (size_t at = 0; at + RTA_LENGTH(sizeof(in6_addr)) <= answer.attributes.size();) {
     rtattr attribute{};
     std::memcpy(&attribute, &answer.attributes[at], sizeof attribute);
     if (attribute.rta_len < sizeof attribute) break;
     const uint8_t* value = &answer.attributes[at + sizeof attribute];
     if (attribute.rta_type == RTA_OIF) std::memcpy(&hop.interface, value, sizeof hop.interface);
-    if (attribute.rta_type == RTA_GATEWAY) hop.address = IpAddress::of(value, false);
+    if (attribute.rta_type == RTA_GATEWAY) hop.address = IpAddress::of(value, remote.v6);
     if (attribute.rta_type == RTA_ENCAP_TYPE || attribute.rta_type == RTA_VIA) hop.plain = false;
     at += RTA_ALIGN(attribute.rta_len);
   }
-  return hop;
+  return RouteAnswer{hop, answer.route.rtm_type == RTN_UNICAST};
 }
 
 MacAddress macOf(const sockaddr& hardware) {
@@ -61,8 +69,14 @@ MacAddress macOf(const sockaddr& hardware) {
 
 }  // namespace
 
+int interfaceToward(const IpAddress& remote, const IpAddress& local) {
+  const auto answer = askRoute(remote, local, 0);
+  return answer ? answer->hop.interface : 0;
+}
+
 std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos) {
-  std::optional<NextHop> hop = remote.v6 ? std::nullopt : askRoute(remote, local, tos);
+  const auto answer = remote.v6 ? std::nullopt : askRoute(remote, local, tos);
+  std::optional<NextHop> hop = answer && answer->unicast ? std::optional(answer->hop) : std::nullopt;
   arpreq entry{};
   if (!hop || !if_indextoname(static_cast<unsigned>(hop->interface), entry.arp_dev)) return std::nullopt;
   hop->interfaceName = entry.arp_dev;

@@ -1,29 +1,10 @@
 // The addon's exports. src/dataplane/addon.ts gives their types. Node-API appears in this folder alone.
-#include "base/host.h"
 #include "binding/convert.h"
+#include "binding/define.h"
+#include "binding/host_functions.h"
 
 namespace framewire::binding {
 namespace {
-
-using Call = const Napi::CallbackInfo&;
-
-// Defines a JavaScript function that runs `body`, and turns a C++ exception from it into a JavaScript error.
-template <typename Body>
-void define(Napi::Object& on, const char* name, Body body) {
-  const auto guarded = [body](Call call) -> Napi::Value {
-    try {
-      if constexpr (std::is_void_v<decltype(body(call))>) return body(call), call.Env().Undefined();
-      else return valueOf(call.Env(), body(call));
-    } catch (const Fault& fault) {
-      throw Napi::Error::New(call.Env(), fault.detail);
-    } catch (const Napi::Error&) {
-      throw;
-    } catch (const std::exception& error) {
-      throw Napi::Error::New(call.Env(), error.what());
-    }
-  };
-  on.Set(name, Napi::Function::New(on.Env(), guarded, name));
-}
 
 struct Handle {
   std::unique_ptr<Engine> engine;
@@ -184,75 +165,11 @@ Napi::Value openEngine(Call opening) {
   return object;
 }
 
-Napi::Value openRawSocket(Call opening) {
-  const IpAddress local = Reader(opening[0]).address();
-  const auto raw =
-      std::make_shared<Descriptor>(openSocket(local.family(), SOCK_RAW, l2tp::ipProtocol, "Cannot open a raw socket"));
-  bindTo(**raw, {local, 0});
-  Napi::Object object = Napi::Object::New(opening.Env());
-  define(object, "send", [raw](Call call) {
-    const Bytes bytes = Reader(call[0]).bytes();
-    const SocketAddress to = SocketAddress::of({Reader(call[1]).address(), 0});
-    sendto(**raw, bytes.data(), bytes.size(), 0, &to.any, to.length());
-  });
-  define(object, "receive", [raw, buffer = std::make_shared<std::array<uint8_t, 65536>>()](Call call) -> Napi::Value {
-    const Napi::Env env = call.Env();
-    SocketAddress from;
-    socklen_t fromLength = sizeof from;
-    const ssize_t length = recvfrom(**raw, buffer->data(), buffer->size(), 0, &from.any, &fromLength);
-    if (length < 0) return env.Undefined();
-    const Bytes bytes(buffer->data(), static_cast<size_t>(length));
-    return objectOf(env, {{"bytes", valueOf(env, bytes)}, {"source", valueOf(env, from.endpoint().address.text())}});
-  });
-  return object;
-}
-
 Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
   exports.Set("counterColumns", Counters::columns);
   exports.Set("wantedBuffer", wantedBuffer);
   define(exports, "openEngine", openEngine);
-  define(exports, "openRawSocket", openRawSocket);
-  define(exports, "routeTo", [](Call call) -> Napi::Value {
-    const Reader local(call[1]);
-    const auto [error, source, mtu] =
-        routeTo(Reader(call[0]).address(), local ? std::optional(local.address()) : std::nullopt);
-    const Napi::Env env = call.Env();
-    return objectOf(
-        env, {{"error", valueOf(env, error)}, {"source", valueOf(env, source.text())}, {"mtu", valueOf(env, mtu)}});
-  });
-  define(exports, "nextHopTo", [](Call call) -> Napi::Value {
-    const Napi::Env env = call.Env();
-    const std::optional<NextHop> hop = nextHopTo(Reader(call[0]).address(), {}, 0);
-    if (!hop) return env.Undefined();
-    return objectOf(env, {{"interface", valueOf(env, hop->interfaceName)},
-                          {"address", valueOf(env, hop->address.text())},
-                          {"mac", hop->mac ? valueOf(env, Bytes(*hop->mac)) : env.Undefined()}});
-  });
-  define(exports, "hostInterfaces", [](Call call) -> Napi::Value {
-    const Napi::Env env = call.Env();
-    Napi::Array list = Napi::Array::New(env);
-    for (const HostAddress& each : hostAddresses()) {
-      list.Set(list.Length(), objectOf(env, {{"name", valueOf(env, each.interfaceName)},
-                                             {"index", valueOf(env, interfaceIndex(each.interfaceName))},
-                                             {"address", valueOf(env, each.address.text())},
-                                             {"length", valueOf(env, each.prefixLength)},
-                                             {"carrier", valueOf(env, each.carrier)},
-                                             {"loopback", valueOf(env, each.loopback)}}));
-    }
-    return list;
-  });
-  define(exports, "openControlSocket", [](Call call) {
-    return openControlSocket(readControlProtocol(Reader(call[0])), Reader(call[1]).endpoint(), Reader(call[2]).flag());
-  });
-  define(exports, "setTcpKey", [](Call call) {
-    setTcpKey(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).address(), Reader(call[2]).bytes());
-  });
-  define(exports, "startConnecting",
-         [](Call call) { startConnecting(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).endpoint()); });
-  define(exports, "bringUp", [](Call call) { bringUp(Reader(call[0]).text()); });
-  define(exports, "notifySocket", [](Call call) { notifySocket(Reader(call[0]).text(), Reader(call[1]).text()); });
-  define(exports, "grantedBuffer",
-         [](Call) { return enlargeBuffers(*openSocket(AF_INET, SOCK_DGRAM, 0, "Cannot open a socket")); });
+  defineHostFunctions(exports);
   return exports;
 }
 

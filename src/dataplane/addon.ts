@@ -28,12 +28,17 @@ export interface Engine extends Omit<Dataplane, 'setListeners' | 'readCounters' 
 
 export type HostInterface = Prefix & { name: string; index: number; carrier: boolean; loopback: boolean };
 
+/** `neighbours` means that only the ARP table has changed. After `routing`, anything may have. */
+export type HostChange = 'routing' | 'neighbours';
+
 interface Addon {
   counterColumns: number;
   wantedBuffer: number;
   /** `wake` is called when there is something to drain. */
   openEngine(workers: number, wake: () => void): Engine;
-  routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number };
+  routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number; interface: string };
+  /** Subscribes to netlink. `wake` is called when there is something to take. It does not keep the process alive. */
+  watchHost(wake: () => void): { take(): HostChange | undefined; close(): void };
   nextHopTo(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
   /** Opens IP protocol 115 at one address, for the scripted peer. A received IPv4 packet includes its IP header. */
   openRawSocket(local: string): {

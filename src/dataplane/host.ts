@@ -1,11 +1,23 @@
 /** Questions and requests to the host that Node has no interface for: routes, interfaces, buffers and systemd. */
 import { getSystemErrorName } from 'node:util';
-import { addon, type HostInterface } from './addon.js';
+import { addon, type HostChange, type HostInterface } from './addon.js';
 
-/** The source address and MTU of the kernel's route to `remote`, or the name of the error. No packet is sent. */
-export function routeTo(remote: string, local?: string): { source: string; mtu: number } | { error: string } {
-  const { error, source, mtu } = addon().routeTo(remote, local);
-  return error === 0 ? { source, mtu } : { error: getSystemErrorName(-error) };
+/** `interface` names the interface by which packets leave. `error` is the name of an errno, such as ENETUNREACH. */
+export type Route = { source: string; mtu: number; interface: string } | { error: string };
+
+/** The kernel's route to `remote`. No packet is sent. */
+export function routeTo(remote: string, local?: string): Route {
+  const { error, ...route } = addon().routeTo(remote, local);
+  return error === 0 ? route : { error: getSystemErrorName(-error) };
+}
+
+/** Opens a netlink subscription, which lasts until the returned function is called. */
+export function subscribeToHost(changed: (change: HostChange) => void): () => void {
+  const subscription = addon().watchHost(() => {
+    const change = subscription.take();
+    if (change) changed(change);
+  });
+  return () => subscription.close();
 }
 
 export function bringUp(interfaceName: string): void {

@@ -1,5 +1,5 @@
 /** The IP layer of a simulated host: its interfaces, addresses and routes, and the sending and receiving of packets. */
-import type { HostInterface } from '../../src/dataplane/addon.js';
+import type { HostChange, HostInterface } from '../../src/dataplane/addon.js';
 import type { Fault } from '../../src/dataplane/dataplane.js';
 import type { Platform, Route } from '../../src/gateway/platform/platform.js';
 import { inPrefix, isIpv4Loopback, isIpv6, parsePrefix, type Prefix, wildcardLike } from '../../src/wire/address.js';
@@ -24,15 +24,26 @@ export class Host {
   readonly watchers = new Set<() => void>();
   /** Faults that a test imposes on the links of ports, by the UDP port that they listen on or the device's name. */
   readonly linkFaults = new Map<number | string, Fault | undefined>();
-  /** While this is set, every route lookup toward another host fails with it. */
-  routeError: string | undefined;
+  /** The netlink subscriptions of the host's processes. */
+  readonly subscriptions = new Set<(change: HostChange) => void>();
 
+  private imposedRouteError: string | undefined;
   private readonly loopback: Interface;
   private readonly routes = new Map<string, RouteEntry>();
   private readonly routeCache = new Map<string, RouteEntry | undefined>();
 
   constructor(readonly network: Network) {
     this.loopback = Object.assign(this.addInterface('lo', undefined, '127.0.0.1/8'), { mtu: 65535 });
+  }
+
+  /** While this is set, every route lookup toward another host fails with it. */
+  get routeError(): string | undefined {
+    return this.imposedRouteError;
+  }
+
+  set routeError(error: string | undefined) {
+    this.imposedRouteError = error;
+    this.changed();
   }
 
   /** Addresses are written `192.0.2.1/24`. */
@@ -70,6 +81,10 @@ export class Host {
   changed(): void {
     this.routeCache.clear();
     for (const watcher of this.watchers) watcher();
+    for (const changed of this.subscriptions) changed('routing');
+    // ARP is not modelled, so any other host may have gained or lost a neighbour.
+    for (const other of new Set(this.network.interfaces.map(({ host }) => host)))
+      for (const changed of other?.subscriptions ?? []) changed('neighbours');
   }
 
   has(address: string): boolean {
@@ -89,10 +104,10 @@ export class Host {
   route(remote: string, local: string | undefined): Route {
     if (this.routeError && !isIpv4Loopback(remote)) return { error: this.routeError };
     if (local && !this.has(local)) return { error: 'EADDRNOTAVAIL' };
-    if (this.has(remote)) return { source: local ?? remote, mtu: this.loopback.mtu };
+    if (this.has(remote)) return { source: local ?? remote, mtu: this.loopback.mtu, interface: 'lo' };
     const device = this.lookUp(remote)?.device;
     const source = local ?? device?.addresses.find(({ address }) => isIpv6(address) === isIpv6(remote))?.address;
-    return device && source ? { source, mtu: device.mtu } : { error: 'ENETUNREACH' };
+    return device && source ? { source, mtu: device.mtu, interface: device.name } : { error: 'ENETUNREACH' };
   }
 
   /** ARP answers at once, if the next hop is on the segment. */

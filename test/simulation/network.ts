@@ -16,7 +16,7 @@ export class Network {
   readonly random: ReturnType<typeof seeded>;
   readonly interfaces: Interface[] = [];
   /** The name service. */
-  readonly names = new Map<string, string>();
+  readonly names = new Map<string, string | string[]>();
   /** A test that plays an L2TP peer itself, without a host, receives the control messages for its address here. */
   readonly nodes = new Map<string, { handlers: Pick<DataplaneEvents, 'control'> }>();
   /** Every L2TP control message that was sent. */

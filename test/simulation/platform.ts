@@ -1,8 +1,10 @@
 /** The `Platform` of one process on a simulated host. */
 import type { HostInterface } from '../../src/dataplane/addon.js';
 import type { DataplaneEvents, DataplaneOptions } from '../../src/dataplane/dataplane.js';
+import { HostWatchers } from '../../src/gateway/platform/host-watchers.js';
 import type { Platform, Resolution, Route } from '../../src/gateway/platform/platform.js';
 import type { Timers } from '../../src/time/timers.js';
+import { isIpv6 } from '../../src/wire/address.js';
 import type { Random } from '../../src/wire/random.js';
 import { SimulatedDataplane } from './dataplane/dataplane.js';
 import type { Host } from './host.js';
@@ -16,6 +18,7 @@ export class SimulatedPlatform implements Platform {
   readonly hostName = 'simulated';
   readonly dataplanes: SimulatedDataplane[] = [];
 
+  private readonly hostWatchers: HostWatchers;
   private running = true;
 
   constructor(private readonly host: Host) {
@@ -25,6 +28,10 @@ export class SimulatedPlatform implements Platform {
     this.timers = Object.defineProperty({ create }, 'now', { get: () => timers.now }) as Timers;
     this.random = random.bytes;
     this.sockets = new SimulatedSockets(host);
+    this.hostWatchers = new HostWatchers(this.timers, (changed) => {
+      host.subscriptions.add(changed);
+      return () => void host.subscriptions.delete(changed);
+    });
   }
 
   /** Ends the process, and frees all that it holds. */
@@ -60,10 +67,16 @@ export class SimulatedPlatform implements Platform {
     return this.host.nextHop(remote);
   }
 
-  resolve(name: string, _: 0 | 4 | 6, done: (resolution: Resolution) => void): void {
+  watchHost(changed: () => void, options?: { neighbours: boolean }): () => void {
+    return this.hostWatchers.add(changed, options?.neighbours);
+  }
+
+  resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void {
     const timer = this.timers.create(() => {
-      const address = this.host.network.names.get(name);
-      done(address ? { address } : { error: 'ENOTFOUND' });
+      const addresses = [this.host.network.names.get(name) ?? []]
+        .flat()
+        .filter((address) => family === 0 || isIpv6(address) === (family === 6));
+      done(addresses.length > 0 ? { addresses } : { error: 'ENOTFOUND' });
     });
     timer.start(5);
   }

@@ -81,7 +81,7 @@ export class Locator {
       this.resolving = false;
       this.resolvedAt = this.platform.timers.now;
       // An outage of the name service must not cost an address that works.
-      if ('address' in resolution) this.address = resolution.address;
+      if ('addresses' in resolution) this.address = resolution.addresses[0];
       else this.resolveError = resolution.error;
       this.check();
     });

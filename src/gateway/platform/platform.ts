@@ -3,12 +3,14 @@
  */
 import type { HostInterface } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
+import type { Route } from '../../dataplane/host.js';
 import type { Timers } from '../../time/timers.js';
 import type { Random } from '../../wire/random.js';
 import type { Sockets } from '../../wire/sockets.js';
 
-export type Route = { source: string; mtu: number } | { error: string };
-export type Resolution = { address: string } | { error: string };
+export type { Route };
+/** `addresses` has at least one, in the order that the resolver prefers. */
+export type Resolution = { addresses: string[] } | { error: string };
 
 export interface Platform {
   readonly timers: Timers;
@@ -24,5 +26,10 @@ export interface Platform {
   /** One for each IPv4 address of an interface that is set up, in the kernel's order. */
   interfaces(): HostInterface[];
   nextHop(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
+  /**
+   * Calls `changed` soon after a link, an address, a route or a routing rule has changed, until the returned function
+   * is called. A burst of changes makes few calls. With `neighbours`, a change to the ARP table counts too.
+   */
+  watchHost(changed: () => void, options?: { neighbours: boolean }): () => void;
   resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void;
 }

@@ -2,11 +2,12 @@
 import { lookup } from 'node:dns';
 import { hostname } from 'node:os';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
-import { hostInterfaces, nextHopTo, routeTo } from '../../dataplane/host.js';
+import { hostInterfaces, nextHopTo, routeTo, subscribeToHost } from '../../dataplane/host.js';
 import { openDataplane } from '../../dataplane/native.js';
 import { Timers } from '../../time/timers.js';
 import { canonicalAddress } from '../../wire/address.js';
 import { secureRandom } from '../../wire/random.js';
+import { HostWatchers } from './host-watchers.js';
 import type { Platform, Resolution } from './platform.js';
 import { SystemSockets } from './system-sockets.js';
 
@@ -20,6 +21,11 @@ export class SystemPlatform implements Platform {
   readonly nextHop = nextHopTo;
   readonly wallTime = Date.now;
 
+  private readonly hostWatchers = new HostWatchers(
+    this.timers,
+    (changed) => subscribeToHost((change) => this.input(() => changed(change))),
+    (changed) => this.contain(changed),
+  );
   private wakeUp: NodeJS.Timeout | undefined;
   private wakeUpAt = Infinity;
   private running = false;
@@ -40,18 +46,23 @@ export class SystemPlatform implements Platform {
   }
 
   openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane {
-    return openDataplane(options, {
-      control: (packet) => this.input(() => events.control(packet)),
-      portFrame: (port, frame) => this.input(() => events.portFrame(port, frame)),
-      circuitFrame: (circuit, frame) => this.input(() => events.circuitFrame(circuit, frame)),
-      portState: (port, fault) => this.input(() => events.portState(port, fault)),
-    });
+    const guarded = Object.entries(events).map(([name, handler]: [string, unknown]) => [
+      name,
+      typeof handler === 'function'
+        ? (...values: unknown[]) => this.input(() => void handler.apply(events, values))
+        : handler,
+    ]);
+    return openDataplane(options, Object.fromEntries(guarded) as DataplaneEvents);
+  }
+
+  watchHost(changed: () => void, options?: { neighbours: boolean }): () => void {
+    return this.hostWatchers.add(changed, options?.neighbours);
   }
 
   resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void {
-    lookup(name, { family }, (error, found) => {
-      const address = error ? undefined : canonicalAddress(found);
-      this.input(() => done(address ? { address } : { error: error?.code ?? 'EINVAL' }));
+    lookup(name, { family, all: true }, (error, found) => {
+      const addresses = error ? [] : [...new Set(found.flatMap(({ address }) => canonicalAddress(address) ?? []))];
+      this.input(() => done(addresses.length > 0 ? { addresses } : { error: error?.code ?? 'EINVAL' }));
     });
   }
 

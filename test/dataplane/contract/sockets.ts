@@ -117,7 +117,11 @@ export const socketCases: Cases = {
     );
     deepStrictEqual(
       [undefined, '192.0.2.2', '192.0.2.77'].map((local) => platform.route('198.51.100.1', local)),
-      [{ source: '192.0.2.1', mtu: 1500 }, { source: '192.0.2.2', mtu: 1500 }, { error: 'EADDRNOTAVAIL' }],
+      [
+        { source: '192.0.2.1', mtu: 1500, interface: 'wan0' },
+        { source: '192.0.2.2', mtu: 1500, interface: 'wan0' },
+        { error: 'EADDRNOTAVAIL' },
+      ],
     );
     deepStrictEqual(platform.route('203.0.113.1', undefined), { error: 'ENETUNREACH' });
     deepStrictEqual(
