@@ -1,3 +1,4 @@
+// The reasons for which the engine drops a frame.
 #pragma once
 
 #include <cstdint>
@@ -21,6 +22,7 @@ enum class Drop : uint8_t {
   unsupportedProtocol,
   unknownLabel,
   unknownVlan,
+  loop,
   none,
 };
 

@@ -2,29 +2,8 @@
 import { createRequire } from 'node:module';
 import type { Endpoint, Prefix } from '../wire/address.js';
 import { errorText } from '../wire/text.js';
-import { counterColumns, type CounterTable } from './counters.js';
-import type { ControlPacket, Dataplane, Fault, Listener, Tap, TapPoint } from './dataplane.js';
-
-export type EngineEvent =
-  | ({ kind: 'control' } & ControlPacket)
-  | { kind: 'portFrame' | 'circuitFrame'; row: number; frame: Buffer }
-  | { kind: 'portState'; row: number; fault: Fault | undefined };
-
-/** The addon's engine. Its methods throw if they are given a kind, such as a transport, that it does not know. */
-export interface Engine extends Omit<Dataplane, 'setListeners' | 'readCounters' | 'openTap'> {
-  /** Returns one entry for each listener: its fault, or undefined if it is open. */
-  setListeners(listeners: Listener[]): (Fault | undefined)[];
-  readCounters(first: number, table: CounterTable, into: Float64Array): void;
-  openTap(row: number, point: TapPoint['kind']): number;
-  readTap(tap: number): ReturnType<Tap['read']>;
-  closeTap(tap: number): void;
-  /** While the engine is held, it queues table changes and messages, and wakes a worker only for a batch of them. */
-  hold(held: boolean): void;
-  /** Takes the events that the workers have queued. */
-  drain(): EngineEvent[];
-  /** Checks the state of every link, tries to open those that are closed, and returns the changes as events. */
-  reviewPorts(): EngineEvent[];
-}
+import { counterColumns } from './counters.js';
+import type { Engine } from './engine.js';
 
 export type HostInterface = Prefix & { name: string; index: number; carrier: boolean; loopback: boolean };
 

@@ -17,6 +17,7 @@ export const dropReasons = [
   'unsupported-protocol',
   'unknown-label',
   'unknown-vlan',
+  'loop',
 ] as const;
 export type DropReason = (typeof dropReasons)[number];
 
@@ -26,6 +27,7 @@ export type DropReason = (typeof dropReasons)[number];
  * - A `port` row counts the frames on its link, LMI included.
  * - A `path` row counts the frames of its sessions. A frame counts as received once its session ID and cookie match.
  * - A `circuit` row counts frames delivered: received from the carrier and handed to the port, or sent to the carrier.
+ * - Packets of the associated channel are not frames. A `path` row counts those that could not be sent as drops.
  * - Bytes are those of the frame alone, from its address on.
  * - A drop is counted once: for its circuit if that is known, else for its port, else in the `network` row.
  */

@@ -163,7 +163,7 @@ export interface Contract {
 }
 
 export interface Circuit {
-  /** Absent for a pseudowire of a bridge. */
+  /** Absent for a pseudowire of a bridge, and for one in standby, which drops its frames as `circuit-down`. */
   port?: number;
   /** Absent: every frame of the port, LMI included, passes unread and unchanged. */
   dlci?: number | undefined;
@@ -179,6 +179,47 @@ export interface Circuit {
   toCarrier: boolean;
   toPort: boolean;
   contract?: Contract | undefined;
+  /**
+   * Whether the associated channel is on. It needs the L2TP sublayer (RFC 5085 6.1) or the MPLS control word (RFC 4385
+   * section 5). Its packets pass whatever `toCarrier` and `toPort` say, use no sequence number, and are not counted as
+   * frames. They never reach the equipment: while the channel is off, they are dropped as `unsupported-protocol`.
+   */
+  channel?: boolean;
+}
+
+/** The steady state of BFD on a circuit's associated channel. The engine runs it, so JavaScript cannot delay it. */
+export interface Heartbeat {
+  channelType: number;
+  /**
+   * Each packet follows the one before by `interval` milliseconds times a random factor within `jitter`, such as
+   * `[0.75, 1]`. The first waits as long. A new payload keeps the rhythm, and a shorter interval applies at once.
+   */
+  send?: { payload: Buffer; interval: number; jitter: [least: number, most: number] } | undefined;
+  /**
+   * Packets with this payload, apart from any Ethernet padding, cause no `channelPacket`. `heartbeatLost` follows once
+   * when `timeout` milliseconds have passed since the last of them, or since `expect` last changed. While a stall of
+   * the engine or an overflow of its sockets could explain the silence, it waits, for at most ten more timeouts.
+   */
+  expect?: { payload: Buffer; timeout: number } | undefined;
+}
+
+export type SightingTable = 'port' | 'circuit' | 'network';
+
+/** What the engine last saw behind the drops of one row. A field is absent until there has been such a packet. */
+export interface Sightings {
+  /**
+   * The sender of the last packet that was dropped as `wrong-source`, `bad-cookie`, `unknown-session` or
+   * `unknown-label`. For a circuit, also of accepted L2TP data that did not come from its path's remote endpoint.
+   */
+  source?: Endpoint;
+  /** For a port: behind `unknown-dlci`, and behind `unknown-vlan`, where 0 means a frame without a tag. */
+  dlci?: number;
+  vlan?: number;
+  /** For the network: behind `unknown-session` and `unknown-label`. */
+  sessionId?: number;
+  label?: number;
+  /** For a circuit: up to 32 octets that followed the session ID of an L2TP packet. It is renewed about once a second. */
+  sample?: Buffer;
 }
 
 export interface ControlPacket {
@@ -198,6 +239,17 @@ export interface DataplaneEvents {
   circuitFrame(circuit: number, frame: Buffer): void;
   /** The link's fault has changed; undefined means that it works. The latest state is always delivered. */
   portState(port: number, fault: Fault | undefined): void;
+  /** A packet of the associated channel that is not the expected heartbeat. Over Ethernet it may end in padding. */
+  channelPacket?(circuit: number, channelType: number, payload: Buffer): void;
+  /** The expected heartbeat has stopped. This never comes for an `expect` that has been replaced since. */
+  heartbeatLost?(circuit: number): void;
+  /**
+   * A data packet of one of the path's L2TP sessions came from another address or UDP port than the path's remote. It
+   * had the session's cookie, if the session has one. This comes at most twice a second, and the path is not changed.
+   */
+  sourceChanged?(path: number, source: Endpoint, destination: Endpoint): void;
+  /** ICMP says that `destination` does not serve the protocol or the UDP port. At most twice a second for each. */
+  unreachable?(transport: Transport, destination: Endpoint): void;
 }
 
 /** `port` taps see every frame of the port, LMI too. `path` and `circuit-carrier` taps see data packets. */
@@ -265,9 +317,18 @@ export interface Dataplane {
   sendToPort(port: number, frame: Buffer): void;
   /** Forwards a frame as if the circuit's port had received it. */
   sendToCarrier(circuit: number, frame: Buffer): void;
+  /**
+   * Sends a packet on the circuit's associated channel, in the way that its frames go. It does nothing while the channel
+   * is off or the carrier cannot transmit. If the packet cannot be sent, the path's row counts the drop.
+   */
+  sendOnChannel(circuit: number, channelType: number, payload: Buffer): void;
+  /** Starts, changes or ends the circuit's heartbeat. It lasts through `setCircuit`, and ends with `removeCircuit`. */
+  setHeartbeat(circuit: number, heartbeat: Heartbeat | undefined): void;
 
   /** Reads `count` rows from `first`. Rows that do not exist are zero. The `network` table has the one row 0. */
   readCounters(table: CounterTable, first: number, count: number): Counters;
+  /** A row's sightings last until it is removed. */
+  readSightings(table: SightingTable, row: number): Sightings;
   /** At most 8 taps are open at once; one more throws. */
   openTap(point: TapPoint): Tap;
   /** Whether every worker thread has run within the last few seconds, or is idle with nothing to do. */

@@ -1,12 +1,18 @@
 /** The `Dataplane` that forwards real frames: a thin layer over the addon's engine, which delivers its events. */
-import { addon, type EngineEvent } from './addon.js';
+import { addon } from './addon.js';
 import { counterColumns, Counters } from './counters.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from './dataplane.js';
+import type { EngineEvent } from './engine.js';
+import { Generations, HeartbeatGenerations } from './generations.js';
 
 /** Milliseconds between checks of each link's state, and between attempts to open a faulty link again. */
 const portReviewInterval = 500;
 
-function deliver(event: EngineEvent, events: DataplaneEvents): void {
+function deliver(
+  event: EngineEvent,
+  events: DataplaneEvents,
+  current: Record<'paths' | 'circuits' | 'heartbeats', Generations>,
+): void {
   switch (event.kind) {
     case 'control':
       return events.control(event);
@@ -15,16 +21,28 @@ function deliver(event: EngineEvent, events: DataplaneEvents): void {
     case 'portFrame':
     case 'circuitFrame':
       return events[event.kind](event.row, event.frame);
+    case 'channelPacket':
+      if (event.generation !== current.circuits.of(event.row)) return;
+      return events.channelPacket?.(event.row, event.channelType, event.payload);
+    case 'heartbeatLost':
+      if (event.generation !== current.heartbeats.of(event.row)) return;
+      return events.heartbeatLost?.(event.row);
+    case 'sourceChanged':
+      if (event.generation !== current.paths.of(event.row)) return;
+      return events.sourceChanged?.(event.row, event.source, event.destination);
+    case 'unreachable':
+      return events.unreachable?.(event.transport, event.destination);
   }
 }
 
 /** Starts the forwarding threads. They keep the process alive until `close`. */
 export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEvents): Dataplane {
   let open = true;
+  const generations = { paths: new Generations(), circuits: new Generations(), heartbeats: new HeartbeatGenerations() };
   const dispatch = (take: () => EngineEvent[]) => {
     for (const event of open ? take() : []) {
       if (!open) return;
-      deliver(event, events);
+      deliver(event, events, generations);
     }
   };
   // The queues are drained once in each pass of the event loop, so that a flood leaves time for timers and for the
@@ -45,6 +63,23 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
     setCircuit(row, circuit) {
       hold();
       engine.setCircuit(row, circuit);
+    },
+    removePath(row) {
+      engine.removePath(row);
+      generations.paths.advance(row);
+    },
+    removeCircuit(row) {
+      engine.removeCircuit(row);
+      generations.circuits.advance(row);
+      generations.heartbeats.update(row, undefined);
+    },
+    setHeartbeat(row, heartbeat) {
+      hold();
+      engine.setHeartbeat(row, heartbeat, generations.heartbeats.update(row, heartbeat));
+    },
+    sendOnChannel(row, channelType, payload) {
+      hold();
+      engine.sendOnChannel(row, channelType, payload);
     },
     sendControl(row, path, message) {
       hold();

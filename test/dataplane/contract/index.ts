@@ -3,13 +3,23 @@
  * platform, and test/system/contract.test.ts runs them on the addon and the kernel.
  */
 import { bridgeCases } from './bridges.js';
+import { channelCases } from './channel.js';
 import { l2tpCases } from './l2tp.js';
 import { mplsCases } from './mpls.js';
 import { portCases } from './ports.js';
 import { Rig, type World } from './rig.js';
+import { sightingCases } from './sightings.js';
 import { socketCases } from './sockets.js';
 
-const cases = { ...portCases, ...l2tpCases, ...mplsCases, ...bridgeCases, ...socketCases };
+const cases = {
+  ...portCases,
+  ...l2tpCases,
+  ...mplsCases,
+  ...channelCases,
+  ...sightingCases,
+  ...bridgeCases,
+  ...socketCases,
+};
 
 export const caseNames = Object.keys(cases);
 

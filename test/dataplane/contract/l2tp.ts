@@ -5,18 +5,34 @@ import { hex } from '../../support/hex.js';
 import { type Cases, open, type Rig } from './rig.js';
 
 const message = 'c803000c0000000100000000';
-const plain = (sessionId: number): SessionHalf => ({ sessionId, cookie: hex(''), sublayer: false, sequencing: false });
-const guarded = (sessionId: number) => ({ sessionId, cookie: hex('c00c1e00'), sublayer: true, sequencing: true });
+export const plain = (sessionId: number): SessionHalf => ({
+  sessionId,
+  cookie: hex(''),
+  sublayer: false,
+  sequencing: false,
+});
+export const guarded = (sessionId: number) => ({
+  sessionId,
+  cookie: hex('c00c1e00'),
+  sublayer: true,
+  sequencing: true,
+});
 
 /** Circuit 0 has DLCI 100 and circuit 1 has DLCI 200, each on the port and the path of its own number. */
-function setSession({ dataplane }: Rig, row: number, receive: SessionHalf, transmit?: SessionHalf, wireDlci?: number) {
+export function setSession(
+  { dataplane }: Rig,
+  row: number,
+  receive: SessionHalf,
+  transmit?: SessionHalf,
+  wireDlci?: number,
+) {
   const carrier = { kind: 'l2tp', path: row, receive, transmit, sequenceReset: 2, wireDlci } as const;
   dataplane.setCircuit(row, { port: row, dlci: 100 * (row + 1), carrier, ...open });
 }
 
-const ours = { address: '192.0.2.1', port: 1701 };
+export const ours = { address: '192.0.2.1', port: 1701 };
 /** A socket at the peer's address or at another, which sends to our UDP listener. */
-const sender = (rig: Rig, address = '192.0.2.2') => rig.socket({ address, port: 7000 }, ours);
+export const sender = (rig: Rig, address = '192.0.2.2') => rig.socket({ address, port: 7000 }, ours);
 
 const byTransport = (['ip', 'udp'] as const).flatMap((transport) =>
   ['192.0.2.', '2001:db8::'].map((prefix): [string, Cases[string]] => [

@@ -4,7 +4,7 @@ import type { LabelFormat } from '../../../src/dataplane/dataplane.js';
 import { type Cases, open, type Rig } from './rig.js';
 
 /** Circuit 0 receives on label 16 and circuit 1 on label 17, each on the port and the path of its own number. */
-function setLabels({ dataplane }: Rig, format: LabelFormat, dlcis: (number | undefined)[], controlWord = true) {
+export function setLabels({ dataplane }: Rig, format: LabelFormat, dlcis: (number | undefined)[], controlWord = true) {
   const half = (label: number) => ({ label, controlWord, sequencing: controlWord });
   for (const [row, dlci] of dlcis.entries()) {
     const halves = { receive: half(16 + row), transmit: half(17 - row) };

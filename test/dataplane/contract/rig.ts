@@ -110,6 +110,16 @@ export class Rig {
     }, expected);
   }
 
+  /** Waits until the events of one kind have had these arguments, in this order. */
+  reports(kind: keyof contract.DataplaneEvents, ...expected: unknown[][]): Promise<void> {
+    return this.eventually(() => this.eventsOf(kind), expected);
+  }
+
+  /** The arguments of each event of one kind. */
+  eventsOf(kind: keyof contract.DataplaneEvents): unknown[][] {
+    return this.events.filter(([name]) => name === kind).map((event) => event.slice(1));
+  }
+
   /** A UDP socket at `local` that sends to `remote`. */
   socket(local: Endpoint, remote: Endpoint): Equipment {
     const received: Buffer[] = [];
@@ -171,6 +181,10 @@ export class Rig {
       portFrame: (row, frame) => events.push(['portFrame', row, frame.toString('hex')]),
       circuitFrame: (row, frame) => events.push(['circuitFrame', row, frame.toString('hex')]),
       portState: (row, fault) => events.push(['portState', row, fault?.reason]),
+      channelPacket: (row, type, payload) => events.push(['channelPacket', row, type, payload.toString('hex')]),
+      heartbeatLost: (row) => events.push(['heartbeatLost', row]),
+      sourceChanged: (row, source, destination) => events.push(['sourceChanged', row, source, destination]),
+      unreachable: (transport, destination) => events.push(['unreachable', transport, destination]),
     };
     return this.hold(this.platform.openDataplane({ workers: 1 }, handlers));
   }

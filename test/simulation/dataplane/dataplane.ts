@@ -11,6 +11,7 @@ import type { Host } from '../host.js';
 import { LearningBridge } from './bridge.js';
 import { isFrameRelay } from './encapsulation.js';
 import { Forwarder } from './forwarder.js';
+import { HeartbeatRunner } from './heartbeat.js';
 import { openLink } from './links.js';
 import { Listeners } from './listeners.js';
 import { Policer } from './policer.js';
@@ -54,9 +55,10 @@ export class SimulatedDataplane implements contract.Dataplane {
     private readonly events: contract.DataplaneEvents,
   ) {
     const { timers } = host.network;
-    this.listeners = new Listeners(host, this.tables.networkCounters, (transport, packet) =>
-      this.forwarder.fromNetwork(transport, packet),
-    );
+    this.listeners = new Listeners(host, this.tables.networkCounters, {
+      packet: (transport, packet) => this.forwarder.fromNetwork(transport, packet),
+      unreachable: (transport, destination) => events.unreachable?.(transport, destination),
+    });
     this.forwarder = new Forwarder(this.tables, this.listeners, timers, events);
     this.portReview = timers.create(() => this.reviewPorts());
     host.watchers.add(this.reviewPortsSoon);
@@ -69,7 +71,7 @@ export class SimulatedDataplane implements contract.Dataplane {
 
   addPort(row: number, link: contract.Link, settings: contract.PortSettings): contract.Fault | undefined {
     must(!this.live.ports.has(row), 'the port exists already');
-    const port: PortRow = { row, link, settings, circuits: new Map(), counters: new CounterRow() };
+    const port: PortRow = { row, link, settings, circuits: new Map(), counters: new CounterRow(), sightings: {} };
     this.tables.ports.set(row, port);
     this.updatePort(row, settings);
     return (port.fault = this.tryLink(port));
@@ -109,7 +111,7 @@ export class SimulatedDataplane implements contract.Dataplane {
     const tables = this.live;
     const port = spec.port === undefined ? undefined : this.port(spec.port);
     const bridge = spec.bridge === undefined ? undefined : existing(tables.bridges, spec.bridge, 'bridge');
-    must(port ?? bridge, 'a circuit needs a port or a bridge');
+    must(port ?? bridge ?? carrier, 'a circuit needs a port, a bridge or a carrier');
     if (carrier && carrier.kind !== 'local') {
       const { transport } = existing(tables.paths, carrier.path, 'path');
       must(transport.startsWith('mpls') === (carrier.kind === 'mpls'), `${transport} cannot carry ${carrier.kind}`);
@@ -136,6 +138,7 @@ export class SimulatedDataplane implements contract.Dataplane {
 
   removeCircuit(row: number): void {
     const circuit = this.circuit(row);
+    circuit.heartbeat?.set(undefined);
     this.tables.unindex(circuit);
     circuit.bridge?.forget(circuit);
     circuit.bridge?.members.delete(circuit);
@@ -184,6 +187,33 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.host.network.later(0, () => this.tables.ports.get(port.row) === port && this.forwarder.fromPort(port, frame));
   }
 
+  sendOnChannel(row: number, channelType: number, payload: Buffer): void {
+    must(payload.length <= longestFrame, 'the payload is too long');
+    this.forwarder.sendOnChannel(this.circuit(row), channelType, payload);
+  }
+
+  setHeartbeat(row: number, heartbeat: contract.Heartbeat | undefined): void {
+    const circuit = this.circuit(row);
+    const { send, expect } = heartbeat ?? {};
+    if (send) {
+      const [least, most] = send.jitter;
+      must(send.payload.length <= longestFrame, 'the payload is too long');
+      must(send.interval * least >= 1 && least <= most, 'heartbeats must be at least 1 ms apart');
+    }
+    must(!expect || expect.timeout >= 1, 'the timeout of a heartbeat must be at least 1 ms');
+    circuit.heartbeat ??= new HeartbeatRunner(this.host.network, {
+      send: (channelType, payload) => this.forwarder.sendOnChannel(circuit, channelType, payload),
+      lost: () => this.events.heartbeatLost?.(row),
+    });
+    circuit.heartbeat.set(heartbeat);
+  }
+
+  readSightings(table: contract.SightingTable, row: number): contract.Sightings {
+    const { ports, circuits, networkSightings } = this.live;
+    if (table === 'network') return { ...networkSightings };
+    return { ...(table === 'port' ? ports : circuits).get(row)?.sightings };
+  }
+
   readCounters(table: CounterTable, first: number, count: number): Counters {
     const { ports, pathCounters, circuits, networkCounters } = this.live;
     const values = new Float64Array(count * counterColumns.length);
@@ -218,6 +248,7 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.portReview.stop();
     this.host.watchers.delete(this.reviewPortsSoon);
     this.listeners.close();
+    for (const { heartbeat } of this.tables.circuits.values()) heartbeat?.set(undefined);
     for (const { open } of this.tables.ports.values()) open?.close();
     this.tables.ports.clear();
     this.onClose?.();
@@ -247,7 +278,10 @@ export class SimulatedDataplane implements contract.Dataplane {
       port.open ??
       openLink(this.host, port.link, {
         frame: (frame) => this.forwarder.fromPort(port, frame),
-        dropped: (reason) => port.counters.add(reason),
+        wrongSource(source) {
+          port.sightings.source = source;
+          port.counters.add('wrong-source');
+        },
       });
     const fault = 'reason' in link ? link : (port.open = link).fault();
     if (fault) this.reviewPortsSoon();

@@ -3,6 +3,8 @@ import type { LabelFormat, Path, SessionHalf } from '../../../src/dataplane/data
 import { withDlci } from './frames.js';
 
 export const sequencedBit = 0x40000000;
+/** The first bits of the associated channel's header: RFC 5085 6.1 for L2TP, and RFC 4385 section 5 for MPLS. */
+export const channelMarks = { l2tp: 0x80000000, mpls: 0x10000000 };
 const bottomOfStack = 0x100;
 const mplsEtherType = 0x8847;
 
@@ -20,6 +22,11 @@ export function inL2tp(frame: Buffer, half: SessionHalf, overUdp: boolean, numbe
     words(...sublayer),
     frame,
   ]);
+}
+
+/** The channel's header takes the place of the sublayer or the control word. */
+export function onChannel(kind: keyof typeof channelMarks, channelType: number, payload: Buffer): Buffer {
+  return Buffer.concat([words(channelMarks[kind] | channelType), payload]);
 }
 
 /** A control message from its T bit on, or a session ID and what follows it. Nothing if the packet is malformed. */

@@ -20,14 +20,21 @@ import type { Packet } from '../packet.js';
 import * as headers from './encapsulation.js';
 import * as frames from './frames.js';
 import type { Listeners } from './listeners.js';
+import { RateLimit } from './rate-limit.js';
 import type { CircuitRow, PortRow, Tables } from './tables.js';
 
 type Drop = DropReason | undefined;
 type CarrierOf<Kind> = CarrierEntry & { kind: Kind };
 
 const macControl = 0x8808;
+const sampleLength = 32;
+const sampleInterval = 1000;
+/** What is left of the shortest Ethernet payload after one label and the channel's header. */
+const paddedChannelPayload = 46 - 8;
 
 export class Forwarder {
+  private readonly sourceChanges = new RateLimit<number>();
+
   constructor(
     private readonly tables: Tables,
     private readonly listeners: Listeners,
@@ -53,7 +60,22 @@ export class Forwarder {
     this.tap('port', port.row, 'sent', frame);
   }
 
-  private fromSerial({ row, settings, circuits }: PortRow, frame: Buffer): Drop {
+  sendOnChannel(circuit: CircuitRow, channelType: number, payload: Buffer): void {
+    const { carrier, channel } = circuit.spec;
+    if (!channel || !carrier || carrier.kind === 'local' || !carrier.transmit) return;
+    if (!('sublayer' in carrier.transmit ? carrier.transmit.sublayer : carrier.transmit.controlWord)) return;
+    const path = this.tables.paths.get(carrier.path)!;
+    const body = headers.onChannel(carrier.kind, channelType, payload);
+    const packet =
+      carrier.kind === 'l2tp'
+        ? headers.inL2tp(body, { ...carrier.transmit, sublayer: false }, path.transport === 'udp', 0)
+        : headers.underLabels(body, carrier.transmit.label, path);
+    const drop = this.listeners.send(path, 'data', packet);
+    if (drop) this.tables.countersOfPath(carrier.path).add(drop);
+    else this.tapCarrier(circuit, carrier.path, 'sent', packet);
+  }
+
+  private fromSerial({ row, settings, circuits, sightings }: PortRow, frame: Buffer): Drop {
     let circuit = circuits.get(undefined);
     if (frame.length === 0) return 'malformed';
     if (!circuit) {
@@ -64,6 +86,7 @@ export class Forwarder {
         return frame.length > settings.maxFrame ? 'too-large' : void this.events.portFrame(row, frame);
       if (length !== settings.headerLength) return 'malformed';
       circuit = circuits.get(dlci);
+      if (!circuit) sightings.dlci = dlci;
     }
     if (!circuit) return 'unknown-dlci';
     circuit.counters.count(this.toCarrier(circuit, frame));
@@ -75,7 +98,8 @@ export class Forwarder {
     const { keepalives, awaitsFrame } = port.settings;
     if (keepalives && frames.isKeepalive(frame)) return void this.events.portFrame(port.row, frame);
     const circuit = port.circuits.get(undefined) ?? port.circuits.get(frames.vlanOf(frame));
-    circuit?.counters.count(this.toCarrier(circuit, frame));
+    if (circuit) circuit.counters.count(this.toCarrier(circuit, frame));
+    else port.sightings.vlan = frames.vlanOf(frame);
     // The handler runs last, because in the addon it runs only after the frame has been forwarded.
     if (keepalives && awaitsFrame) {
       port.settings = { ...port.settings, awaitsFrame: false };
@@ -139,20 +163,39 @@ export class Forwarder {
     if ('message' in read) return void this.events.control({ transport, source, destination, message: read.message });
     const circuit = this.tables.receivers.l2tp.get(read.sessionId);
     const carrier = circuit?.spec.carrier as CarrierOf<'l2tp'>;
-    if (!circuit || this.tables.paths.get(carrier.path)!.transport !== transport) return 'unknown-session';
+    if (!circuit || this.tables.paths.get(carrier.path)!.transport !== transport) {
+      Object.assign(this.tables.networkSightings, { source, sessionId: read.sessionId });
+      return 'unknown-session';
+    }
     this.tapCarrier(circuit, carrier.path, 'received', payload);
-    circuit.counters.count(this.fromSession(circuit, carrier, read.rest, source.address));
+    if (this.timers.now - circuit.sampledAt >= sampleInterval && read.rest.length > 0) {
+      circuit.sampledAt = this.timers.now;
+      circuit.sightings.sample = read.rest.subarray(0, sampleLength);
+    }
+    const { remote } = this.tables.paths.get(carrier.path)!;
+    const { cookie } = carrier.receive;
+    const genuine = cookie.equals(read.rest.subarray(0, cookie.length));
+    const moved = source.address !== remote.address || source.port !== remote.port;
+    if (moved || !genuine) circuit.sightings.source = source;
+    circuit.counters.count(genuine ? this.fromSession(circuit, carrier, read.rest, source.address) : 'bad-cookie');
+    // The handler runs last, because in the addon it runs only after the frame has been forwarded.
+    if (moved && genuine && this.sourceChanges.allows(carrier.path, this.timers.now))
+      this.events.sourceChanged?.(carrier.path, source, destination);
   }
 
   private fromSession(circuit: CircuitRow, carrier: CarrierOf<'l2tp'>, rest: Buffer, source: string): Drop {
     const { cookie, sublayer, sequencing } = carrier.receive;
-    if (!cookie.equals(rest.subarray(0, cookie.length))) return 'bad-cookie';
     if (cookie.length === 0 && source !== this.tables.paths.get(carrier.path)!.remote.address) return 'wrong-source';
     const frame = rest.subarray(cookie.length + (sublayer ? 4 : 0));
     if (frame.length === 0) return 'malformed';
+    const word = sublayer ? rest.readUInt32BE(cookie.length) : 0;
+    if (word & headers.channelMarks.l2tp) return this.fromChannel(circuit, rest.subarray(cookie.length), false);
     this.tables.countersOfPath(carrier.path).traffic('received', frame);
-    const word = sublayer && sequencing ? rest.readUInt32BE(cookie.length) : 0;
-    if (word & headers.sequencedBit && !circuit.sequenceCheck.accept(word & 0xffffff, 2 ** 24, carrier.sequenceReset))
+    if (
+      sequencing &&
+      word & headers.sequencedBit &&
+      !circuit.sequenceCheck.accept(word & 0xffffff, 2 ** 24, carrier.sequenceReset)
+    )
       return 'out-of-sequence';
     return this.fromCarrier(circuit, frame);
   }
@@ -161,11 +204,17 @@ export class Forwarder {
     const read = headers.readLabel(payload, transport === 'mpls-gre');
     if (!read) return 'malformed';
     const circuit = this.tables.receivers.mpls.get(read.label);
-    if (!circuit) return 'unknown-label';
+    const sender = transport === 'mpls-ethernet' ? {} : { source };
+    if (!circuit) {
+      Object.assign(this.tables.networkSightings, { label: read.label, ...sender });
+      return 'unknown-label';
+    }
     const carrier = circuit.spec.carrier as CarrierOf<'mpls'>;
     const path = this.tables.paths.get(carrier.path)!;
-    if (path.transport !== transport || (transport !== 'mpls-ethernet' && source.address !== path.remote.address))
+    if (path.transport !== transport || (transport !== 'mpls-ethernet' && source.address !== path.remote.address)) {
+      Object.assign(circuit.sightings, sender);
       return void circuit.counters.add('wrong-source');
+    }
     this.tapCarrier(circuit, carrier.path, 'received', payload);
     circuit.counters.count(this.fromLabel(circuit, carrier, read.rest));
   }
@@ -174,9 +223,11 @@ export class Forwarder {
     let [frame, number] = [rest, 0];
     if (carrier.receive.controlWord) {
       if (rest.length < 4) return 'malformed';
+      if (rest[0]! >> 4 === 1)
+        return this.fromChannel(circuit, rest, this.tables.paths.get(carrier.path)!.transport === 'mpls-ethernet');
       if (rest[0]! >> 4 !== 0) return 'unsupported-protocol';
       if (carrier.receive.sequencing) number = rest.readUInt16BE(2);
-      frame = headers.withoutControlWord(rest, carrier.format, circuit.port?.settings.headerLength ?? 0);
+      frame = headers.withoutControlWord(rest, carrier.format, circuit.port?.settings.headerLength ?? 2);
       if (frame.length === 0) return 'malformed';
     }
     this.tables.countersOfPath(carrier.path).traffic('received', frame);
@@ -184,9 +235,19 @@ export class Forwarder {
     return this.fromCarrier(circuit, frame);
   }
 
+  /** `packet` starts with the channel's header. */
+  private fromChannel(circuit: CircuitRow, packet: Buffer, onEthernet: boolean): Drop {
+    const [version, channelType, payload] = [packet[0]! & 0xf, packet.readUInt16BE(2), packet.subarray(4)];
+    if (payload.length === 0) return 'malformed';
+    if (!circuit.spec.channel || version !== 0) return 'unsupported-protocol';
+    const padded = onEthernet && payload.length <= paddedChannelPayload;
+    if (!circuit.heartbeat?.hears(channelType, payload, padded))
+      this.events.channelPacket?.(circuit.row, channelType, payload);
+  }
+
   private fromCarrier(circuit: CircuitRow, frame: Buffer): Drop {
     if (circuit.port) return this.toPort(circuit, circuit.port, frame);
-    return circuit.spec.toPort ? this.toBridge(circuit, frame) : 'circuit-down';
+    return circuit.bridge && circuit.spec.toPort ? this.toBridge(circuit, frame) : 'circuit-down';
   }
 
   private toBridge(from: CircuitRow, frame: Buffer): Drop {

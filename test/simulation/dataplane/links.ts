@@ -1,7 +1,7 @@
 /** The links of simulated ports: UDP, and devices that carry whole frames. */
 import type { DropReason } from '../../../src/dataplane/counters.js';
 import type { Fault, Link } from '../../../src/dataplane/dataplane.js';
-import { endpointText, wildcardLike } from '../../../src/wire/address.js';
+import { type Endpoint, endpointText, wildcardLike } from '../../../src/wire/address.js';
 import type { Host } from '../host.js';
 import { addressInUse, type UdpSocket } from '../udp.js';
 import { ethernetHeader, isTagged } from './frames.js';
@@ -14,7 +14,7 @@ export interface OpenLink {
 
 export interface LinkReceiver {
   frame(frame: Buffer): void;
-  dropped(reason: DropReason): void;
+  wrongSource(source: Endpoint): void;
 }
 
 /** The reason under which the data plane counts a packet that the kernel has refused. */
@@ -47,7 +47,7 @@ function openUdp(host: Host, { listen, remote }: Link & { kind: 'udp' }, receive
   const socket: UdpSocket = {
     local: listen,
     receive({ source, payload }) {
-      if (source.address !== remote.address || source.port !== remote.port) receiver.dropped('wrong-source');
+      if (source.address !== remote.address || source.port !== remote.port) receiver.wrongSource(source);
       else if (!fault()) receiver.frame(payload);
     },
   };

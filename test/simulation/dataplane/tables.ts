@@ -6,10 +6,12 @@ import type {
   Link,
   Path,
   PortSettings,
+  Sightings,
   TappedPacket,
   TapPoint,
 } from '../../../src/dataplane/dataplane.js';
 import type { LearningBridge } from './bridge.js';
+import type { HeartbeatRunner } from './heartbeat.js';
 import type { OpenLink } from './links.js';
 import type { Policer } from './policer.js';
 import { SequenceCheck } from './sequence.js';
@@ -43,6 +45,7 @@ export interface PortRow {
   /** By DLCI or VLAN. The circuit that has the whole port has neither. */
   readonly circuits: Map<number | undefined, CircuitRow>;
   readonly counters: CounterRow;
+  readonly sightings: Sightings;
 }
 
 export class CircuitRow {
@@ -53,7 +56,10 @@ export class CircuitRow {
   sequenceCheck = new SequenceCheck();
   /** How many numbered packets have been sent. */
   numbered = 0;
+  heartbeat: HeartbeatRunner | undefined;
   readonly counters = new CounterRow();
+  readonly sightings: Sightings = {};
+  sampledAt = -Infinity;
 
   constructor(readonly row: number) {}
 }
@@ -68,6 +74,7 @@ export class Tables {
   /** Apart from the paths, because `sendControl` counts errors for rows that hold no path. */
   readonly pathCounters = new Map<number, CounterRow>();
   readonly networkCounters = new CounterRow();
+  readonly networkSightings: Sightings = {};
   readonly taps = new Set<TapPoint & { packets: TappedPacket[] }>();
 
   countersOfPath(row: number): CounterRow {
