@@ -72,6 +72,9 @@ export const avpTable = {
   circuitErrors: { ietf: 34, codec: values.circuitErrors },
   frameRelayHeaderLength: { ietf: 85, codec: uint16 },
   interfaceMtu: { ietf: 91, cisco: 14, codec: uint16 },
+
+  // RFC 5085 6.3.1
+  vccvCapability: { ietf: 96, codec: uint16 },
 } satisfies Record<string, AvpDefinition>;
 
 export type AvpName = keyof typeof avpTable;

@@ -1,4 +1,5 @@
 /** One session, from its ICRQ to its CDN: what the two ends have told each other, and the messages that it sends. */
+import { agreeOnVccv, type VccvAgreement } from '../wire/vccv.js';
 import type { CircuitErrors } from './avp-values.js';
 import { type Avps, circuitStatusBits } from './avps.js';
 import type { Connection } from './connection.js';
@@ -15,6 +16,8 @@ export class Call {
   /** Some dialects leave out the Circuit Status, and mean by that an active circuit. */
   remoteStatus: number = circuitStatusBits.active;
   remoteMtu: number | undefined;
+  /** The VCCV Capability in the peer's ICRQ or ICRP. */
+  remoteVccv: number | undefined;
   remoteErrors: CircuitErrors | undefined;
   localErrors: (CircuitErrors & { unsent: boolean }) | undefined;
 
@@ -23,7 +26,14 @@ export class Call {
     readonly connection: Connection,
     /** How we have asked the peer to transmit. */
     readonly receive: Direction,
+    /** Whether our ICRQ or ICRP offers VCCV. */
+    readonly offersVccv: boolean,
   ) {}
+
+  /** What both ends have offered of VCCV. It needs the sublayer in both directions (RFC 5085 6.1). */
+  get vccv(): VccvAgreement | undefined {
+    return this.offersVccv && this.transmit?.sublayer ? agreeOnVccv(this.remoteVccv) : undefined;
+  }
 
   /** Sends a message with this session's IDs. */
   send(type: MessageType, avps: Avps): void {

@@ -1,6 +1,7 @@
 /** Control messages in words, for tracing and for `decode`. */
 import { type AvpDefinition, type AvpName, avpName, avpTable, describeCircuitStatus, pseudowireTypes } from './avps.js';
 import { dotted } from '../wire/address.js';
+import { describeVccv } from '../wire/vccv.js';
 import { describeEndId } from './end-id.js';
 import { isSessionMessage, messageType, readMessage } from './message.js';
 import { decodePacket, type Header, type RawAvp } from './packet.js';
@@ -36,6 +37,7 @@ function valueText(name: AvpName | undefined, avp: RawAvp, stop: boolean, showCo
   if (name === 'result') return describeResult(stop ? 'StopCCN' : 'CDN', value as Result);
   if (name === 'routerId') return dotted(value as number);
   if (name === 'circuitStatus') return describeCircuitStatus(value as number);
+  if (name === 'vccvCapability') return describeVccv(value as number);
   if (name === 'pseudowireType') return typeName(value as number);
   if (name === 'pseudowireCapabilities') return (value as number[]).map(typeName).join(', ');
   return typeof value === 'string' ? value : JSON.stringify(value);

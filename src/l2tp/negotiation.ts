@@ -1,4 +1,5 @@
 /** What the AVPs of ICRQ, ICRP and ICCN say about a session's data: ours to send, the peer's to judge. */
+import { agreeOnVccv, offersInBand } from '../wire/vccv.js';
 import { type Avps, pseudowireTypes } from './avps.js';
 import type { Dialect } from './dialects.js';
 import { disconnectResults, errorCodes, generalError, type Result } from './results.js';
@@ -23,6 +24,21 @@ export function offer(terms: SessionTerms, receive: Direction, dialect: Dialect)
     frameRelayHeaderLength: terms.headerLength,
     interfaceMtu: terms.mtu,
   };
+}
+
+/**
+ * Whether to offer VCCV, and so to ask for the sublayer, in our ICRQ or in our reply to the ICRQ `request`. A dialect
+ * that ignores the sublayer AVP, or ties the sublayer to sequencing, would send frames that we then misread.
+ */
+export function mayOfferVccv(terms: SessionTerms, dialect: Dialect, request: Avps | undefined): boolean {
+  if (!terms.vccv || !dialect.honoursDataOptions || dialect.version2Sequencing) return false;
+  return !request || agreeOnVccv(request.vccvCapability) !== undefined;
+}
+
+/** Whether a CDN in answer to our ICRQ may mean that the peer cannot send the sublayer (RFC 3931 5.4.4). */
+export function mayRefuseSublayer({ result, error }: Result): boolean {
+  const aboutAnAvp = error === errorCodes.outOfRange || error === errorCodes.unknownAvp;
+  return result === disconnectResults.generalError && aboutAnAvp;
 }
 
 /** How to transmit, given an ICRQ or ICRP, or an ICCN that amends the `earlier` reading. */
@@ -60,6 +76,9 @@ export function circuitProblem(terms: SessionTerms, avps: Avps): Result | undefi
   if (terms.headerLength && terms.headerLength !== frameRelayHeaderLength) {
     return mismatch(disconnectResults.headerLengthMismatch, 'length', terms.headerLength, frameRelayHeaderLength);
   }
+  // RFC 5085 6.3.1
+  if (terms.vccv && offersInBand(avps.vccvCapability) && !avps.sublayer)
+    return generalError(errorCodes.outOfRange, 'VCCV was offered without an L2-Specific Sublayer');
   if (terms.refuseMtuMismatch && terms.mtu && terms.mtu !== interfaceMtu) {
     return mismatch(disconnectResults.mtuMismatch, 'MTU', terms.mtu, interfaceMtu);
   }

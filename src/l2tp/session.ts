@@ -5,13 +5,22 @@
  */
 import type { Timer } from '../time/timers.js';
 import { jittered } from '../wire/random.js';
+import { vccvOffer } from '../wire/vccv.js';
 import { type Avps, circuitStatusBits, describeCircuitStatus, pseudowireTypes } from './avps.js';
 import { Call } from './call.js';
 import type { Connection } from './connection.js';
 import { encodeEndId } from './end-id.js';
 import { disconnected, type SessionFault } from './faults.js';
 import { missingAvp, type ReceivedMessage } from './message.js';
-import { circuitProblem, directionProblem, noCookie, offer, requested } from './negotiation.js';
+import {
+  circuitProblem,
+  directionProblem,
+  mayOfferVccv,
+  mayRefuseSublayer,
+  noCookie,
+  offer,
+  requested,
+} from './negotiation.js';
 import { disconnectResults, type Result } from './results.js';
 import {
   type Accepted,
@@ -125,6 +134,8 @@ export class Session {
   private failures = 0;
   private lastFault: SessionFault | undefined;
   private inactiveTooLong = false;
+  /** Set once the peer has refused an ICRQ that offered VCCV. Our ICRQs then leave it out, until a fresh start. */
+  private vccvRefused = false;
   /** Set while the operator keeps the pseudowire down, or for good once it is removed. */
   private disabled = false;
 
@@ -278,24 +289,26 @@ export class Session {
   }
 
   private sendReply(request: Received & Accepted): void {
-    const call = this.beginCall(request.connection);
+    const call = this.beginCall(request.connection, request.message.avps);
     this.learnPeerEnd(call, request);
     this.observer.sessionChanged();
     const pseudowireType = call.connection.dialect.repeatsType ? pseudowireTypes[this.terms.type] : undefined;
     call.send('ICRP', { pseudowireType, ...this.describeOurEnd(call) });
   }
 
-  /** Draws a Session ID and a cookie for the state that the table has just entered. */
-  private beginCall(connection: Connection): Call {
+  /** Draws a Session ID and a cookie for the state that the table has just entered. `request` is the peer's ICRQ. */
+  private beginCall(connection: Connection, request?: Avps): Call {
     if (!hasCall(this.state)) throw new Error(`The state table begins a session in the state ${this.state}.`);
     const { cookieLength, sublayer, sequencing } = this.terms;
     const honoured = connection.dialect.honoursDataOptions;
-    this.call = new Call(this.state, connection, {
+    const vccv = mayOfferVccv(this.terms, connection.dialect, request) && (request !== undefined || !this.vccvRefused);
+    const receive = {
       sessionId: this.table.ids.allocate(this),
       cookie: honoured && cookieLength > 0 ? this.table.environment.random(cookieLength) : noCookie,
-      sublayer: honoured && (sublayer || sequencing),
+      sublayer: honoured && (sublayer || sequencing || vccv),
       sequencing: honoured && sequencing,
-    });
+    };
+    this.call = new Call(this.state, connection, receive, vccv);
     this.stopTimer('retryTimer');
     this.startTimer('setupTimer', setupTimeout, () => this.handle('Setup timeout', undefined));
     this.watchInactivity();
@@ -305,11 +318,13 @@ export class Session {
   /** The AVPs that our ICRQ and our ICRP have in common. */
   private describeOurEnd(call: Call): Avps {
     const circuitStatus = call.announceStatus(this.localStatus) | (this.isNew ? circuitStatusBits.new : 0);
-    return { circuitStatus, ...offer(this.terms, call.receive, call.connection.dialect) };
+    const vccvCapability = call.offersVccv ? vccvOffer : undefined;
+    return { circuitStatus, vccvCapability, ...offer(this.terms, call.receive, call.connection.dialect) };
   }
 
   private learnPeerEnd(call: Call, { message, transmit }: Received & Accepted): void {
     call.transmit = transmit;
+    call.remoteVccv ??= message.avps.vccvCapability;
     this.table.byRemoteId.set(transmit.sessionId, this);
     call.noteRemoteCircuit(message.avps);
   }
@@ -345,7 +360,12 @@ export class Session {
     this.lastResult = avps.result ?? { result: 0 };
     // A peer that resets or changes a working session is ready for the next session at once.
     const soon = was === 'established' && this.lastResult.result === disconnectResults.administrative;
-    this.retryLater(disconnected('peer', this.lastResult), soon ? 1000 : Infinity);
+    const withoutVccv = was === 'wait-reply' && this.call?.offersVccv && mayRefuseSublayer(this.lastResult);
+    if (withoutVccv) {
+      this.vccvRefused = true;
+      this.failures--;
+    }
+    this.retryLater(disconnected('peer', this.lastResult), soon || withoutVccv ? 1000 : Infinity);
   }
 
   private abandonSetup(was: SessionState): void {
@@ -377,6 +397,7 @@ export class Session {
   private retryNow(): void {
     this.stopTimer('retryTimer');
     this.failures = 0;
+    this.vccvRefused = false;
     this.setFault(undefined);
     this.table.requestTurn(this);
   }

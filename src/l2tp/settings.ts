@@ -59,6 +59,8 @@ export interface SessionTerms {
   sequencing: boolean;
   mtu?: number | undefined;
   refuseMtuMismatch: boolean;
+  /** Whether to offer VCCV. The session asks for the sublayer that VCCV needs by itself, so leave `sublayer` alone. */
+  vccv?: boolean | undefined;
 }
 
 export interface SessionPolicy {

@@ -1,6 +1,7 @@
 /** FEC elements: RFC 5036 3.4.1, RFC 5918 and RFC 8077 6.1. */
 import { addressText } from '../wire/address.js';
 import { counted, hexNumber, join, nameOf, Reader, uint } from '../wire/bytes.js';
+import { describeVccv } from '../wire/vccv.js';
 import { LdpError, tlv } from './codec.js';
 
 /** RFC 4446. */
@@ -17,7 +18,7 @@ export type PwType = keyof typeof pwTypes;
 export const pwTypeText = (type: number): string => nameOf(pwTypes, type) ?? hexNumber(type);
 
 const elementTypes = { wildcard: 1, prefix: 2, typedWildcard: 5, pseudowire: 0x80 } as const;
-const parameterTypes = { mtu: 1, headerLength: 8 } as const;
+const parameterTypes = { mtu: 1, headerLength: 8, vccv: 0x0c } as const;
 /** RFC 6667. */
 const anyPwType = 0x7fff;
 
@@ -30,6 +31,8 @@ export interface PwFec {
   id: number | undefined;
   mtu?: number | undefined;
   headerLength?: number | undefined;
+  /** The CC Types and CV Types (RFC 5085 5.3.1). */
+  vccv?: number | undefined;
 }
 
 export type Fec =
@@ -91,7 +94,8 @@ export function readFecs(reader: Reader): Fec[] {
 export function pwFecTlv(fec: PwFec, withParameters = false): Buffer {
   const parameter = (name: keyof typeof parameterTypes) =>
     withParameters && fec[name] !== undefined && join(Buffer.of(parameterTypes[name], 4), uint(2, fec[name]));
-  const information = join(fec.id !== undefined && uint(4, fec.id), parameter('mtu'), parameter('headerLength'));
+  const parameters = [parameter('mtu'), parameter('headerLength'), parameter('vccv')];
+  const information = join(fec.id !== undefined && uint(4, fec.id), ...parameters);
   const head = join(Buffer.of(elementTypes.pseudowire), uint(2, fec.type + (fec.controlWord ? 0x8000 : 0)));
   return tlv('fec', head, uint(1, information.length), uint(4, fec.group), information);
 }
@@ -112,6 +116,7 @@ export function describeFec(fec: Fec): string {
     fec.controlWord && 'control word',
     fec.mtu !== undefined && `MTU ${fec.mtu}`,
     fec.headerLength !== undefined && `header length ${fec.headerLength}`,
+    fec.vccv !== undefined && `VCCV ${describeVccv(fec.vccv)}`,
   ]
     .filter(Boolean)
     .join(', ');

@@ -1,6 +1,7 @@
 /** One pseudowire's labels, control word and status: RFC 8077 sections 6 and 7. */
 import { uint } from '../wire/bytes.js';
 import type { LabelSpace } from '../wire/labels.js';
+import { agreeOnVccv, type VccvAgreement, vccvOffer } from '../wire/vccv.js';
 import { type Bindings, labelTlv, type Mapping } from './bindings.js';
 import { describeStatus, statusTlv, tlv, tlvTypes, unknownBit } from './codec.js';
 import { describePwStatus, type Fec, pwFecTlv, pwStatusBits, type PwType, pwTypes, pwTypeText } from './fec.js';
@@ -13,6 +14,8 @@ export interface PwTerms {
   controlWord: 'required' | 'preferred' | 'off';
   headerLength: number | undefined;
   sequencing: boolean;
+  /** Whether to offer VCCV. It is offered only together with the control word, which it needs. */
+  vccv?: boolean | undefined;
 }
 
 export interface PwFault {
@@ -54,6 +57,12 @@ export class LdpPseudowire {
     private readonly labels: LabelSpace,
     private readonly changed: () => void,
   ) {}
+
+  /** What both mappings offer of VCCV (RFC 5085 5.3). */
+  get vccv(): VccvAgreement | undefined {
+    const { advertised, remote } = this;
+    return advertised?.vccv !== undefined && remote?.controlWord ? agreeOnVccv(remote.vccv) : undefined;
+  }
 
   /** A session has begun, or has ended. */
   use(bindings: Bindings | undefined): void {
@@ -143,7 +152,8 @@ export class LdpPseudowire {
     // Once we have offered no control word, a mapping with one is ignored: the peer will give way.
     const without = [remote, this.advertised].some((each) => each?.type === type && !each.controlWord);
     const controlWord = terms.controlWord !== 'off' && !without;
-    const fec = { kind: 'pseudowire', type, controlWord, group: 0, id, mtu, headerLength } as const;
+    const vccv = terms.vccv && controlWord ? vccvOffer : undefined;
+    const fec = { kind: 'pseudowire', type, controlWord, group: 0, id, mtu, headerLength, vccv } as const;
 
     const released = this.enabled ? bindings?.released.get(id) : undefined;
     if (released !== undefined && bindings?.released.delete(id) && !remote) {
