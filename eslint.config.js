@@ -6,13 +6,14 @@ import tseslint from 'typescript-eslint';
 
 // What each folder of src/ may import. Imports run downward, and protocols do not know each other.
 const base = ['wire', 'time'];
-const protocols = ['l2tp', 'frame-relay', 'ldp', 'bgp', 'vpls', 'vlanhello'];
+const protocols = ['l2tp', 'frame-relay', 'bfd', 'ldp', 'bgp', 'vpls', 'vlanhello'];
 const layers = {
   wire: ['time'],
   time: [],
   dataplane: base,
   l2tp: base,
   'frame-relay': base,
+  bfd: base,
   ldp: base,
   bgp: base,
   vpls: [...base, 'bgp'],
@@ -34,6 +35,7 @@ const gatewayParts = {
   lines: ['frame-relay', 'vlanhello'],
   l2tp: ['l2tp'],
   mpls: ['ldp'],
+  vccv: ['bfd'],
   vpls: ['bgp', 'vpls', 'mpls'],
 };
 

@@ -1,4 +1,4 @@
-/** IPv4, IPv6 and UDP headers, as captures need them. */
+/** IPv4, IPv6 and UDP headers, as captures and VCCV need them. */
 import { addressBytes, addressText, type Endpoint, isIpv6 } from './address.js';
 
 export const ipProtocols = { tcp: 6, udp: 17, gre: 47, l2tp: 115 } as const;
@@ -15,13 +15,13 @@ export interface IpPacket {
 const uint16s = (...values: number[]) => Buffer.from(values.flatMap((value) => [value >> 8, value]));
 
 /** RFC 1071. */
-function checksum(bytes: Buffer): number {
+export function checksum(bytes: Buffer): number {
   let sum = 0;
   for (let at = 0; at < bytes.length; at += 2) sum += ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
   return 0xffff - (sum % 0xffff || 0xffff);
 }
 
-export function buildIpPacket({ protocol, source, destination, payload }: IpPacket): Buffer {
+export function buildIpPacket({ protocol, source, destination, payload }: IpPacket, hopLimit = 64): Buffer {
   const addresses = Buffer.concat([addressBytes(source.address), addressBytes(destination.address)]);
   let body = payload;
   if (protocol === ipProtocols.udp) {
@@ -30,11 +30,14 @@ export function buildIpPacket({ protocol, source, destination, payload }: IpPack
     body.writeUInt16BE(checksum(Buffer.concat([addresses, uint16s(protocol, length), body])) || 0xffff, 6);
   }
   if (isIpv6(source.address))
-    return Buffer.concat([uint16s(0x6000, 0, body.length, (protocol << 8) | 64), addresses, body]);
-  const header = Buffer.concat([uint16s(0x4500, 20 + body.length, 0, 0, (64 << 8) | protocol, 0), addresses]);
+    return Buffer.concat([uint16s(0x6000, 0, body.length, (protocol << 8) | hopLimit), addresses, body]);
+  const header = Buffer.concat([uint16s(0x4500, 20 + body.length, 0, 0, (hopLimit << 8) | protocol, 0), addresses]);
   header.writeUInt16BE(checksum(header), 10);
   return Buffer.concat([header, body]);
 }
+
+/** The TTL or Hop Limit of a packet that `parseIpPacket` accepts. */
+export const hopLimitOf = (bytes: Buffer): number => bytes.readUInt8(bytes.readUInt8() >> 4 === 6 ? 7 : 8);
 
 /** Nothing if this is not an IP packet. Of a fragmented one, only the first fragment has a payload. */
 export function parseIpPacket(bytes: Buffer): (IpPacket & { fragment: boolean }) | undefined {
