@@ -1,3 +1,4 @@
+/** Explains L2TPv3 control messages, and the frames and VCCV packets that sessions carry. */
 import { decodeAddress } from '../frame-relay/address.js';
 import { pseudowireTypes } from '../l2tp/avps.js';
 import { explainControl } from '../l2tp/explain.js';
@@ -7,6 +8,7 @@ import type { Payload } from '../l2tp/transport.js';
 import { spaced } from '../wire/text.js';
 import type { Explanation } from './explanation.js';
 import { explainFrame, explainLmi, payloadKind } from './frame-relay.js';
+import { explainVccv, looksLikeVccv } from './vccv.js';
 
 interface Layout {
   cookieLength: number;
@@ -19,9 +21,14 @@ const layouts = [0, 4, 8].flatMap((cookieLength) =>
   [false, true].map((sublayer) => ({ cookieLength, sublayer, type: pseudowireTypes['frame-relay'] })),
 );
 
+/** In the first octet of the sublayer, it marks a VCCV packet (RFC 5085 6.1). */
+const vBit = 0x80;
+
 const frameIn = (rest: Buffer, { cookieLength, sublayer }: Layout) => rest.subarray(cookieLength + (sublayer ? 4 : 0));
 
 function fits(rest: Buffer, layout: Layout): boolean {
+  const afterCookie = rest.subarray(layout.cookieLength);
+  if (layout.sublayer && afterCookie[0] === vBit) return looksLikeVccv(afterCookie);
   const frame = frameIn(rest, layout);
   const address = decodeAddress(frame);
   if (!address || (layout.sublayer && ((rest[layout.cookieLength] ?? 0) & ~0x40) !== 0)) return false;
@@ -71,12 +78,15 @@ export class L2tpExplainer {
     const frame = frameIn(rest, layout);
     const sublayerBits = sublayer && frame.length > 0 ? rest.readUInt32BE(cookieLength) : 0;
     if (cookieLength > 0) parts.push(`cookie ${rest.toString('hex', 0, cookieLength)}`);
-    if (sublayer) parts.push(sublayerBits & 0x40000000 ? `sequence ${sublayerBits & 0xffffff}` : 'sublayer');
+    const vccv = sublayerBits >>> 24 >= vBit;
+    if (sublayer && !vccv) parts.push(sublayerBits & 0x40000000 ? `sequence ${sublayerBits & 0xffffff}` : 'sublayer');
     if (!known) parts.push('layout guessed');
     const framed = type === pseudowireTypes['frame-relay'] || (type === pseudowireTypes.hdlc && decodeAddress(frame));
-    const inner = framed
-      ? explainFrame(frame)
-      : { summary: `${frame.length} octets of pseudowire type ${type ?? '?'}`, details: [] };
+    const inner = vccv
+      ? explainVccv(rest.subarray(cookieLength))
+      : framed
+        ? explainFrame(frame)
+        : { summary: `${frame.length} octets of pseudowire type ${type ?? '?'}`, details: [] };
     return { protocol: 'l2tp-data', summary: `${parts.join(', ')}: ${inner.summary}`, details: inner.details };
   }
 }

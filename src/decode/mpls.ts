@@ -1,8 +1,10 @@
+/** Explains MPLS packets: the label stack, and the frame or VCCV packet of a pseudowire below it. */
 import { decodePdu, LdpError, messageTypes, Parameters } from '../ldp/codec.js';
 import { type PwFec, pwTypes, readFecs } from '../ldp/fec.js';
 import { macText } from '../wire/bytes.js';
 import type { Explanation } from './explanation.js';
 import { payloadKind } from './frame-relay.js';
+import { explainVccv, looksLikeVccv } from './vccv.js';
 
 const maxLabels = 1_000_000;
 
@@ -35,8 +37,12 @@ export class MplsExplainer {
     const nibble = (rest[0] ?? 0) >> 4;
     const inner = !known && (nibble === 4 || nibble === 6) ? inIp(rest) : undefined;
     if (inner && inner.protocol !== 'other') return inner;
-    const summary = `MPLS label ${stack.slice(0, 8).join(', ')}: ${inner?.summary ?? describePayload(rest, known)}`;
-    return { protocol: 'mpls', summary, details: [] };
+    // RFC 4385 section 5. Without a control word a frame can begin with the same nibble.
+    const associated = nibble === 1 && rest.length >= 4 && (known?.controlWord ?? looksLikeVccv(rest));
+    const { summary, details } = associated
+      ? explainVccv(rest)
+      : { summary: inner?.summary ?? describePayload(rest, known), details: [] };
+    return { protocol: 'mpls', summary: `MPLS label ${stack.slice(0, 8).join(', ')}: ${summary}`, details };
   }
 }
 

@@ -70,3 +70,23 @@ test('any packet is explained', () => {
     { numRuns: 3000 },
   );
 });
+
+test('VCCV is named over L2TPv3 and over MPLS', () => {
+  const end = { address: '192.0.2.1', port: 6635 };
+  const explain = (protocol: number, text: string) =>
+    new Decoder().packet(101, buildIpPacket({ protocol, source: end, destination: end, payload: hex(text) }));
+  const bfd = '21 60 03 18 00000011 00000022 000f4240 000493e0 00000000';
+  const ping = '4500001c 00000000 0101 35dd c0000201 c0000202  0800 f7fc 0001 0002';
+  expect(explain(115, `00000009 01020304 80000007 ${bfd}`)).toMatchObject({
+    summary:
+      'L2TPv3 data, session 9, cookie 01020304, layout guessed: VCCV BFD down, control detection time expired, Poll',
+    details: ['my discriminator 0x00000011, yours 0x00000022', 'transmit 1000 ms, receive 300 ms, multiplier 3'],
+  });
+  const inUdp = `45000034 00000000 ff11 0000 c0000201 7f000001  c000 0ec8 0020 0000 ${bfd}`;
+  const underLabel = (text: string) => explain(17, `000101ff ${text}`).summary;
+  expect([`10000021 ${ping}`, `10000021 ${inUdp}`, '10000007 20'].map(underLabel)).toEqual([
+    'MPLS label 16: VCCV ping request, sequence 2, 192.0.2.1 > 192.0.2.2, 28 octets',
+    'MPLS label 16: VCCV BFD in UDP down, control detection time expired, Poll',
+    'MPLS label 16: VCCV BFD that framewire would discard (wrong length)',
+  ]);
+});

@@ -151,3 +151,18 @@ test('a request is answered in its own type, and any mapping ends our own wait',
   bench.take();
   expect(bench.say('0400', mapping('8005', 98))).toEqual([message('0400', mapping('8019', 18))]);
 });
+
+test('VCCV is offered only with the control word, and is agreed from both mappings (RFC 5085 5.3)', () => {
+  const bench = new Bench().establish();
+  const pseudowire = bench.pseudowire({ ...ethernet, vccv: true });
+  expect(bench.take()).toEqual([message('0400', mapping('8005', 16, pwStatus(0), '0104 05dc 0c04 0115'))]);
+  const agreed = (capability: string) => {
+    bench.say('0400', mapping('8005', 99, pwStatus(0), `0104 05dc ${capability}`));
+    return pseudowire.vccv?.bfd;
+  };
+  expect(['0c04 0716', '0c04 0106', '0c04 0616', ''].map(agreed)).toEqual(['raw', 'udp', undefined, undefined]);
+  expect(bench.say('0400', mapping('0005', 99, pwStatus(0), '0104 05dc 0c04 0115')).at(-1)).toEqual(
+    message('0400', mapping('0005', 17)),
+  );
+  expect([pseudowire.fault, pseudowire.vccv]).toEqual([undefined, undefined]);
+});

@@ -42,6 +42,8 @@ export const attributeTypes = {
   // RFC 4591 3.5 and RFC 4667 4.3
   frameRelayHeaderLength: 85,
   interfaceMtu: 91,
+  // RFC 5085 6.3.1
+  vccvCapability: 96,
   // RFC 2661 4.4 (L2TPv2)
   protocolVersion: 2,
   framingCapabilities: 3,
