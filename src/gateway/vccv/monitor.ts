@@ -38,7 +38,9 @@ const noPacket = Buffer.from('not a BFD packet');
 const unwatched = 'A loss of frames on this pseudowire will not be noticed.';
 const warnings: Partial<Record<Verdict, string>> = {
   'peer-turned-off': `The peer has turned BFD off. ${unwatched}`,
-  'peer-silent': `No BFD packet has ever come from the peer: it has no BFD, or the path is dead. ${unwatched}`,
+  'peer-silent':
+    'No BFD packet has ever come from the peer. Either the path is dead, or the peer has no BFD. ' +
+    `A static peer without BFD must still have the sublayer turned on. ${unwatched}`,
 };
 
 export class ChannelMonitor implements StatusSource {
@@ -179,7 +181,7 @@ export class ChannelMonitor implements StatusSource {
    * A static peer has no other way to learn whether frames still pass, so the diagnostic tells it. `changed` means that
    * the pseudowire comes back at once, perhaps without BFD, and the peer stays up. After `removed` the peer goes down.
    */
-  stop(why: 'removed' | 'changed' = 'removed'): void {
+  stop(why: 'removed' | 'changed'): void {
     const continues = why === 'changed' && !this.channel?.agreement?.negotiated;
     const packet = this.session?.shutDown(diagnostics[continues ? 'administratively down' : 'path down']);
     if (packet) for (let copy = 0; copy < adminDownCopies; copy++) this.send(packet);
