@@ -29,6 +29,8 @@ export interface PortTraits {
   defaultQueue?: number;
   /** The MTU that its pseudowire signals by default. */
   signalledMtu?: number;
+  /** The interface that the port creates. The host's own packets enter the pseudowire through it. */
+  ownInterface?: string;
   /** This host's addresses on the link, written like `192.0.2.1/30`. */
   addresses?: readonly string[];
 }
@@ -38,14 +40,16 @@ const onInterface = ({ kind, name }: { kind: string; name: string }) => ({
   claim: { group: `interface ${name}`, address: undefined },
 });
 
-const createdByUs = {
-  requires: {
-    kind: 'device',
-    path: '/dev/net/tun',
-    remedy: 'Load the tun module, and let the service use the device.',
-  },
-  privilege: { capability: 'CAP_NET_ADMIN', purpose: 'a tun or tap port' },
-} as const;
+const createdByUs = ({ name }: { name: string }) =>
+  ({
+    ownInterface: name,
+    requires: {
+      kind: 'device',
+      path: '/dev/net/tun',
+      remedy: 'Load the tun module, and let the service use the device.',
+    },
+    privilege: { capability: 'CAP_NET_ADMIN', purpose: 'a tun or tap port' },
+  }) as const;
 
 export function traitsOf(link: Link): PortTraits {
   switch (link.kind) {
@@ -89,8 +93,14 @@ export function traitsOf(link: Link): PortTraits {
         privilege: { capability: 'CAP_NET_RAW', purpose: 'an ethernet port' },
       };
     case 'tap':
-      return { carries: 'ethernet', ...onInterface(link), ...createdByUs };
+      return { carries: 'ethernet', ...onInterface(link), ...createdByUs(link) };
     case 'tun':
-      return { carries: 'ip', ...onInterface(link), ...createdByUs, signalledMtu: link.mtu, addresses: link.addresses };
+      return {
+        carries: 'ip',
+        ...onInterface(link),
+        ...createdByUs(link),
+        signalledMtu: link.mtu,
+        addresses: link.addresses,
+      };
   }
 }

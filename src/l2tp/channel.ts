@@ -77,6 +77,16 @@ export class Channel<Out, In> {
     return this.unsent.length === 0 && this.outstanding.length < this.window;
   }
 
+  /** The header numbers for a bare acknowledgement that is sent outside the channel. */
+  get acknowledgementNumbers(): { ns: number; nr: number } {
+    return { ns: (this.firstNs + this.outstanding.length) & 0xffff, nr: this.nr };
+  }
+
+  /** The header numbers for a message that the peer will take for a duplicate, since it has acknowledged that Ns. */
+  get duplicateNumbers(): { ns: number; nr: number } {
+    return { ns: (this.firstNs - 1) & 0xffff, nr: this.nr };
+  }
+
   private get window(): number {
     return Math.min(Math.floor(this.congestionWindow), this.peerWindow);
   }
@@ -107,6 +117,12 @@ export class Channel<Out, In> {
     if (first === undefined || this.timers.now < this.lastEarlyRetransmission + this.owner.retransmit().initial) return;
     this.lastEarlyRetransmission = this.timers.now;
     this.transmit(0, first, true);
+  }
+
+  /** How many messages an Nr would acknowledge. It is negative if the Nr is old, or covers a message never sent. */
+  covers(nr: number): number {
+    const count = distance(this.firstNs, nr);
+    return count <= this.outstanding.length ? count : -1;
   }
 
   /** Takes a received Nr. Returns how many messages it acknowledges, or undefined if it covers one never sent. */

@@ -1,7 +1,7 @@
 /**
  * One control connection. It turns packets, timeouts and local requests into the events of the state table in
  * connection-states.ts (RFC 3931 7.2), and carries out that table's actions. `Channel` delivers its messages reliably,
- * and `Keepalive` decides when it sends a Hello.
+ * and `Keepalive` decides when it sends a Hello. `PathMonitor` probes its path, and `Relocation` follows a peer that moves.
  */
 import type { Timer, Timers } from '../time/timers.js';
 import { jittered, type Random } from '../wire/random.js';
@@ -19,7 +19,10 @@ import { type Dialect, recogniseDialect, vendorName } from './dialects.js';
 import { noAnswer, type PeerFault, stoppedByPeer } from './faults.js';
 import { Keepalive } from './keepalive.js';
 import { isSessionMessage, type Message, missingAvp, type ReceivedMessage } from './message.js';
-import type { Packet } from './packet.js';
+import { headerLength, type Packet } from './packet.js';
+import { PathMonitor } from './path-monitor.js';
+import { paddedHello } from './probe.js';
+import { Relocation, sameEnds } from './relocation.js';
 import { describeResult, type Result, stopResults } from './results.js';
 import type { Ends, LcceSettings, PeerSettings } from './settings.js';
 import { StateMachine } from './state-table.js';
@@ -27,6 +30,9 @@ import { breakTie } from './tie-breaker.js';
 
 /** Why a packet for a known peer was dropped. */
 export type ControlDrop = AuthenticationFailure['failure'] | 'wrong-source' | 'reflected' | 'invalid-nr' | 'overloaded';
+
+/** What a packet is, for the counters: the first transmission of a message, a later one, or a probe. */
+export type Transmission = ReceivedMessage['type'] | 'retransmission' | 'probe';
 
 export interface Environment {
   readonly timers: Timers;
@@ -40,14 +46,24 @@ export interface ConnectionOwner {
   readonly calling: Connection | undefined;
   /** A count that grows while data arrives from the peer. */
   dataReceived(): number;
+  /** A count that grows while this host drops packets because it is overloaded. */
+  droppedHere(): number;
+  /** How often an SCCRQ is retransmitted before the call counts as unanswered. */
+  readonly callRetransmissions: number;
+  /** Whether the configuration allows the peer to be at these ends. */
+  allows(ends: Ends): boolean;
   /** The most messages that may wait to be sent. Beyond it nothing new is accepted, since it could need an answer. */
   readonly backlogLimit: number;
   /** Takes a packet that names one of this owner's connections. */
   receive(connection: Connection, packet: Packet, from: Ends): void;
-  transmit(connection: Connection, bytes: Buffer, type: ReceivedMessage['type'], again: boolean): void;
+  transmit(connection: Connection, to: Ends, bytes: Buffer, type: Transmission): void;
   established(connection: Connection): void;
-  /** The connection's local address or the peer's UDP port has changed. */
-  moved(connection: Connection): void;
+  /** The connection's ends have changed, or the state of its path has. */
+  pathChanged(connection: Connection): void;
+  /** `unanswered` probes in a row have been lost, and nothing has come from any other ends. */
+  pathInDoubt(connection: Connection, unanswered: number): void;
+  /** The peer answers again. */
+  pathRecovered(connection: Connection): void;
   sessionMessage(connection: Connection, message: ReceivedMessage): void;
   closed(connection: Connection, was: ConnectionState, fault: PeerFault): void;
   /** Nothing is left to send or acknowledge. */
@@ -56,6 +72,12 @@ export interface ConnectionOwner {
 
 /** A message that comes ahead of its turn is held only up to this length, which bounds a receive window's memory. */
 const longestHeld = 2048;
+
+/** The path is in doubt after this many unanswered probes. One alone is often just lost. */
+const missesForDoubt = 2;
+
+/** A bare acknowledgement is a header alone, unless it must carry a digest. */
+const acknowledgementType = (bytes: Buffer) => (bytes.length > headerLength ? 'ACK' : 'ZLB');
 
 export class Connection {
   private static readonly machine = new StateMachine<Connection, ConnectionState, ConnectionEvents, ConnectionActions>(
@@ -96,7 +118,11 @@ export class Connection {
   /** The peer's StopCCN. */
   stop: ReceivedMessage | undefined;
   readonly started: number;
+  /** Whether the handshake was ever completed. */
+  wasEstablished = false;
+  readonly path: PathMonitor;
 
+  private readonly relocation: Relocation;
   private readonly channel: Channel<Message, ReceivedMessage>;
   private readonly keepalive: Keepalive;
   /** Ends a handshake that the peer has not completed within one retransmission cycle. */
@@ -123,14 +149,36 @@ export class Connection {
         if (this.channel.idle) this.sendHello();
       },
     });
+    this.relocation = new Relocation(environment.timers);
+    this.path = new PathMonitor(environment.timers, environment.random, {
+      deadTime: () => owner.settings.deadTime,
+      sendProbe: (length) => this.sendProbe(this.ends, length),
+      sendHello: () => (this.channel.idle ? this.sendHello() : undefined),
+      dataReceived: () => owner.dataReceived(),
+      droppedHere: () => owner.droppedHere(),
+      probeMissed: (unanswered) => this.probeMissed(unanswered),
+      recovered: () => {
+        // What waits for its next retransmission may hold a change of status, so it is not left to wait.
+        this.channel.retransmitEarly();
+        owner.pathRecovered(this);
+      },
+      stateChanged: () => owner.pathChanged(this),
+    });
     this.channel = new Channel(environment.timers, owner.settings.receiveWindow, {
       retransmit: () => {
         const { retransmit } = owner.settings;
-        return this.state === 'wait-ctl-reply' ? { ...retransmit, max: retransmit.sccrqMax } : retransmit;
+        return this.state === 'wait-ctl-reply' ? { ...retransmit, max: owner.callRetransmissions } : retransmit;
       },
       transmit: (ns, nr, message, again) => {
         const bytes = this.authenticator.seal({ connectionId: this.remoteId, ns, nr }, message, this.dialect);
-        owner.transmit(this, bytes, message?.type ?? (bytes.length > 12 ? 'ACK' : 'ZLB'), again);
+        owner.transmit(
+          this,
+          this.ends,
+          bytes,
+          again ? 'retransmission' : (message?.type ?? acknowledgementType(bytes)),
+        );
+        const { challenged } = this.relocation;
+        if (message && challenged) owner.transmit(this, challenged, bytes, 'probe');
       },
       deliver: (message) => this.deliver(message),
       timedOut: timeOut,
@@ -170,25 +218,44 @@ export class Connection {
 
   /** Takes a packet that names this connection. Returns its message, or why it was dropped. */
   receive(packet: Packet, from: Ends): ReceivedMessage | { failure: ControlDrop } {
-    const { transport, remote } = this.ends;
-    if (from.transport !== transport || from.remote.address !== remote.address) return { failure: 'wrong-source' };
-    const message = this.authenticator.open(packet, this.state === 'established');
+    const established = this.state === 'established';
+    const otherAddress = from.remote.address !== this.ends.remote.address;
+    if (from.transport !== this.ends.transport || (otherAddress && !(established && this.owner.allows(from))))
+      return { failure: 'wrong-source' };
+    const message = this.authenticator.open(packet, established);
     if ('failure' in message) {
       // Our digests show the peer which secret we have, so that it can hide the message again with that one.
       if (message.failure === 'hidden-with-other-secret') this.channel.requestAcknowledgement();
       return message;
     }
+    const covered = this.channel.covers(packet.nr);
+    if (covered > 0 && this.relocation.awaitsAnswerFrom(from)) this.moveTo(from);
+    else if (otherAddress && !this.authenticator.authenticates) {
+      // Without a digest, only the exchange can show that this is the peer. Until then its messages are not used.
+      this.suggestEnds(from);
+      return { failure: 'wrong-source' };
+    }
+    if (this.channel.acknowledge(packet.nr) === undefined) return { failure: 'invalid-nr' };
     const numbered = message.type !== 'ZLB' && message.type !== 'ACK';
-    const acknowledged = this.channel.acknowledge(packet.nr);
-    if (acknowledged === undefined) return { failure: 'invalid-nr' };
     const ahead = numbered ? this.channel.ahead(packet.ns) : -Infinity;
     // Only a new acknowledgement or the next message shows that the peer is alive. Anything else may be a replay.
-    if (acknowledged > 0 || ahead === 0) this.keepalive.heard();
+    if (covered > 0 || ahead === 0) this.keepalive.heard();
+    if (!otherAddress) this.followPort(from, ahead);
+    const elsewhere = established && !sameEnds(from, this.ends);
+    if (established) this.path.heard();
+    if (elsewhere) this.suggestEnds(from);
+    else if (established && (covered > 0 || (covered === 0 && !numbered))) {
+      this.relocation.clear();
+      this.path.answered(covered === 0);
+    }
     if (!numbered) return message;
-    if (this.channel.backlog > this.owner.backlogLimit) return { failure: 'overloaded' };
-    // The peer (4.1.2.2) or a NAT may change the UDP port. Only the latest message is believed, never an older one.
-    if ((ahead === 0 || ahead === -1) && this.state !== 'closed') this.moveTo(from);
-    this.channel.receive(packet.ns, message, this.state === 'established' && packet.bytes.length <= longestHeld);
+
+    // A duplicate needs no answer but its acknowledgement, so it is taken even while the backlog is full.
+    if (ahead >= 0 && this.channel.backlog > this.owner.backlogLimit) return { failure: 'overloaded' };
+    // A probe is answered only by the way that it came, or the peer would take another way for working.
+    if (!elsewhere || ahead !== -1)
+      this.channel.receive(packet.ns, message, established && packet.bytes.length <= longestHeld);
+    if (elsewhere && (ahead === 0 || ahead === -1)) this.acknowledgeTo(from);
     return message;
   }
 
@@ -207,9 +274,26 @@ export class Connection {
     this.send({ type: 'Hello', avps: {} });
   }
 
-  /** Takes up a changed Hello interval. */
-  restartHello(): void {
-    if (this.state === 'established') this.keepalive.setInterval(this.drawHelloInterval());
+  /** Sends a Hello that the peer takes for a duplicate. `length` pads it to that many octets. */
+  sendProbe(to: Ends, length?: number): void {
+    const header = { connectionId: this.remoteId, ...this.channel.duplicateNumbers };
+    const seal = (padding: number) => this.authenticator.seal(header, paddedHello(padding), this.dialect);
+    const plain = seal(0);
+    this.owner.transmit(this, to, length === undefined ? plain : seal(length - plain.length), 'probe');
+  }
+
+  /** Something that may be the peer's has arrived by other ends. This moves nothing by itself. */
+  suggestEnds(ends: Ends): void {
+    if (this.state !== 'established' || sameEnds(ends, this.ends)) return;
+    this.relocation.suggest(ends);
+    this.path.checkNow();
+  }
+
+  /** Takes up a changed Hello interval and dead time. */
+  restartTimers(): void {
+    if (this.state !== 'established') return;
+    this.keepalive.setInterval(this.drawHelloInterval());
+    this.path.start();
   }
 
   private handle<Event extends keyof ConnectionEvents>(event: Event, details: ConnectionEvents[Event]): void {
@@ -225,13 +309,35 @@ export class Connection {
     this.channel.setPeerWindow(this.dialect.lockStep ? 1 : (message.avps.receiveWindowSize ?? 4));
   }
 
-  private moveTo(from: Ends): void {
-    const { local, remote } = this.ends;
+  /**
+   * The peer (4.1.2.2) or a NAT may change the UDP port, and a message that has never come before is believed at once.
+   * During the handshake a repeat of the last one is too, since no exchange can be made yet.
+   */
+  private followPort(from: Ends, ahead: number): void {
+    const { state, ends } = this;
+    if (state === 'closed' || !(ahead === 0 || (ahead === -1 && state !== 'established'))) return;
     // The SCCRP shows which of our addresses the peer talks to, and that address is then kept.
-    const newLocalAddress = this.state === 'wait-ctl-reply' && local.address !== from.local.address;
-    if (!newLocalAddress && remote.port === from.remote.port) return;
-    this.ends = from;
-    this.owner.moved(this);
+    const newLocalAddress = state === 'wait-ctl-reply' && ends.local.address !== from.local.address;
+    if (newLocalAddress || ends.remote.port !== from.remote.port) this.moveTo(from);
+  }
+
+  private moveTo(ends: Ends): void {
+    this.ends = ends;
+    this.relocation.clear();
+    this.owner.pathChanged(this);
+  }
+
+  private probeMissed(unanswered: number): void {
+    if (unanswered < missesForDoubt) return;
+    if (!this.relocation.challenge()) this.owner.pathInDoubt(this, unanswered);
+    else if (this.channel.idle) this.sendHello();
+    else this.channel.retransmitEarly();
+  }
+
+  private acknowledgeTo(to: Ends): void {
+    const header = { connectionId: this.remoteId, ...this.channel.acknowledgementNumbers };
+    const bytes = this.authenticator.seal(header, undefined, this.dialect);
+    this.owner.transmit(this, to, bytes, acknowledgementType(bytes));
   }
 
   /** Raises the event for a message that the channel has put in order. */
@@ -303,8 +409,10 @@ export class Connection {
   }
 
   private open(): void {
+    this.wasEstablished = true;
     this.handshakeTimer.stop();
     this.keepalive.start(this.drawHelloInterval());
+    this.path.start();
     this.owner.established(this);
   }
 
@@ -332,6 +440,8 @@ export class Connection {
   private linger(fault: PeerFault, was: ConnectionState): void {
     this.handshakeTimer.stop();
     this.keepalive.stop();
+    this.path.stop();
+    this.relocation.clear();
     this.lingerTimer.start(retransmissionCycle(this.owner.settings.retransmit));
     this.owner.closed(this, was, fault);
   }
@@ -340,6 +450,8 @@ export class Connection {
   private release(fault: PeerFault, was: ConnectionState): void {
     this.handshakeTimer.stop();
     this.keepalive.stop();
+    this.path.stop();
+    this.relocation.clear();
     this.lingerTimer.stop();
     this.channel.stop();
     this.owner.released(this);

@@ -1,12 +1,18 @@
 /** Keeps the most telling explanation of why a peer has no control connection, from among its failures. */
 import type { Timers } from '../time/timers.js';
 import type { ControlDrop } from './connection.js';
-import type { PeerFault } from './faults.js';
+import { callsUnheard, type PeerFault } from './faults.js';
+import type { Ends } from './settings.js';
 
 /** How long a dropped packet, such as one with a wrong digest, is a better explanation than "no answer". */
 const suspicionLasts = 60_000;
 /** Anybody can send a packet that is dropped, so such packets change the explanation only this often. */
 const suspicionInterval = 1000;
+
+/** A call from the peer, or an ICMP error from its host, explains silence for this long. Calls come at least every 8 s. */
+const evidenceLasts = 30_000;
+/** A peer that is still calling after this long has not heard our answer to its first call. */
+const callingTooLong = 2000;
 
 const wrongSecret = "The peer's digests do not match. Use the same secret at both ends.";
 const authenticationDetails: Partial<Record<ControlDrop, (haveSecret: boolean) => string>> = {
@@ -25,20 +31,51 @@ export interface DiagnosisOwner {
 export class Diagnosis {
   fault: PeerFault | undefined;
   private suspectedUntil = 0;
+  private unreachableUntil = 0;
+  /** The peer's calls since it last showed that it hears us. */
+  private calls: { first: number; last: number; from: Ends } | undefined;
 
   constructor(
     private readonly timers: Timers,
     private readonly owner: DiagnosisOwner,
   ) {}
 
+  /** Whether the peer's host has lately said by ICMP that nothing listens. */
+  get hostRefuses(): boolean {
+    return this.timers.now < this.unreachableUntil;
+  }
+
   /** Forgets every failure, because a connection has been established. */
   clear(): void {
     this.fault = undefined;
-    this.suspectedUntil = 0;
+    this.suspectedUntil = this.unreachableUntil = 0;
+    this.calls = undefined;
+  }
+
+  noteUnreachable(): void {
+    if (!this.owner.connected()) this.unreachableUntil = this.timers.now + evidenceLasts;
+  }
+
+  /** An authenticated SCCRQ has come, whether new or repeated. */
+  noteCall(from: Ends): void {
+    const { now } = this.timers;
+    const first = this.calls && now - this.calls.last < evidenceLasts ? this.calls.first : now;
+    this.calls = { first, last: now, from };
+    this.unreachableUntil = 0;
+    const fault = this.oneWayFault();
+    if (fault) this.noteFailure(fault);
+  }
+
+  /** The peer has sent something that it could not have sent without hearing us. */
+  noteAnswer(): void {
+    this.calls = undefined;
+    this.unreachableUntil = 0;
   }
 
   /** Takes the failure of a handshake as the explanation, unless the present explanation says more. */
-  noteFailure(fault: PeerFault): void {
+  noteFailure(failure: PeerFault): void {
+    const silence = failure.reason === 'no-answer' || failure.reason === 'timed-out';
+    const fault = (silence ? this.oneWayFault() : undefined) ?? failure;
     const vague =
       fault.reason === 'connecting' || (fault.reason === 'no-answer' && this.timers.now < this.suspectedUntil);
     if (this.owner.connected() || vague || fault.detail === this.fault?.detail) return;
@@ -54,6 +91,12 @@ export class Diagnosis {
       const remedy = 'Make it send from the address that is configured here.';
       this.suspect({ reason: 'no-answer', detail: `The peer answers from ${replySource}. ${remedy}` });
     }
+  }
+
+  private oneWayFault(): PeerFault | undefined {
+    const { calls } = this;
+    const unheard = calls && calls.last - calls.first >= callingTooLong && this.timers.now - calls.last < evidenceLasts;
+    return unheard ? callsUnheard(calls.from) : undefined;
   }
 
   private suspect(fault: PeerFault): void {

@@ -1,4 +1,5 @@
 /** Why a control connection or a session is down. `detail` is a sentence for the operator. */
+import type { PathState } from './path-monitor.js';
 import { describeResult, disconnectResults, type Result, stopResults } from './results.js';
 import type { Ends } from './settings.js';
 
@@ -7,6 +8,8 @@ export interface PeerFault {
     | 'connecting'
     | 'awaiting-call'
     | 'no-answer'
+    | 'path-down'
+    | 'path-one-way'
     | 'authentication-failed'
     | 'refused'
     | 'closed-by-peer'
@@ -35,8 +38,8 @@ export interface SessionFault {
 }
 
 /** The fault when our SCCRQ gets no answer. */
-export function noAnswer({ transport, remote }: Ends, haveSecret: boolean): PeerFault {
-  const protocol = transport === 'ip' ? 'IP protocol 115' : `UDP port ${remote.port}`;
+export function noAnswer(ends: Ends, haveSecret: boolean): PeerFault {
+  const [{ remote }, protocol] = [ends, transportName(ends)];
   const causes = `it runs and lists this host as a peer${haveSecret ? ' with the same secret' : ', with no secret'}`;
   return {
     reason: 'no-answer',
@@ -49,6 +52,47 @@ export function stoppedByPeer(result: Result, established: boolean): PeerFault {
   const detail = `The peer sent ${describeResult('StopCCN', result)}.`;
   if (result.result === stopResults.alreadyExists && !established) return { reason: 'connecting', detail };
   return { reason: established ? 'closed-by-peer' : 'refused', detail };
+}
+
+const transportName = ({ transport, remote }: Ends) =>
+  transport === 'ip' ? 'IP protocol 115' : `UDP port ${remote.port}`;
+
+/** The peer's host answers our calls with ICMP "protocol unreachable" or "port unreachable". */
+export function notListening(ends: Ends): PeerFault {
+  const other = ends.transport === 'ip' ? 'udp' : 'ip';
+  const remedy = `Check that the peer runs and that no firewall rejects this. If it uses ${other.toUpperCase()}, set transport: ${other}.`;
+  const detail = `${ends.remote.address} does not answer on ${transportName(ends)}, and says by ICMP that nothing listens there. ${remedy}`;
+  return { reason: 'no-answer', detail };
+}
+
+/** The peer goes on calling, and never shows that it has heard our answer. */
+export function callsUnheard(from: Ends): PeerFault {
+  const transport = from.transport === 'ip' ? transportName(from) : 'UDP';
+  const remedy = `Check the route toward it, and that the firewalls on the way, its own included, pass ${transport}.`;
+  const detail = `${from.remote.address} keeps calling, but does not hear our answers. ${remedy}`;
+  return { reason: 'path-one-way', detail };
+}
+
+/** The fault of an established connection whose probes are not answered. */
+export function deadPath(state: PathState, { remote: { address } }: Ends, deadTime: number): PeerFault | undefined {
+  switch (state) {
+    case 'working':
+      return undefined;
+    case 'silent': {
+      const cause = 'The path from it is dead, and perhaps the path toward it too, or the peer has stopped.';
+      return {
+        reason: 'path-down',
+        detail: `${address} has not answered for ${deadTime / 1000} s, and nothing arrives from it. ${cause}`,
+      };
+    }
+    case 'one-way': {
+      const cause = 'The path toward it is dead, or it has lost the control connection.';
+      return {
+        reason: 'path-one-way',
+        detail: `Packets arrive from ${address}, but it has not answered ours for ${deadTime / 1000} s. ${cause}`,
+      };
+    }
+  }
 }
 
 const reasonsByResult: Partial<Record<number, SessionFault['reason']>> = {

@@ -5,7 +5,6 @@
  * control packet. Packets to send, and changes of state, come out through the events of peers and sessions.
  */
 import type { Timers } from '../time/timers.js';
-import { inPrefix } from '../wire/address.js';
 import { type Random, unusedId } from '../wire/random.js';
 import { Admission } from './admission.js';
 import type { Avps } from './avps.js';
@@ -22,6 +21,8 @@ export interface Stranger {
   ends: Ends;
   hostName: string | undefined;
   routerId: number | undefined;
+  /** When it last called, on the clock of the timers. */
+  time: number;
 }
 
 const rememberedStrangers = 8;
@@ -56,9 +57,9 @@ export class Lcce implements Environment {
     this.admission = new Admission(this, () => this.drop('half-open-limit'));
   }
 
-  /** Whether every message, such as the StopCCNs of a shutdown, has been acknowledged or is not worth waiting for. */
+  /** Whether every message, such as a shutdown's StopCCNs, is acknowledged. A failed handshake is not waited for. */
   get settled(): boolean {
-    return [...this.connections.values()].every((connection) => connection.acknowledged || connection.remoteId === 0);
+    return [...this.connections.values()].every(({ acknowledged, wasEstablished }) => acknowledged || !wasEstablished);
   }
 
   addPeer(settings: PeerSettings, events: RemoteLcceEvents): RemoteLcce {
@@ -72,7 +73,7 @@ export class Lcce implements Environment {
   /** Tells the peer why. Its StopCCN is still delivered reliably, through the same events. */
   removePeer(peer: RemoteLcce, result: Result): void {
     peer.reset(false, result);
-    peer.locate(undefined, false);
+    peer.locate([], []);
     this.peersByPrefix = this.peersByPrefix.filter((other) => other !== peer);
   }
 
@@ -108,14 +109,23 @@ export class Lcce implements Environment {
     this.admission.delete(connection);
   }
 
-  /** Files a peer under its new address. */
-  index(peer: RemoteLcce, from: string | undefined, to: string | undefined): void {
-    if (from !== undefined) {
-      const others = this.peersByAddress.get(from)?.filter((other) => other !== peer) ?? [];
-      if (others.length > 0) this.peersByAddress.set(from, others);
-      else this.peersByAddress.delete(from);
+  /** Files a peer under its new addresses. */
+  index(peer: RemoteLcce, before: readonly string[], after: readonly string[]): void {
+    for (const address of before) {
+      const others = this.peersByAddress.get(address)?.filter((other) => other !== peer) ?? [];
+      if (others.length > 0) this.peersByAddress.set(address, others);
+      else this.peersByAddress.delete(address);
     }
-    if (to !== undefined) this.peersByAddress.set(to, [...(this.peersByAddress.get(to) ?? []), peer]);
+    for (const address of after) {
+      this.peersByAddress.set(address, [...(this.peersByAddress.get(address) ?? []), peer]);
+      if (this.strangers.get(address)?.ends.transport === peer.settings.transport) this.strangers.delete(address);
+    }
+  }
+
+  /** An ICMP error says that nothing at this address takes L2TP by this transport. */
+  unreachable(transport: string, address: string): void {
+    for (const peer of this.peersByAddress.get(address) ?? [])
+      if (peer.settings.transport === transport) peer.refusedByHost();
   }
 
   private drop(reason: keyof Lcce['dropped']): void {
@@ -151,19 +161,15 @@ export class Lcce implements Environment {
     });
   }
 
-  private peersAt({ transport, local, remote }: Ends): RemoteLcce[] {
-    const byPrefix = this.peersByPrefix.filter(
-      ({ settings: { prefix } }) => prefix && inPrefix(remote.address, prefix),
-    );
-    return [...(this.peersByAddress.get(remote.address) ?? []), ...byPrefix].filter(
-      ({ settings }) => settings.transport === transport && (settings.localAddress ?? local.address) === local.address,
-    );
+  private peersAt(ends: Ends): RemoteLcce[] {
+    const byAddress = this.peersByAddress.get(ends.remote.address) ?? [];
+    return [...byAddress, ...this.peersByPrefix].filter((peer) => peer.allows(ends));
   }
 
   private rememberStranger(ends: Ends, { hostName, routerId }: Avps): void {
     this.drop('unknown-peer');
     this.strangers.delete(ends.remote.address);
-    this.strangers.set(ends.remote.address, { ends, hostName, routerId });
+    this.strangers.set(ends.remote.address, { ends, hostName, routerId, time: this.timers.now });
     for (const oldest of this.strangers.keys())
       if (this.strangers.size > rememberedStrangers) this.strangers.delete(oldest);
   }

@@ -4,13 +4,14 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { Timer } from '../time/timers.js';
+import { inPrefix } from '../wire/address.js';
 import { jittered } from '../wire/random.js';
 import { Authenticator } from './authentication.js';
 import type { ConnectionState } from './connection-states.js';
-import { Connection, type ConnectionOwner, type ControlDrop } from './connection.js';
+import { Connection, type ConnectionOwner, type ControlDrop, type Transmission } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
 import { callingDialects, recogniseDialect } from './dialects.js';
-import { noAnswer, type PeerFault } from './faults.js';
+import { deadPath, noAnswer, notListening, type PeerFault } from './faults.js';
 import type { Lcce } from './lcce.js';
 import { messageType, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
@@ -24,6 +25,12 @@ export interface RemoteLcceEvents {
   heard(ends: Ends, message: Buffer): void;
   /** A count that grows while data arrives from the peer. */
   dataReceived(): number;
+  /** A count that grows while this host drops packets because it is overloaded. */
+  droppedHere(): number;
+  /** The peer does not answer, or its packets come from another address, so its name should be looked up again. */
+  mayHaveMoved(): void;
+  /** The other ends by which the peer might be reached: its name's other addresses, or a new address of this host. */
+  otherWays(present: Ends): Ends[];
   /** `connection`, its ends, or `fault` changed. This is called before the sessions are told. */
   changed(): void;
 }
@@ -32,6 +39,11 @@ type Tally<Key extends string> = Partial<Record<Key, number>>;
 
 /** How long our own call is postponed, to let a handshake that the peer began complete. */
 const callPostponement = 4000;
+
+/** Other ways to the peer are only probed until this many probes are unanswered. From then on they are called too. */
+const missesBeforeCalling = 7;
+/** When such a call is answered, the old connection gets this long to show that its path has returned too. */
+const lastChance = 500;
 
 export class RemoteLcce implements ConnectionOwner {
   /** The established connection. */
@@ -45,18 +57,25 @@ export class RemoteLcce implements ConnectionOwner {
     received: {} as Tally<ReceivedMessage['type']>,
     dropped: {} as Tally<ControlDrop>,
     retransmissions: 0,
+    probes: 0,
   };
 
-  /** Where to call, once that is known. */
-  private target: Ends | undefined;
-  private reachable = false;
+  /** The addresses from which the peer may call. A name can have several. */
+  private addresses: readonly string[] = [];
+  /** Where to call. Each failed call moves on to the next. */
+  private targets: readonly Ends[] = [];
+  private targetIndex = 0;
+  /** While a connection exists, no other is called before this time. */
+  private nextReplacementCall = 0;
+  /** When that other call was first answered. */
+  private replacementAnsweredAt: number | undefined;
   private enabled = true;
   /** The connections that the peer began, until they are released, each with its SCCRQ's tie breaker or nonce. */
   private readonly answered = new Map<Connection, Buffer | undefined>();
   /** Expires when it is time to send a new SCCRQ. */
   private readonly callTimer: Timer;
   private readonly diagnosis: Diagnosis;
-  /** Chooses among the dialects in which we may call. Each failed call moves on to the next. */
+  /** Chooses among the dialects in which we may call. It moves on when a call has failed at every address. */
   private dialectIndex = 0;
   private callPostponed = false;
   /** Whether a StopCCN in Cisco's numbering has refused one of our calls. */
@@ -76,11 +95,17 @@ export class RemoteLcce implements ConnectionOwner {
   }
 
   get fault(): PeerFault | undefined {
-    if (this.connection) return undefined;
+    if (this.connection) return deadPath(this.connection.path.state, this.connection.ends, this.settings.deadTime);
     if (this.diagnosis.fault) return this.diagnosis.fault;
     return this.settings.initiate
       ? { reason: 'connecting', detail: 'The control connection is being set up.' }
       : { reason: 'awaiting-call', detail: 'The peer has not called, and initiate is false here.' };
+  }
+
+  /** With several addresses to try, each gets less time. */
+  get callRetransmissions(): number {
+    const { sccrqMax } = this.settings.retransmit;
+    return this.targets.length > 1 ? Math.min(sccrqMax, 1) : sccrqMax;
   }
 
   get backlogLimit(): number {
@@ -91,7 +116,7 @@ export class RemoteLcce implements ConnectionOwner {
   configure(settings: PeerSettings): void {
     const { initiate: initiated, authentication } = this.settings;
     this.settings = settings;
-    this.connection?.restartHello();
+    this.connection?.restartTimers();
     // Data is not authenticated, so only a Hello shows whether the peer still has a secret that we accept.
     if (!isDeepStrictEqual(authentication.secrets, settings.authentication.secrets)) this.connection?.sendHello();
     if (!settings.initiate) this.calling?.discard();
@@ -99,16 +124,34 @@ export class RemoteLcce implements ConnectionOwner {
     this.callAfter(0);
   }
 
-  /** Sets the address to call, and whether there is a route to it. Calls from that address are accepted too. */
-  locate(target: Ends | undefined, reachable: boolean): void {
-    const moved = target?.remote.address !== this.target?.remote.address;
-    if (moved) this.lcce.index(this, this.target?.remote.address, target?.remote.address);
-    const changed = moved || reachable !== this.reachable;
-    this.target = target;
-    this.reachable = reachable;
-    if (!changed) return;
-    this.calling?.discard();
+  /** Sets the addresses from which the peer may call, and the ends to call: those of them that have a route. */
+  locate(addresses: readonly string[], targets: readonly Ends[]): void {
+    if (!isDeepStrictEqual(addresses, this.addresses)) this.lcce.index(this, this.addresses, addresses);
+    this.addresses = addresses;
+    if (isDeepStrictEqual(targets, this.targets)) return;
+    this.targets = targets;
+    this.targetIndex = 0;
+    const called = this.calling?.ends.remote.address;
+    if (!targets.some(({ remote }) => remote.address === called)) this.calling?.discard();
     this.callAfter(0);
+  }
+
+  allows({ transport, local, remote }: Ends): boolean {
+    const { settings } = this;
+    const known =
+      this.addresses.includes(remote.address) || (settings.prefix && inPrefix(remote.address, settings.prefix));
+    return !!known && transport === settings.transport && (settings.localAddress ?? local.address) === local.address;
+  }
+
+  /** The peer's data has come by other ends than those of the connection. */
+  dataArrivedBy(ends: Ends): void {
+    if (ends.remote.address === this.connection?.ends.remote.address || this.allows(ends))
+      this.connection?.suggestEnds(ends);
+  }
+
+  /** The peer's host has said by ICMP that nothing there takes our packets. */
+  refusedByHost(): void {
+    this.diagnosis.noteUnreachable();
   }
 
   /** Ends every connection, and starts afresh if `enabled`. */
@@ -132,6 +175,7 @@ export class RemoteLcce implements ConnectionOwner {
     if ('failure' in request) return this.dropped(request.failure);
     if (this.lcce.sentByUs(request.avps)) return this.dropped('reflected');
     count(this.counters.received, 'SCCRQ');
+    this.diagnosis.noteCall(from);
     const repeated = this.repeatOf(request, from);
     if (repeated) return repeated.acknowledgeAgain();
     if (!admit()) return;
@@ -146,10 +190,15 @@ export class RemoteLcce implements ConnectionOwner {
   /** Takes any other packet for one of this peer's connections. */
   receive(connection: Connection, packet: Packet, from: Ends): void {
     this.events.heard(from, packet.bytes);
+    if (connection === this.calling && this.oldConnectionMayRecover()) return;
     const outcome = connection.receive(packet, from);
+    if ('failure' in outcome && outcome.failure === 'wrong-source') this.events.mayHaveMoved();
     if ('failure' in outcome)
       this.dropped(outcome.failure, messageType(packet) === 'SCCRP' ? from.remote.address : undefined);
-    else count(this.counters.received, outcome.type);
+    else {
+      count(this.counters.received, outcome.type);
+      this.diagnosis.noteAnswer();
+    }
     this.sessions.giveTurns();
   }
 
@@ -164,13 +213,18 @@ export class RemoteLcce implements ConnectionOwner {
     return this.events.dataReceived();
   }
 
-  transmit(connection: Connection, bytes: Buffer, type: ReceivedMessage['type'], again: boolean): void {
-    if (again) this.counters.retransmissions++;
+  droppedHere(): number {
+    return this.events.droppedHere();
+  }
+
+  transmit(connection: Connection, to: Ends, bytes: Buffer, type: Transmission): void {
+    if (type === 'retransmission') this.counters.retransmissions++;
+    else if (type === 'probe') this.counters.probes++;
     else count(this.counters.sent, type);
-    this.events.transmit(connection.ends, bytes);
+    this.events.transmit(to, bytes);
     const waited = this.lcce.timers.now - connection.started;
-    if (again && connection === this.calling && waited > 2 * this.settings.retransmit.initial) {
-      this.diagnosis.noteFailure(noAnswer(connection.ends, connection.authenticator.authenticates));
+    if (type === 'retransmission' && connection === this.calling && waited > 2 * this.settings.retransmit.initial) {
+      this.diagnosis.noteFailure(this.noAnswerTo(connection));
     }
   }
 
@@ -196,8 +250,26 @@ export class RemoteLcce implements ConnectionOwner {
     this.sessions.setConnection(connection);
   }
 
-  moved(connection: Connection): void {
+  pathChanged(connection: Connection): void {
     if (connection === this.connection) this.events.changed();
+  }
+
+  /** A peer that keeps the connection answers a probe at its new address. One that does not must be called anew. */
+  pathInDoubt(connection: Connection, unanswered: number): void {
+    this.events.mayHaveMoved();
+    const ways = this.events.otherWays(connection.ends);
+    for (const ends of ways) connection.sendProbe(ends);
+    const due = unanswered >= missesBeforeCalling && this.lcce.timers.now >= this.nextReplacementCall;
+    const target = ways[this.targetIndex % ways.length];
+    if (!due || !target || this.calling || !this.settings.initiate) return;
+    this.replacementAnsweredAt = undefined;
+    this.nextReplacementCall = this.lcce.timers.now + this.settings.reconnect;
+    // The peer's own port may have been another, but a call goes to the configured one.
+    this.dial({ ...target, remote: { ...target.remote, port: this.targets[0]?.remote.port ?? target.remote.port } });
+  }
+
+  pathRecovered(): void {
+    this.calling?.discard();
   }
 
   sessionMessage(connection: Connection, message: ReceivedMessage): void {
@@ -216,14 +288,15 @@ export class RemoteLcce implements ConnectionOwner {
       return this.callAfter(Math.min(reconnect, 1000));
     }
     if (was === 'established') return;
-    this.diagnosis.noteFailure(fault);
+    this.diagnosis.noteFailure(fault.reason === 'no-answer' ? this.noAnswerTo(connection) : fault);
     if (connection !== this.calling) return this.callAfter(reconnect);
     this.calling = undefined;
     const failed = fault.reason !== 'connecting';
     // The first refusal in Cisco's numbering suggests IOS, so the next call is made at once, in Cisco's dialect.
     const firstCiscoRefusal = failed && !this.refusedByCisco && connection.stop?.numbering.cisco === true;
     this.refusedByCisco ||= firstCiscoRefusal;
-    if (failed) this.dialectIndex = firstCiscoRefusal ? 1 : this.dialectIndex + 1;
+    if (firstCiscoRefusal) this.dialectIndex = 1;
+    else if (failed && ++this.targetIndex % Math.max(1, this.targets.length) === 0) this.dialectIndex++;
     // An unanswered call has already waited through its retransmissions, so the next follows at once.
     this.callAfter(
       fault.reason === 'no-answer' || firstCiscoRefusal ? 0 : failed ? reconnect : Math.min(reconnect, 1000),
@@ -249,20 +322,45 @@ export class RemoteLcce implements ConnectionOwner {
     return same ? connection : undefined;
   }
 
+  /** It names every address that is called in turn, so that the reason does not change with each call. */
+  private noAnswerTo({ ends, authenticator }: Connection): PeerFault {
+    const address = this.targets.map(({ remote }) => remote.address).join(' or ') || ends.remote.address;
+    const called = { ...ends, remote: { ...ends.remote, address } };
+    return this.diagnosis.hostRefuses ? notListening(called) : noAnswer(called, authenticator.authenticates);
+  }
+
+  /**
+   * An answer to a replacement call may only mean that an outage has ended, and completing the call would end every
+   * session. So the first answer is left for the peer to repeat, and the old connection is probed meanwhile.
+   */
+  private oldConnectionMayRecover(): boolean {
+    const { connection } = this;
+    if (!connection) return false;
+    const { now } = this.lcce.timers;
+    this.replacementAnsweredAt ??= now;
+    if (now - this.replacementAnsweredAt >= lastChance) return false;
+    connection.sendProbe(connection.ends);
+    return true;
+  }
+
   private callAfter(delay: number): void {
     if (!this.enabled || this.connection || this.calling) return;
     if (delay === 0 || !this.callTimer.running) this.callTimer.start(jittered(this.lcce.random, delay));
   }
 
   private call(): void {
-    const { target, settings } = this;
-    if (!settings.initiate || !target || !this.reachable || this.connection || this.calling) return;
+    const target = this.targets[this.targetIndex % this.targets.length];
+    if (!this.settings.initiate || !target || this.connection || this.calling) return;
     const answering = [...this.answered.keys()].findLast(({ state }) => state === 'wait-ctl-conn');
     const delay = answering && !this.callPostponed ? answering.started + callPostponement - this.lcce.timers.now : 0;
     // A call is postponed only once. Otherwise a stream of replayed SCCRQs could keep us from ever calling.
     this.callPostponed = delay > 0;
     if (delay > 0) return this.callTimer.start(delay);
+    this.dial(target);
+  }
 
+  private dial(target: Ends): void {
+    const { settings } = this;
     const dialects = callingDialects(
       settings.dialect,
       settings.authentication.secrets.length > 0 || this.refusedByCisco,

@@ -43,6 +43,8 @@ export interface PeerSettings extends PeerIdentity {
   authentication: AuthenticationSettings;
   numericId?: 'octets' | 'decimal' | undefined;
   hello: number;
+  /** Infinity turns path probing off. */
+  deadTime: number;
   reconnect: number;
   receiveWindow: number;
   retransmit: RetransmitSettings & { sccrqMax: number };

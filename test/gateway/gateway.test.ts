@@ -2,26 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { usualConfig } from '../support/daemon.js';
 import { frame } from '../support/router.js';
 import { Network, Node } from '../simulation/index.js';
-
-const files = { old: 'old', new: 'new' };
-
-function pair(one: any = {}, other: any = one) {
-  const network = new Network();
-  const a = new Node(network, '192.0.2.1').start(usualConfig(1, one), files);
-  const b = new Node(network, '192.0.2.2').start(usualConfig(2, other), files);
-  const [left, right] = [a.router(5000, 'ansi'), b.router(5000, 'cisco')];
-  network.run(8);
-  const states = () => [a, b].map((node) => node.state('pseudowires', 'pvc'));
-  const crosses = () => {
-    left.frames = [];
-    right.frames = [];
-    left.send(frame(102, 'there'));
-    right.send(frame(201, 'back'));
-    network.run(0.1);
-    return right.frames[0]?.equals(frame(201, 'there')) === true && left.frames[0]?.equals(frame(102, 'back')) === true;
-  };
-  return { network, a, b, left, right, states, crosses };
-}
+import { files, pair } from './l2tp-pair.js';
 
 const pinned = { pseudowire: { id: undefined, static: { 'local-session': 1, 'remote-session': 1 } } };
 

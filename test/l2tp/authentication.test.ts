@@ -114,7 +114,7 @@ test('a peer whose secret is withdrawn goes down, though its data flows', () => 
 test('our own SCCRQ, sent back as from another peer with the same secret, is dropped', () => {
   const bench = new Bench({ initiate: true, ...secured(['key']) });
   const other = bench.addPeer(secured(['key']));
-  other.locate(ends('192.0.2.3'), true);
+  other.locate(['192.0.2.3'], [ends('192.0.2.3')]);
   bench.inject(bench.expect('SCCRQ').bytes, ends('192.0.2.3'));
   expect([bench.take(), other.counters.dropped]).toEqual([[], { reflected: 1 }]);
 });

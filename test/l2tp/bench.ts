@@ -35,6 +35,7 @@ export const peerSettings = (settings: any = {}) => ({
   initiate: false,
   ...secured([]),
   hello: 60_000,
+  deadTime: Infinity,
   reconnect: 5000,
   receiveWindow: 16,
   retransmit: { initial: 1000, cap: 8000, max: 10, sccrqMax: 3 },
@@ -99,7 +100,7 @@ export class Bench {
     this.lcce = new Lcce({ hostName: 'near', routerId: 0xc0000201, limits: all }, this.timers, seeded(1).bytes);
     this.from = ends('192.0.2.2', settings.transport === 'udp' ? 1701 : 0);
     this.peer = this.addPeer(settings);
-    if (!settings.prefix) this.peer.locate(this.from, true);
+    if (!settings.prefix) this.peer.locate([this.from.remote.address], [this.from]);
   }
 
   addPeer(settings: any) {
@@ -107,6 +108,9 @@ export class Bench {
       transmit: (to, bytes) => this.sent.push(Object.assign(parse(bytes), { time: this.timers.now, to })),
       heard: () => {},
       dataReceived: () => this.data,
+      droppedHere: () => 0,
+      mayHaveMoved: () => {},
+      otherWays: () => [],
       changed: () => {},
     });
   }

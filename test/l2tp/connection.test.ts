@@ -244,9 +244,14 @@ describe('over UDP', () => {
     bench.from = ends('192.0.2.2', 40000);
     const [older, latest] = [bench.send('Hello'), bench.send('Hello')];
     bench.inject(older, ends('192.0.2.2', 666));
-    expect(bench.take().map(({ to }) => to.remote.port)).toEqual([40000]);
+    expect(new Set(bench.take().map(({ to }) => to.remote.port))).toEqual(new Set([40000]));
+    // A repeat of the latest message is acknowledged where it came from, but only a new message moves the connection.
     bench.inject(latest, ends('192.0.2.2', 40001));
     expect(bench.take().map(({ to }) => to.remote.port)).toEqual([40001]);
+    expect(bench.peer.connection.ends.remote.port).toBe(40000);
+    bench.from = ends('192.0.2.2', 40001);
+    bench.send('Hello');
+    expect(bench.peer.connection.ends.remote.port).toBe(40001);
   });
 });
 

@@ -60,6 +60,7 @@ const settingsOf: Record<Signalling, (keyof EntrySettings<'peers'>)[]> = {
     'digest',
     'hide',
     'hello',
+    'deadTime',
     'reconnect',
     'receiveWindow',
     'retransmit',
@@ -134,6 +135,8 @@ export function resolvePeer(
     report([peer.hide ? 'hide' : 'digest'], 'freeRtr has neither digests nor hiding', 'Remove this key.');
   }
   if (dscp !== undefined && tos !== undefined) report(['tos'], 'dscp sets the same octet', 'Keep one of the two.');
+  if (peer.deadTime < 1000)
+    report(['deadTime'], 'it is too short for a control connection', 'Use at least 1s, or use bfd on the pseudowires.');
   if (retransmit.cap < retransmit.initial) report(['retransmit', 'cap'], 'it is less than initial', 'Raise it.');
   if (address.kind !== 'name' && peer.localAddress && isIpv6(address.text) !== isIpv6(peer.localAddress)) {
     report(['localAddress'], 'it is not of the same family as address', 'Use IPv4 or IPv6 for both.');

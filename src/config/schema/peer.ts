@@ -51,7 +51,14 @@ export const peerSchema = z.strictObject({
     .optional()
     .describe("The HMAC that we send. Default: the peer's, or MD5. Without a secret it adds an integrity check."),
   hide: z.boolean().default(false).describe('Hide session IDs, cookies and Remote End IDs with the secret.'),
-  hello: duration().prefault(60).describe('Silence after which a Hello is sent.'),
+  hello: duration()
+    .prefault(60)
+    .describe('Silence after which a Hello is sent. If that is never acknowledged, the connection ends.'),
+  deadTime: duration('off')
+    .prefault(10)
+    .describe(
+      'The peer is shown as down when it has not answered for this long. Its sessions are kept. `off` stops the probes.',
+    ),
   reconnect: duration().prefault(5).describe('The wait after a refused call.'),
   receiveWindow: integer(1, 1024).default(256).describe('Control messages that the peer may send ahead.'),
   retransmit: section('Retransmission of control messages.', {

@@ -4,27 +4,33 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { PeerConfig } from '../../config/config.js';
 import type { Listener } from '../../dataplane/dataplane.js';
+import type { Connection } from '../../l2tp/connection.js';
 import type { Lcce } from '../../l2tp/lcce.js';
 import type { RemoteLcce } from '../../l2tp/remote-lcce.js';
 import { type Result, stopResults } from '../../l2tp/results.js';
 import type { Ends } from '../../l2tp/settings.js';
 import { asIpPacket, joinPayload } from '../../l2tp/transport.js';
-import { wildcardLike } from '../../wire/address.js';
+import { type Endpoint, endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
 import { linkTypes } from '../../wire/pcap.js';
 import type { Context } from '../model/context.js';
 import { Locator } from '../model/locator.js';
 import { type Direction, Peer } from '../model/peer.js';
 import { disabled, type Down } from '../model/reasons.js';
+import type { Route } from '../platform/platform.js';
 import { configuredEnds, listenerFor, pathFor, peerSettings } from './settings.js';
+import { otherWays, routedSource, wayOf } from './ways.js';
 
-/** How long a static peer's name is trusted. */
-const staticNameLifetime = 60_000;
+/** How often the name of a peer without a control connection is looked up, since nothing else shows that it has moved. */
+const staticNameLifetime = 8000;
+/** How often a socket that could not be opened is tried again. */
+const socketRetryInterval = 1000;
+/** How often AF_XDP's next hop is checked, since the kernel does that only for packets that it sends itself. */
+const xdpRefreshInterval = 5000;
 
 export class L2tpPeer extends Peer {
   readonly signalling = 'l2tp';
   readonly linkType = linkTypes.rawIp;
   control: RemoteLcce | undefined;
-  locator: Locator | undefined;
   /** Where its data goes, once that is known. */
   ends: Ends | undefined;
   staticSessions = 0;
@@ -32,6 +38,15 @@ export class L2tpPeer extends Peer {
   staticDown: Down<'pseudowire'> | undefined;
   /** With `xdp`, which way its data takes now, and why. */
   xdp: { active: boolean; detail: string } | undefined;
+
+  private locator: Locator | undefined;
+  /** The route that its data takes. */
+  private route: Route | undefined;
+  private knownConnection: Connection | undefined;
+  /** The source address that routing picked when the connection was made or last moved. */
+  private sourceAtConnect: string | undefined;
+  private stopWatchingHost: (() => void) | undefined;
+  private readonly recheckTimer = this.context.platform.timers.create(() => this.review());
 
   constructor(
     context: Context,
@@ -55,30 +70,34 @@ export class L2tpPeer extends Peer {
   asPacket(direction: Direction, payload: Buffer, ends = this.ends): Buffer {
     if (!ends) return payload;
     // A packet of ours whose source was left to the kernel has the address that the kernel picks.
-    const route = this.locator?.route;
+    const route = this.route;
     const picked = ends.local.address === wildcardLike(ends.remote.address) && route && 'source' in route;
     return asIpPacket(picked ? { ...ends, local: { ...ends.local, address: route.source } } : ends, direction, payload);
   }
 
-  get listener(): Listener {
-    return listenerFor(this.config, this.locator?.address);
+  /** One for each address family that the peer has an address in. */
+  get listeners(): Listener[] {
+    const families = new Set((this.locator?.addresses ?? []).map(wildcardLike));
+    return families.size > 0
+      ? [...families].map((family) => listenerFor(this.config, family))
+      : [listenerFor(this.config)];
   }
 
+  /** It is looked up each time, since the kernel learns path MTUs from ICMP without announcing them. */
   get pathMtu(): number | undefined {
-    const route = this.locator?.route;
+    const route = this.route && this.ends && wayOf(this.context.platform, this.ends).route;
     return route && 'mtu' in route ? Math.min(route.mtu, this.config.pathMtu ?? Infinity) : this.config.pathMtu;
   }
 
   open(config: PeerConfig): void {
+    const { platform } = this.context;
     this.registry.set(this.name, this);
-    this.locator = new Locator(this.context.platform, config.address, config.localAddress, {
-      connected: () => {
-        const ends = this.control?.connection?.ends;
-        return ends && { local: ends.local.address, remote: ends.remote.address };
-      },
-      nameLifetime: () => (this.control ? this.config.reconnect : staticNameLifetime),
-      located: () => this.located(),
+    this.locator = new Locator(platform, config.address, config.localAddress, {
+      nameLifetime: () =>
+        this.control?.connection ? Infinity : this.control ? this.config.reconnect : staticNameLifetime,
+      addressesChanged: () => this.review(),
     });
+    this.stopWatchingHost = platform.watchHost(() => this.hostChanged());
     this.update(config);
   }
 
@@ -88,12 +107,14 @@ export class L2tpPeer extends Peer {
     else if (this.control) this.control.configure(peerSettings(config));
     else this.startControl();
     if (this.ends) this.setPath(this.ends);
-    this.locator?.check();
+    this.review();
     this.refreshPseudowires();
   }
 
   close(why: 'removed' | 'changed' | 'shutdown'): void {
     this.registry.delete(this.name);
+    this.stopWatchingHost?.();
+    this.recheckTimer.stop();
     this.locator?.stop();
     this.locator = undefined;
     this.stopControl(
@@ -103,7 +124,29 @@ export class L2tpPeer extends Peer {
 
   reset(): void {
     this.control?.reset(this.enabled);
-    this.locator?.check();
+    this.review();
+  }
+
+  override ping(
+    size: number | undefined,
+    timeout: number,
+    done: (roundTrip: number | undefined) => void,
+  ): string | undefined {
+    const connection = this.control?.connection;
+    if (!this.control)
+      return `Peer ${this.name} has no control connection. Set control-connection: true, or ping a pseudowire that has bfd.`;
+    if (!connection)
+      return `Peer ${this.name} has no control connection: ${this.down?.detail ?? 'it is being set up.'}`;
+    const { transport, remote } = connection.ends;
+    // Over IP, a session ID of zero comes before the control message.
+    const headers = (isIpv6(remote.address) ? 40 : 20) + (transport === 'udp' ? 8 : 4);
+    const started = connection.path.startPing(size === undefined ? undefined : size - headers, timeout, done);
+    return started ? undefined : `Another ping to peer ${this.name} is under way.`;
+  }
+
+  override sourceChanged(source: Endpoint, destination: Endpoint): void {
+    if (source.address !== this.address) this.locator?.refresh();
+    this.control?.dataArrivedBy({ transport: this.config.transport, local: destination, remote: source });
   }
 
   private setPath(ends: Ends): void {
@@ -116,7 +159,7 @@ export class L2tpPeer extends Peer {
   }
 
   private startControl(): void {
-    const { dataplane } = this.context;
+    const { dataplane, platform } = this.context;
     const observe = (direction: Direction, ends: Ends, message: Buffer) => {
       const packet = () => this.asPacket(direction, joinPayload(ends.transport, { kind: 'control', message }), ends);
       for (const observer of this.observers) observer(direction, message, packet);
@@ -130,7 +173,11 @@ export class L2tpPeer extends Peer {
       // Static sessions survive a restart of the peer, so their data does not prove that the control connection lives.
       dataReceived: () =>
         this.staticSessions > 0 ? 0 : dataplane.readCounters('path', this.row, 1).get(this.row, 'receivedFrames'),
-      changed: () => this.locator?.check(),
+      droppedHere: () => dataplane.readCounters('network', 0, 1).get(0, 'queue-full'),
+      mayHaveMoved: () => this.locator?.refresh(),
+      otherWays: (present) =>
+        otherWays(platform, this.config, this.locator?.addresses ?? [], present, this.sourceAtConnect),
+      changed: () => this.review(),
     });
     if (!this.enabled) this.control.reset(false);
   }
@@ -141,28 +188,65 @@ export class L2tpPeer extends Peer {
     if (control) this.lcce.removePeer(control, result);
   }
 
-  /** Runs whenever the address, the route or the control connection may have changed. */
-  private located(): void {
-    const { config, locator, control } = this;
-    const { listeners } = this.context;
-    listeners.add('l2tp', this.listener);
-    const socketFault = listeners.faultOf(this.listener);
-    const unreachable =
-      locator?.down ?? (socketFault && { reason: 'cannot-listen' as const, detail: socketFault.detail });
-    const target = locator?.address ? configuredEnds(config, locator.address) : undefined;
-    control?.locate(target, !unreachable);
+  private hostChanged(): void {
+    const before = this.route;
+    this.review();
+    const connection = this.control?.connection;
+    if (!connection) return;
+    const source = routedSource(this.context.platform, this.config, connection.ends.remote.address);
+    if (source !== this.sourceAtConnect || !isDeepStrictEqual(before, this.route)) connection.path.checkNow();
+  }
 
-    const ends = control?.connection?.ends ?? target ?? this.ends;
+  /** Why no socket can receive this peer's packets. One working address family is enough. */
+  private listen(): Down<'peer'> | undefined {
+    const { listeners } = this.context;
+    const faults = this.listeners.map((each) => (listeners.add('l2tp', each), listeners.faultOf(each)));
+    const [first] = faults;
+    return first && faults.every(Boolean) ? { reason: 'cannot-listen', detail: first.detail } : undefined;
+  }
+
+  /** Works out where the peer is and what its state is, whenever an address, a route or the connection has changed. */
+  private review(): void {
+    const { config, locator, control } = this;
+    if (!locator) return;
+    const { platform } = this.context;
+    locator.schedule();
+    const socketFault = this.listen();
+    const ways = locator.addresses.map((address) => wayOf(platform, configuredEnds(config, address)));
+    const usable = socketFault ? [] : ways.filter(({ down }) => !down);
+    control?.locate(
+      locator.addresses,
+      usable.map(({ ends }) => ends),
+    );
+
+    const connection = control?.connection;
+    if (connection !== this.knownConnection || (connection && !isDeepStrictEqual(connection.ends, this.ends))) {
+      if (connection && connection === this.knownConnection && this.ends)
+        this.notice(describeMove(this.ends, connection.ends));
+      this.knownConnection = connection;
+      this.sourceAtConnect = connection && routedSource(platform, config, connection.ends.remote.address);
+    }
+    const way = connection ? wayOf(platform, connection.ends) : (usable[0] ?? ways[0]);
+    this.route = way?.route;
+    const ends = way?.ends ?? this.ends;
     const first = ends && !this.ends;
     // With AF_XDP the engine writes the Ethernet header itself, so the path is set again in case the route changed.
     if (ends && (config.xdp || !isDeepStrictEqual(ends, this.ends))) this.setPath(ends);
     this.ends = ends;
+    // The host announces changes of routes and addresses, but not these two things.
+    if (socketFault || config.xdp) this.recheckTimer.start(socketFault ? socketRetryInterval : xdpRefreshInterval);
 
-    const down = this.enabled ? (unreachable ?? control?.fault) : disabled;
+    const loop = way && 'interface' in way.route ? this.loopThrough(way.route.interface) : undefined;
+    const unreachable = locator.down ?? way?.down ?? socketFault ?? loop;
     const before = [this.sessionsDown?.detail, this.staticDown?.detail];
-    this.publish(down);
+    this.publish(this.enabled ? (unreachable ?? control?.fault) : disabled);
     this.staticDown = !this.enabled || unreachable || config.controlConnection ? this.sessionsDown : undefined;
     if (first || before[0] !== this.sessionsDown?.detail || before[1] !== this.staticDown?.detail)
       this.refreshPseudowires();
   }
+}
+
+function describeMove(before: Ends, after: Ends): string {
+  const text = ({ local, remote }: Ends) => `${endpointText(local)} to ${endpointText(remote)}`;
+  return `The connection now runs from ${text(after)}. It ran from ${text(before)}.`;
 }

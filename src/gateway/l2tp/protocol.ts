@@ -1,7 +1,8 @@
 /** Joins L2TP to the gateway: one LCCE for all peers, and the sockets on which their packets arrive. */
 import type { Config, PeerConfig } from '../../config/config.js';
-import type { ControlPacket } from '../../dataplane/dataplane.js';
+import type { ControlPacket, Transport } from '../../dataplane/dataplane.js';
 import { Lcce } from '../../l2tp/lcce.js';
+import type { Endpoint } from '../../wire/address.js';
 import type { Plan } from '../model/collection.js';
 import type { Context } from '../model/context.js';
 import type { RouterIdUse, Signalling, SocketNeeds } from '../model/protocol.js';
@@ -46,14 +47,16 @@ export class L2tp implements Signalling<L2tpPeer> {
   }
 
   beforeOpening({ config }: Plan): void {
-    const listeners = l2tpPeers(config).map(([name, peer]) =>
-      listenerFor(peer, this.peers.get(name)?.locator?.address),
-    );
+    const listeners = l2tpPeers(config).flatMap(([name, peer]) => this.peers.get(name)?.listeners ?? listenerFor(peer));
     this.context.listeners.set('l2tp', listeners);
   }
 
   stop(): void {
     for (const peer of this.peers.values()) peer.close('shutdown');
+  }
+
+  unreachable(transport: Transport, destination: Endpoint): void {
+    this.lcce.unreachable(transport, destination.address);
   }
 
   receive({ transport, source, destination, message }: ControlPacket): void {

@@ -14,6 +14,7 @@ export function peerSettings(config: PeerConfig): PeerSettings {
   const secrets = config.secrets.map((secret) => Buffer.from(secret, 'hex'));
   return {
     ...{ transport, localAddress, dialect, initiate, hello, reconnect, receiveWindow, retransmit },
+    deadTime: config.deadTime,
     prefix: config.address.kind === 'prefix' ? config.address.prefix : undefined,
     routerId: config.match.routerId,
     hostName: config.match.hostname,

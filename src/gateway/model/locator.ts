@@ -1,20 +1,22 @@
-/** Finds out a peer's address, and whether this host has a route to it. */
+/** Keeps a peer's addresses up to date: the configured one, or those of its name. It also explains a missing route. */
 import type { PeerAddress } from '../../config/schema/peer.js';
 import type { Timer } from '../../time/timers.js';
-import { isIpv6, wildcardLike } from '../../wire/address.js';
+import { isIpv6 } from '../../wire/address.js';
 import { jittered } from '../../wire/random.js';
 import type { Platform, Route } from '../platform/platform.js';
 import type { Down } from './reasons.js';
 
 export interface LocatorOwner {
-  /** The addresses of a control connection, while there is one. Its name is not looked up again meanwhile. */
-  connected(): { local: string; remote: string } | undefined;
-  /** How long a resolved name is trusted while there is no connection. */
+  /** How long a name's addresses are used before it is looked up again, or Infinity while there is no need. */
   nameLifetime(): number;
-  located(): void;
+  /** The addresses have changed, or the reason why there are none. */
+  addressesChanged(): void;
 }
 
-const routeCheck = { present: 5000, missing: 1000 };
+/** A name is never looked up more often than this. */
+const shortestLifetime = 2000;
+/** Any further addresses of a name are ignored. */
+const mostAddresses = 8;
 
 export function explainRoute(route: Route, remote: string, local: string | undefined): Down<'peer'> | undefined {
   if (!('error' in route)) return undefined;
@@ -24,12 +26,11 @@ export function explainRoute(route: Route, remote: string, local: string | undef
 }
 
 export class Locator {
-  /** Absent for a prefix, and for a name that has not been resolved. */
-  address: string | undefined;
-  route: Route | undefined;
-  down: Down<'peer'> | undefined;
+  /** Empty for a prefix, and for a name that has not been resolved. An address keeps its place while it lasts. */
+  addresses: readonly string[];
 
-  private readonly timer: Timer;
+  /** Expires when the name is to be looked up again. */
+  private readonly lookUpTimer: Timer;
   private resolvedAt = -Infinity;
   private resolving = false;
   private resolveError = 'no answer yet';
@@ -40,50 +41,51 @@ export class Locator {
     private readonly localAddress: string | undefined,
     private owner: LocatorOwner | undefined,
   ) {
-    this.address = configured.kind === 'address' ? configured.text : undefined;
-    this.timer = platform.timers.create(() => this.check());
+    this.addresses = configured.kind === 'address' ? [configured.text] : [];
+    this.lookUpTimer = platform.timers.create(() => this.resolve());
   }
 
-  /** Looks now, and from then on every few seconds. */
-  check(): void {
-    const { owner } = this;
-    if (!owner) return;
-    const connected = owner.connected();
-    const stale = this.platform.timers.now - this.resolvedAt >= (this.address ? owner.nameLifetime() : 2000);
-    if (this.configured.kind === 'name' && !connected && stale) this.resolve();
+  get down(): Down<'peer'> | undefined {
+    if (this.configured.kind !== 'name' || this.addresses.length > 0) return undefined;
+    return { reason: 'unresolved', detail: `The name ${this.configured.text} has no address: ${this.resolveError}.` };
+  }
 
-    const remote = connected?.remote ?? this.address;
-    const local = connected?.local ?? this.localAddress;
-    this.route = remote ? this.platform.route(remote, local === wildcardLike(remote) ? undefined : local) : undefined;
-    this.down = this.explain(remote, local);
-    this.timer.start(jittered(this.platform.random, this.down ? routeCheck.missing : routeCheck.present));
-    owner.located();
+  /** Sets the time of the next look-up. Call it whenever the owner's `nameLifetime` may have changed. */
+  schedule(): void {
+    if (this.configured.kind !== 'name' || !this.owner || this.resolving) return;
+    const lifetime = this.addresses.length > 0 ? this.owner.nameLifetime() : shortestLifetime;
+    const wait = this.resolvedAt + lifetime - this.platform.timers.now;
+    if (lifetime === Infinity) this.lookUpTimer.stop();
+    else if (wait <= 0) this.resolve();
+    else this.lookUpTimer.start(jittered(this.platform.random, wait));
+  }
+
+  /** Looks the name up now, because the peer may have moved, unless that has just been done. */
+  refresh(): void {
+    if (this.platform.timers.now - this.resolvedAt >= shortestLifetime) this.resolve();
   }
 
   stop(): void {
     this.owner = undefined;
-    this.timer.stop();
-  }
-
-  private explain(remote: string | undefined, local: string | undefined): Down<'peer'> | undefined {
-    if (!remote) {
-      const detail = `The name ${this.configured.text} has no address: ${this.resolveError}.`;
-      return this.configured.kind === 'name' ? { reason: 'unresolved', detail } : undefined;
-    }
-    return this.route && explainRoute(this.route, remote, local);
+    this.lookUpTimer.stop();
   }
 
   private resolve(): void {
-    if (this.resolving) return;
+    if (this.configured.kind !== 'name' || this.resolving) return;
     this.resolving = true;
     const family = this.localAddress === undefined ? 0 : isIpv6(this.localAddress) ? 6 : 4;
     this.platform.resolve(this.configured.text, family, (resolution) => {
       this.resolving = false;
       this.resolvedAt = this.platform.timers.now;
-      // An outage of the name service must not cost an address that works.
-      if ('addresses' in resolution) this.address = resolution.addresses[0];
-      else this.resolveError = resolution.error;
-      this.check();
+      // If the name service fails, the addresses that are known are kept.
+      if ('error' in resolution) this.resolveError = resolution.error;
+      else {
+        // A name server may rotate its answers, which must not move a static session from one address to another.
+        const kept = this.addresses.filter((address) => resolution.addresses.includes(address));
+        this.addresses = [...new Set([...kept, ...resolution.addresses])].slice(0, mostAddresses);
+      }
+      this.schedule();
+      this.owner?.addressesChanged();
     });
   }
 }

@@ -16,6 +16,7 @@ export type ControlObserver = (direction: Direction, message: Buffer, packet: ()
 export interface ControlCounters extends Record<Direction, Partial<Record<string, number>>> {
   dropped?: Partial<Record<string, number>>;
   retransmissions?: number;
+  probes?: number;
 }
 
 /** There is one subclass for each value of `signalling`. */
@@ -58,6 +59,12 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   /** Ends the signalling session. If the peer is enabled, a new one is set up. */
   abstract reset(): void;
 
+  /**
+   * Measures one round trip by the control channel. `size` is that of the IP packet. `done` is given the milliseconds,
+   * or nothing after `timeout`. If the ping cannot be sent, this returns a sentence that says why, and never calls it.
+   */
+  ping?(size: number | undefined, timeout: number, done: (roundTrip: number | undefined) => void): string | undefined;
+
   /** Data for this peer has come from another address or port than its own. Only L2TP can follow that. */
   sourceChanged?(source: Endpoint, destination: Endpoint): void;
 
@@ -82,6 +89,16 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
     const counters = this.context.dataplane.readCounters('circuit', row, 1);
     for (const reason of dropReasons)
       this.retiredDrops[reason] = (this.retiredDrops[reason] ?? 0) + counters.get(row, reason);
+  }
+
+  /** The fault if the route to this peer leaves by the `tun` or TAP port of one of this peer's own pseudowires. */
+  protected loopThrough(interfaceName: string): Down<'peer'> | undefined {
+    const port = this.context.rows.portsByInterface.get(interfaceName);
+    const carried = port && [...port.attachments.values()].some(({ rowInUse }) => this.circuits.has(rowInUse));
+    if (!carried) return undefined;
+    const remedy = 'Add a more specific route to that address.';
+    const detail = `The route to ${this.address ?? 'the peer'} leads into ${interfaceName}, which is port ${port.name} and is carried to this same peer. ${remedy}`;
+    return { reason: 'tunnel-loop', detail };
   }
 
   /** Sets the peer's state. Returns whether it has changed. */

@@ -73,6 +73,7 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     this.linkFault = this.link.fault;
     this.errorsReported = { overruns: 0, damaged: 0 };
     this.line = this.createLine(this, config);
+    if (config.traits.ownInterface) this.context.rows.portsByInterface.set(config.traits.ownInterface, this);
     this.update(config);
   }
 
@@ -86,6 +87,7 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
   /** Its attachment circuits have been removed already. */
   close(): void {
     this.line?.close();
+    this.context.rows.portsByInterface.delete(this.config.traits.ownInterface ?? '');
     this.closeLink(this.link);
     this.link = this.line = undefined;
   }

@@ -36,6 +36,8 @@ interface PathHolder {
 
 export class Rows {
   readonly port = new RowTable<Port>();
+  /** The ports whose interface we have created, by its name. */
+  readonly portsByInterface = new Map<string, Port>();
   readonly path = new RowTable<PathHolder>();
   readonly bridge = new RowTable<object>();
   readonly circuit = new RowTable<{ receive?(frame: Buffer): void }>();

@@ -18,6 +18,7 @@ export function l2tpPeerDetails({ control, xdp }: L2tpPeer) {
       local: endpointText(connection.ends.local),
       remote: endpointText(connection.ends.remote),
       calledBy: connection.tieBreaker ? 'us' : 'peer',
+      path: connection.path.state,
       localId: connection.localId,
       remoteId: connection.remoteId,
       authentication: connection.authenticator.description,
