@@ -30,6 +30,24 @@ class EventList {
         return add({{"kind", of("portFrame")}, {"row", of(upcall.port)}, {"frame", of(bytes)}});
       case Upcall::Kind::circuitFrame:
         return add({{"kind", of("circuitFrame")}, {"row", of(upcall.circuit)}, {"frame", of(bytes)}});
+      case Upcall::Kind::channelPacket:
+        return add({{"kind", of("channelPacket")},
+                    {"row", of(upcall.circuit)},
+                    {"generation", of(upcall.generation)},
+                    {"channelType", of(upcall.channelType)},
+                    {"payload", of(bytes)}});
+      case Upcall::Kind::heartbeatLost:
+        return add({{"kind", of("heartbeatLost")}, {"row", of(upcall.circuit)}, {"generation", of(upcall.generation)}});
+      case Upcall::Kind::sourceChanged:
+        return add({{"kind", of("sourceChanged")},
+                    {"row", of(upcall.path)},
+                    {"generation", of(upcall.generation)},
+                    {"source", of(upcall.source)},
+                    {"destination", of(upcall.destination)}});
+      case Upcall::Kind::unreachable:
+        return add({{"kind", of("unreachable")},
+                    {"transport", of(nameOf(upcall.transport))},
+                    {"destination", of(upcall.destination)}});
     }
   }
 
@@ -82,6 +100,21 @@ Napi::Value readBridge(Engine& engine, Call call) {
                                {"moves", number(state.counts.moves)},
                                {"unlearned", number(state.counts.unlearned)},
                                {"entries", list.list()}});
+}
+
+Napi::Value readSightings(Engine& engine, Call call) {
+  const Sightings seen = engine.readSightings(readSightingTable(Reader(call[0])), Reader(call[1]).integer());
+  Napi::Object object = Napi::Object::New(call.Env());
+  const auto add = [&](const char* name, const auto& value) {
+    if (value) object.Set(name, valueOf(call.Env(), *value));
+  };
+  add("source", seen.source);
+  add("dlci", seen.dlci);
+  add("vlan", seen.vlan);
+  add("sessionId", seen.sessionId);
+  add("label", seen.label);
+  if (seen.sampleLength > 0) object.Set("sample", valueOf(call.Env(), Bytes(seen.sample.data(), seen.sampleLength)));
+  return object;
 }
 
 Napi::Value setListeners(Engine& engine, Call call) {
@@ -137,6 +170,13 @@ Napi::Value openEngine(Call opening) {
   });
   method("sendToPort", [=](Engine& engine, Call call) { engine.sendToPort(row(call), second(call).bytes()); });
   method("sendToCarrier", [=](Engine& engine, Call call) { engine.sendToCarrier(row(call), second(call).bytes()); });
+  method("sendOnChannel", [=](Engine& engine, Call call) {
+    engine.sendOnChannel(row(call), static_cast<uint16_t>(second(call).integer()), Reader(call[2]).bytes());
+  });
+  method("setHeartbeat", [=](Engine& engine, Call call) {
+    engine.setHeartbeat(row(call), readHeartbeat(second(call), Reader(call[2]).integer()));
+  });
+  method("readSightings", readSightings);
   method("readCounters", [=](Engine& engine, Call call) {
     auto values = call[2].As<Napi::Float64Array>();
     engine.readCounters(readCounterTable(second(call)), row(call), {values.Data(), values.ElementLength()});

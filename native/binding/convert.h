@@ -248,6 +248,7 @@ inline CircuitSpec readCircuit(const Reader& circuit) {
                          .stripTag = circuit["stripTag"].flag(),
                          .floods = !circuit["noFloods"].flag(),
                          .vlan = static_cast<uint16_t>(circuit["vlan"].optionalInteger().value_or(0)),
+                         .channel = circuit["channel"].flag(),
                          .bridge = circuit["bridge"].optionalInteger()};
   const auto* labelled = std::get_if<MplsCarrier>(&spec.carrier);
   if (labelled && mpls::isFrameRelay(labelled->format) && !spec.dlci)
@@ -258,6 +259,36 @@ inline CircuitSpec readCircuit(const Reader& circuit) {
 inline std::optional<Contract> readContract(const Reader& contract) {
   if (!contract) return std::nullopt;
   return Contract{contract["cir"].number(), contract["bc"].number(), contract["be"].number()};
+}
+
+// Takes milliseconds. The limit, which is weeks, keeps sums of times from overflowing.
+inline int64_t nanosecondsOf(double milliseconds) {
+  return milliseconds > 0 ? static_cast<int64_t>(std::min(milliseconds, 4e9) * millisecond) : 0;
+}
+
+inline HeartbeatSpec readHeartbeat(const Reader& heartbeat, uint32_t generation) {
+  if (!heartbeat) return {};
+  const auto payloadOf = [](const Reader& holder) {
+    const Bytes payload = holder["payload"].bytes();
+    return std::vector(payload.begin(), payload.end());
+  };
+  HeartbeatSpec spec{.channelType = static_cast<uint16_t>(heartbeat["channelType"].integer()),
+                     .generation = generation};
+  if (const Reader send = heartbeat["send"]) {
+    const double interval = send["interval"].number();
+    const std::vector<Reader> jitter = send["jitter"].list();
+    spec.send = {payloadOf(send), nanosecondsOf(interval * jitter.at(0).number()),
+                 nanosecondsOf(interval * jitter.at(1).number())};
+  }
+  if (const Reader expect = heartbeat["expect"])
+    spec.expect = {payloadOf(expect), nanosecondsOf(expect["timeout"].number())};
+  return spec;
+}
+
+inline Engine::SightingTable readSightingTable(const Reader& name) {
+  using Kind = Engine::SightingTable;
+  return name.oneOf<Kind>("sighting table",
+                          {{"port", Kind::port}, {"circuit", Kind::circuit}, {"network", Kind::network}});
 }
 
 inline Engine::CounterTable readCounterTable(const Reader& name) {

@@ -28,10 +28,12 @@ std::optional<Fault> Engine::addPort(uint32_t row, const LinkSpec& link, const P
   Port& port = tables_.ports.reserve(row);
   if (managedPorts_.contains(row)) throw std::invalid_argument("the port exists already");
   ManagedPort& managed = managedPorts_[row] = {.spec = link, .generation = ++generation_};
-  workers_.post([&port, row, generation = managed.generation](Forwarder&) {
-    port.row = row;
-    port.generation = generation;
-  });
+  workers_.post(
+      [&port, row, generation = managed.generation, fedByHost = std::holds_alternative<TunSpec>(link)](Forwarder&) {
+        port.fedByHost = fedByHost;
+        port.row = row;
+        port.generation = generation;
+      });
   updatePort(row, settings);
   return managed.fault = open(row, managed);
 }
@@ -51,6 +53,7 @@ void Engine::removePort(uint32_t row) {
     port.backlog.reset();
     port.taps = 0;
     port.counters.clear();
+    port.sightings.clear();
   });
 }
 
@@ -159,19 +162,20 @@ void Engine::removePath(uint32_t row) {
 void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
   if (spec.port && !managedPorts_.contains(*spec.port))
     throw std::invalid_argument("the circuit's port does not exist");
-  tables_.circuits.reserve(row);
+  tables_.reserveCircuit(row);
   matchCarrier(
       spec.carrier, [](const NoCarrier&) {},
       [&](const L2tpCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
       [&](const MplsCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
-      [&](const LocalCarrier& carrier) { tables_.circuits.reserve(carrier.circuitRow); });
+      [&](const LocalCarrier& carrier) { tables_.reserveCircuit(carrier.circuitRow); });
   workers_.post([this, row, spec, contract](Forwarder&) { tables_.setCircuit(row, spec, contract); });
 }
 
 void Engine::removeCircuit(uint32_t row) {
-  Circuit& circuit = tables_.circuits.reserve(row);
-  workers_.post([this, &circuit](Forwarder&) { tables_.removeCircuit(circuit); });
+  Circuit& circuit = tables_.reserveCircuit(row);
+  workers_.post([this, row](Forwarder&) { tables_.removeCircuit(row); });
   circuit.counters.clear();
+  tables_.circuitDetails[row].sightings.clear();
 }
 
 void Engine::setBridge(uint32_t row, const BridgeSpec& spec) {
@@ -212,8 +216,8 @@ void Engine::sendControl(uint32_t pathRow, PathSpec spec, Bytes message) {
   std::copy_backward(message.begin(), message.end(), packet.end());
   workers_.post(
       [this, &path = tables_.paths.reserve(pathRow), spec, packet = std::move(packet)](Forwarder& forwarder) mutable {
-        if (forwarder.networkOutput.sendControl(Route(spec, tables_.network), packet) != Drop::none)
-          path.counters.drop(Drop::sendError);
+        const Drop drop = forwarder.networkOutput.sendControl(Route(spec, tables_.network), packet);
+        if (drop != Drop::none) path.counters.drop(drop == Drop::queueFull ? drop : Drop::sendError);
       });
 }
 
@@ -228,11 +232,31 @@ void Engine::sendToCarrier(uint32_t row, Bytes frame) {
                     Forwarder& forwarder) { forwarder.inject(circuit, copy); });
 }
 
+void Engine::sendOnChannel(uint32_t row, uint16_t channelType, Bytes payload) {
+  if (payload.size() > longestFrame) throw std::invalid_argument("the payload is too long");
+  workers_.post([&circuit = tables_.reserveCircuit(row), channelType,
+                 copy = std::vector(payload.begin(), payload.end())](Forwarder& forwarder) {
+    forwarder.sendOnChannel(circuit, channelType, copy);
+    forwarder.flush();
+  });
+}
+
+void Engine::setHeartbeat(uint32_t row, const HeartbeatSpec& spec) {
+  if (spec.send && spec.send->payload.size() > longestFrame) throw std::invalid_argument("the payload is too long");
+  if (spec.send && (spec.send->shortestGap < millisecond || spec.send->longestGap < spec.send->shortestGap))
+    throw std::invalid_argument("heartbeats must be at least 1 ms apart");
+  if (spec.expect && spec.expect->timeout < millisecond)
+    throw std::invalid_argument("the timeout of a heartbeat must be at least 1 ms");
+  tables_.reserveCircuit(row);
+  workers_.post([this, row, spec](Forwarder&) { tables_.setHeartbeat(row, spec); });
+}
+
 void Engine::drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortStateHandler& onPortState) {
   tables_.upcalls.drain([&](const Upcall& upcall, Bytes bytes) {
     const auto managed = managedPorts_.find(upcall.port);
     const bool current = managed != managedPorts_.end() && managed->second.generation == upcall.generation;
-    if (current || upcall.kind == Upcall::Kind::control) deliver(upcall, bytes);
+    const bool ofPort = upcall.kind == Upcall::Kind::portFrame || upcall.kind == Upcall::Kind::circuitFrame;
+    if (current || !ofPort) deliver(upcall, bytes);
   });
   if (tables_.linkStateChanged.exchange(false)) reviewPorts(false, onPortState);
 }
@@ -261,10 +285,22 @@ void Engine::readCounters(CounterTable table, uint32_t first, std::span<double> 
     // What the kernel dropped for want of room in a socket's buffer.
     const auto managed = table == CounterTable::port ? managedPorts_.find(row) : managedPorts_.end();
     uint64_t overflows = managed != managedPorts_.end() && managed->second.link ? managed->second.link->overflows() : 0;
-    for (const auto& listener : network_.listeners)
-      overflows += table == CounterTable::network ? listener->overflows() : 0;
+    if (table == CounterTable::network) overflows += network_.overflows();
     values[queueFullColumn] += static_cast<double>(overflows);
   }
+}
+
+Sightings Engine::readSightings(SightingTable table, uint32_t row) const {
+  const auto of = [](const auto* found) { return found ? found->sightings.read() : Sightings{}; };
+  switch (table) {
+    case SightingTable::port:
+      return of(tables_.ports.find(row));
+    case SightingTable::circuit:
+      return of(tables_.circuitDetails.find(row));
+    case SightingTable::network:
+      return tables_.networkSightings.read();
+  }
+  __builtin_unreachable();
 }
 
 TapMask& Engine::tapMaskOf(TapPoint point, uint32_t row) {

@@ -11,6 +11,7 @@ namespace framewire {
 class Engine {
  public:
   enum class CounterTable : uint8_t { port, path, circuit, network };
+  enum class SightingTable : uint8_t { port, circuit, network };
   enum class TapPoint : uint8_t { port, path, circuitPort, circuitCarrier };
   using PortStateHandler = std::function<void(uint32_t row, const std::optional<Fault>&)>;
 
@@ -50,12 +51,15 @@ class Engine {
   void sendControl(uint32_t pathRow, PathSpec spec, Bytes message);
   void sendToPort(uint32_t row, Bytes frame);
   void sendToCarrier(uint32_t row, Bytes frame);
+  void sendOnChannel(uint32_t row, uint16_t channelType, Bytes payload);
+  void setHeartbeat(uint32_t row, const HeartbeatSpec& spec);
 
-  // Gives control messages and frames, and then reports the ports whose state has changed.
+  // Gives what the workers have queued, and then reports the ports whose state has changed.
   void drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortStateHandler& onPortState);
 
   // `values` has Counters::columns for each row from `first` on.
   void readCounters(CounterTable table, uint32_t first, std::span<double> values);
+  Sightings readSightings(SightingTable table, uint32_t row) const;
 
   size_t openTap(TapPoint point, uint32_t row);
   Tap& tap(size_t index) { return *taps_.at(index).value().tap; }

@@ -1,6 +1,8 @@
 // The stages of the data path, which forwarder.h lists in order. The bridge's stages are in bridging.cc.
 #include "engine/forwarder.h"
 
+#include "engine/nesting.h"
+#include "frames/channel.h"
 #include "frames/ethernet.h"
 #include "frames/q922.h"
 
@@ -32,28 +34,53 @@ MutableBytes encapsulate(Circuit& circuit, const L2tpCarrier& carrier, MutableBy
   return l2tp::encapsulate(frame, carrier.transmit, udp, circuit.nextSequence);
 }
 
+MutableBytes addLabels(const PathSpec& path, uint32_t label, MutableBytes packet) {
+  packet = mpls::pushLabel(packet, label, true);
+  if (path.transportLabel) packet = mpls::pushLabel(packet, *path.transportLabel, false);
+  // A GRE header without options is one word: zero flags, and the EtherType.
+  return hasGreHeader(path.from.transport) ? mpls::push(packet, mpls::etherType) : packet;
+}
+
 MutableBytes encapsulate(Circuit& circuit, const MplsCarrier& carrier, MutableBytes frame) {
   const mpls::Half& half = carrier.transmit;
-  const PathSpec& path = circuit.path->route.spec;
   if (half.controlWord) {
     const uint32_t number = half.sequencing ? mpls::nextNumber(circuit.nextSequence) : 0;
     frame = mpls::addControlWord(frame, carrier.format, circuit.addressLength(), number);
   }
-  frame = mpls::pushLabel(frame, half.label, true);
-  if (path.transportLabel) frame = mpls::pushLabel(frame, *path.transportLabel, false);
-  // A GRE header without options is one word: zero flags, and the EtherType.
-  return hasGreHeader(path.from.transport) ? mpls::push(frame, mpls::etherType) : frame;
+  return addLabels(circuit.path->route.spec, half.label, frame);
+}
+
+// Returns an empty packet if the circuit's carrier cannot send on an associated channel.
+MutableBytes encapsulateOnChannel(Circuit& circuit, uint16_t channelType, MutableBytes payload) {
+  return matchCarrier(
+      circuit.spec.carrier, [](const NoCarrier&) { return MutableBytes(); },
+      [&](L2tpCarrier carrier) {
+        if (!std::exchange(carrier.transmit.sublayer, false)) return MutableBytes();
+        return encapsulate(circuit, carrier, channel::addHeader(payload, channel::l2tpMark, channelType));
+      },
+      [&](const MplsCarrier& carrier) {
+        if (carrier.transmit.label == 0 || !carrier.transmit.controlWord) return MutableBytes();
+        return addLabels(circuit.path->route.spec, carrier.transmit.label,
+                         channel::addHeader(payload, channel::mplsMark, channelType));
+      },
+      [](const LocalCarrier&) { return MutableBytes(); });
 }
 
 }  // namespace
 
+void Forwarder::setTime(int64_t now) {
+  now_ = now;
+  samplePeriod_ = static_cast<uint8_t>(1 + (now >> 30) % 255);
+}
+
 void Forwarder::serve(Port& port, Link::Channel channel, uint32_t events) {
   serving_ = &port;
+  datagramsRead_ = 0;
   port.link->serve(channel, events, *this);
   flush();
 }
 
-void Forwarder::serve(const Listener& listener) {
+size_t Forwarder::serve(const Listener& listener, uint32_t events) {
   const ListenerSpec& spec = listener.spec;
   const Transport transport = spec.transport;
   const bool udp = overUdp(transport);
@@ -61,7 +88,12 @@ void Forwarder::serve(const Listener& listener) {
   // The IP header has both addresses, and the kernel has checked it.
   const bool withHeader = spec.deliversIpHeader();
   const auto want = withHeader ? Inbox::Want::nothing : Inbox::Want::sourceAndDestination;
-  const size_t received = inbox_.receive(*listener.sockets[worker_].descriptor, want);
+  const int socket = *listener.sockets[worker_].descriptor;
+  const bool hasErrors = (events & EPOLLERR) != 0;
+  if (hasErrors) networkOutput.readErrors(listener);
+  size_t received = inbox_.receive(socket, want);
+  // An error that is still pending fails one call. A flood of ICMP must not keep the socket from being read.
+  if (hasErrors && received == 0) received = inbox_.receive(socket, want);
   const auto payloadOf = [&](MutableBytes datagram) {
     return datagram.subspan(withHeader ? size_t{4} * (datagram[0] & 0xfU) : 0);
   };
@@ -92,11 +124,21 @@ void Forwarder::serve(const Listener& listener) {
       case Transport::mplsUdp:
       case Transport::mplsGre:
       case Transport::mplsEthernet:
-        fromMpls(payloadOf(datagram), transport, source.address);
+        fromMpls(payloadOf(datagram), transport, source);
         break;
     }
   }
   flush();
+  return received;
+}
+
+void Forwarder::catchUp() {
+  constexpr int mostBatches = 96;
+  for (const auto& listener : tables_.network.listeners) {
+    // An ICMP error can cut one batch short, so only a second short batch shows that the socket is empty.
+    for (int batches = 0, shortBatches = 0; batches < mostBatches && shortBatches < 2; batches++)
+      shortBatches += serve(*listener, EPOLLERR) < batchSize ? 1 : 0;
+  }
 }
 
 void Forwarder::flushOutputs() {
@@ -120,6 +162,20 @@ void Forwarder::stateChanged() {
   tables_.upcalls.signal();
 }
 
+void Forwarder::frame(MutableBytes frame) {
+  datagramsRead_++;
+  if (serving_->fedByHost) fromHost(*serving_, frame, flow::ofFrame(frame));
+  else fromPort(*serving_, frame);
+}
+
+void Forwarder::dropped(Drop reason) {
+  // A UDP link goes through the inbox in order, so the datagram that it drops is the next one there.
+  if (reason == Drop::wrongSource && serving_->link->remote)
+    serving_->sightings.update([&](Sightings& seen) { seen.source = inbox_.source(datagramsRead_); });
+  datagramsRead_++;
+  serving_->counters.drop(reason);
+}
+
 void Forwarder::routedPacket(MutableBytes payload) {
   const Circuit* circuit = serving_->latest;
   if (!circuit || !circuit->spec.dlci) return serving_->counters.drop(Drop::unknownDlci);
@@ -127,7 +183,22 @@ void Forwarder::routedPacket(MutableBytes payload) {
   const MutableBytes frame = prepend(payload, length);
   frame[0] = frame[1] = 0;
   q922::setDlci(frame, length, *circuit->spec.dlci);
-  fromPort(*serving_, frame);
+  // The packet follows the two octets that name its protocol.
+  fromHost(*serving_, frame, flow::ofPacket(payload.subspan(2)));
+}
+
+void Forwarder::fromHost(Port& port, MutableBytes frame, const std::optional<flow::Flow>& flow) {
+  hostFlow_ = flow ? &*flow : nullptr;
+  fromPort(port, frame);
+  hostFlow_ = nullptr;
+}
+
+void Forwarder::sendOnChannel(Circuit& circuit, uint16_t channelType, Bytes payload) {
+  if (!circuit.spec.channel) return;
+  const MutableBytes copy = freshBuffer().first(payload.size());
+  std::ranges::copy(payload, copy.begin());
+  const MutableBytes packet = encapsulateOnChannel(circuit, channelType, copy);
+  if (!packet.empty()) networkOutput.add(circuit, packet, NetworkOutput::noFrame);
 }
 
 void Forwarder::inject(Circuit& circuit, Bytes frame) {
@@ -155,8 +226,10 @@ void Forwarder::fromPort(Port& port, MutableBytes frame) {
   }
   if (length != port.settings.headerLength) return port.counters.drop(Drop::malformed);
   Circuit* circuit = port.circuits.find(dlci);
-  if (circuit) circuit->count(toCarrier(*circuit, frame));
-  else port.counters.drop(Drop::unknownDlci);
+  if (circuit) [[likely]]
+    return circuit->count(toCarrier(*circuit, frame));
+  port.sightings.update([&](Sightings& seen) { seen.dlci = dlci; });
+  port.counters.drop(Drop::unknownDlci);
 }
 
 void Forwarder::fromEthernet(Port& port, MutableBytes frame) {
@@ -174,8 +247,10 @@ void Forwarder::fromEthernet(Port& port, MutableBytes frame) {
           !tables_.upcalls.pushFrame(worker_, port, nullptr, frame.first(ethernet::headerLength));
   }
   Circuit* circuit = port.whole ? port.whole : port.circuits.find(ethernet::vlanOf(frame));
-  if (circuit) circuit->count(toCarrier(*circuit, frame));
-  else port.counters.drop(Drop::unknownVlan);
+  if (circuit) [[likely]]
+    return circuit->count(toCarrier(*circuit, frame));
+  port.sightings.update([&](Sightings& seen) { seen.vlan = ethernet::vlanOf(frame); });
+  port.counters.drop(Drop::unknownVlan);
 }
 
 Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
@@ -198,7 +273,13 @@ Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
   return circuit.bridge ? toBridge(circuit, frame) : transmit(circuit, frame);
 }
 
+bool Forwarder::wouldCircle(const Circuit& circuit) const {
+  return circuit.path && !nesting::admit(tables_, *circuit.path, *hostFlow_, now_);
+}
+
 Drop Forwarder::transmit(Circuit& circuit, MutableBytes frame) {
+  if (hostFlow_ && wouldCircle(circuit)) [[unlikely]]
+    return Drop::loop;
   return matchCarrier(
       circuit.spec.carrier, [](const NoCarrier&) { return Drop::circuitDown; },
       [&](const L2tpCarrier& carrier) {
@@ -234,44 +315,80 @@ void Forwarder::fromL2tp(MutableBytes payload, Transport transport, const Endpoi
   if (packet.kind == l2tp::Packet::Kind::data) [[likely]] {
     Circuit* circuit = tables_.sessions.find(packet.sessionId);
     if (circuit && circuit->path->route.spec.from.transport == transport)
-      circuit->count(fromSession(*circuit, packet.rest, payload, source.address));
-    else tables_.networkCounters.drop(Drop::unknownSession);
+      return circuit->count(fromSession(*circuit, packet.rest, payload, source, destination));
+    tables_.networkSightings.update([&](Sightings& seen) {
+      seen.source = source;
+      seen.sessionId = packet.sessionId;
+    });
+    tables_.networkCounters.drop(Drop::unknownSession);
   } else if (packet.kind == l2tp::Packet::Kind::malformed) {
     tables_.networkCounters.drop(Drop::malformed);
   } else {
-    const Upcall upcall{Upcall::Kind::control, transport, source, destination};
+    const Upcall upcall{
+        .kind = Upcall::Kind::control, .transport = transport, .source = source, .destination = destination};
     const bool queued = tables_.upcalls.pushControl(worker_, upcall, packet.rest, tables_.isPeer(source.address));
     if (!queued) tables_.networkCounters.drop(Drop::queueFull);
   }
 }
 
-Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source) {
+void Forwarder::sample(Circuit& circuit, Bytes rest) {
+  if (rest.empty()) return;
+  circuit.sampledIn = samplePeriod_;
+  tables_.circuitDetails[circuit.row].sightings.update([&](Sightings& seen) {
+    seen.sampleLength = static_cast<uint8_t>(std::min(rest.size(), seen.sample.size()));
+    std::copy_n(rest.begin(), seen.sampleLength, seen.sample.begin());
+  });
+}
+
+void Forwarder::noteSource(const Circuit& circuit, const Endpoint& source) {
+  tables_.circuitDetails[circuit.row].sightings.update([&](Sightings& seen) { seen.source = source; });
+}
+
+Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const Endpoint& source,
+                            const Endpoint& destination) {
   const auto& carrier = std::get<L2tpCarrier>(circuit.spec.carrier);
   const l2tp::Half& half = carrier.receive;
   Path& path = *circuit.path;
   tables_.taps.record(circuit.carrierTaps | path.taps, worker_, false, payload);
-  if (rest.size() < half.cookieLength || !half.cookieMatches(rest.data())) return Drop::badCookie;
-  if (half.cookieLength == 0 && source != path.route.spec.remote.address) return Drop::wrongSource;
+  if (circuit.sampledIn != samplePeriod_) sample(circuit, rest);
+  if (rest.size() < half.cookieLength || !half.cookieMatches(rest.data())) {
+    noteSource(circuit, source);
+    return Drop::badCookie;
+  }
+  if (const Endpoint& remote = path.route.spec.remote; source != remote) [[unlikely]] {
+    noteSource(circuit, source);
+    tables_.upcalls.pushSourceChanged(worker_, carrier.pathRow, path, source, destination, now_);
+    if (half.cookieLength == 0 && source.address != remote.address) return Drop::wrongSource;
+  }
   if (rest.size() <= half.optionsLength()) return Drop::malformed;
   const MutableBytes frame = rest.subspan(half.optionsLength());
+  const uint32_t sublayer = half.sublayer ? load32(frame.data() - 4) : 0;
+  if ((sublayer & channel::l2tpMark) != 0) [[unlikely]]
+    return fromChannel(circuit, rest.subspan(half.cookieLength));
   path.counters.received(frame.size(), tables_.shared);
-  if (half.sequencing && half.sublayer) {
-    const uint32_t sublayer = load32(frame.data() - 4);
-    const bool numbered = (sublayer & l2tp::sequencedBit) != 0;
-    if (numbered &&
-        !circuit.sequence.accept<l2tp::sequenceMask + 1>(sublayer & l2tp::sequenceMask, carrier.sequenceReset))
-      return Drop::outOfSequence;
-  }
+  const bool numbered = half.sequencing && (sublayer & l2tp::sequencedBit) != 0;
+  if (numbered &&
+      !circuit.sequence.accept<l2tp::sequenceMask + 1>(sublayer & l2tp::sequenceMask, carrier.sequenceReset))
+    return Drop::outOfSequence;
   return fromCarrier(circuit, frame);
 }
 
-void Forwarder::fromMpls(MutableBytes payload, Transport transport, const IpAddress& source) {
+void Forwarder::fromMpls(MutableBytes payload, Transport transport, const Endpoint& source) {
   const mpls::Packet packet = mpls::classify(payload, hasGreHeader(transport));
-  Circuit* circuit = packet.label != 0 ? tables_.labels.find(packet.label) : nullptr;
-  if (!circuit) return tables_.networkCounters.drop(packet.label != 0 ? Drop::unknownLabel : Drop::malformed);
+  if (packet.label == 0) return tables_.networkCounters.drop(Drop::malformed);
+  Circuit* circuit = tables_.labels.find(packet.label);
+  if (!circuit) [[unlikely]] {
+    tables_.networkSightings.update([&](Sightings& seen) {
+      if (overIp(transport)) seen.source = source;
+      seen.label = packet.label;
+    });
+    return tables_.networkCounters.drop(Drop::unknownLabel);
+  }
   const PathSpec& path = circuit->path->route.spec;
-  if (path.from.transport != transport || (overIp(transport) && source != path.remote.address))
+  if (path.from.transport != transport || (overIp(transport) && source.address != path.remote.address)) {
+    if (overIp(transport)) noteSource(*circuit, source);
     return circuit->count(Drop::wrongSource);
+  }
   tables_.taps.record(circuit->carrierTaps | circuit->path->taps, worker_, false, payload);
   circuit->count(fromLabel(*circuit, packet.rest));
 }
@@ -281,8 +398,9 @@ Drop Forwarder::fromLabel(Circuit& circuit, MutableBytes rest) {
   uint32_t number = 0;
   if (carrier.receive.controlWord) {
     if (rest.size() < mpls::wordLength) return Drop::malformed;
-    // A first nibble other than 0 is not pseudowire data. It may be the associated channel of RFC 4385 section 5.
-    if (rest[0] >> 4 != 0) return Drop::unsupportedProtocol;
+    // A first nibble other than 0 is not pseudowire data.
+    if (rest[0] >> 4 != 0) [[unlikely]]
+      return rest[0] >> 4 == channel::mplsMark >> 28 ? fromChannel(circuit, rest) : Drop::unsupportedProtocol;
     number = carrier.receive.sequencing ? load16(&rest[2]) : 0;
     rest = mpls::removeControlWord(rest, carrier.format, circuit.addressLength());
     if (rest.empty()) return Drop::malformed;
@@ -290,6 +408,21 @@ Drop Forwarder::fromLabel(Circuit& circuit, MutableBytes rest) {
   circuit.path->counters.received(rest.size(), tables_.shared);
   if (number != 0 && !circuit.sequence.accept<0xffff>(number - 1, carrier.sequenceReset)) return Drop::outOfSequence;
   return fromCarrier(circuit, rest);
+}
+
+// `packet` starts with the channel's header.
+Drop Forwarder::fromChannel(const Circuit& circuit, Bytes packet) {
+  const auto [version, type, payload] = channel::read(packet);
+  if (payload.empty()) return Drop::malformed;
+  if (!circuit.spec.channel || version != 0) return Drop::unsupportedProtocol;
+  CircuitDetails& details = tables_.circuitDetails[circuit.row];
+  const bool padded = !overIp(circuit.path->route.spec.from.transport) && payload.size() <= channel::longestPadded;
+  if (details.heartbeat.hears(type, payload, padded)) return Drop::none;
+  const Upcall upcall{.kind = Upcall::Kind::channelPacket,
+                      .channelType = type,
+                      .circuit = circuit.row,
+                      .generation = details.generation};
+  return tables_.upcalls.pushChannel(worker_, upcall, details, payload) ? Drop::none : Drop::queueFull;
 }
 
 Drop Forwarder::fromCarrier(Circuit& circuit, MutableBytes frame) {

@@ -24,12 +24,16 @@
 // A circuit that belongs to a bridge goes from step 2 or 6 to toBridge, which learns the source address and picks the
 // circuits to send on. fromBridge then continues at step 7 for a port, and at step 3 for a pseudowire.
 //
+// A packet of the associated channel leaves step 5 for fromChannel, which notes an expected heartbeat and passes any
+// other packet to the control thread. sendOnChannel joins the frames at NetworkOutput.
+//
 // A stage that returns a Drop leaves the counting to its caller. Drop::none means that the frame went on.
 #pragma once
 
 #include "base/arena.h"
 #include "engine/network_output.h"
 #include "engine/port_output.h"
+#include "frames/flow.h"
 
 namespace framewire {
 
@@ -38,18 +42,27 @@ class Forwarder final : private Receiver {
   Forwarder(Tables& tables, size_t worker)
       : networkOutput(tables, worker), portOutput(tables, worker), tables_(tables), worker_(worker) {}
 
-  // Each reads a batch and forwards it.
+  // Gives the monotonic time of the batches that follow, so that no packet has to read the clock.
+  void setTime(int64_t now);
+
+  // Each reads a batch and forwards it. The second returns the size of the batch.
   void serve(Port& port, Link::Channel channel, uint32_t events);
-  void serve(const Listener& listener);
+  size_t serve(const Listener& listener, uint32_t events);
+  // Forwards all that waits in this worker's sockets toward the network. Under a flood it ends after a full buffer.
+  void catchUp();
 
   // Takes the payload of an IP or UDP packet that holds L2TP, in a buffer of the inbox.
   void fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source, const Endpoint& destination);
   // Takes the payload of an IP, UDP or Ethernet packet that holds MPLS, in a buffer of the inbox.
-  void fromMpls(MutableBytes payload, Transport transport, const IpAddress& source);
+  void fromMpls(MutableBytes payload, Transport transport, const Endpoint& source);
   // Takes a frame that a port has received, in a buffer of the inbox.
   void fromPort(Port& port, MutableBytes frame);
+  // The same for a port that this host routes packets into. `flow` is that of the packet in the frame.
+  void fromHost(Port& port, MutableBytes frame, const std::optional<flow::Flow>& flow);
   // Forwards a copy of a frame as if the circuit's port had received it.
   void inject(Circuit& circuit, Bytes frame);
+  // Sends a copy of a payload on the circuit's associated channel, at the next flush.
+  void sendOnChannel(Circuit& circuit, uint16_t channelType, Bytes payload);
   // Sends what the outputs have gathered, which frees the buffers of the inbox.
   void flush();
 
@@ -63,9 +76,9 @@ class Forwarder final : private Receiver {
   MutableBytes spareBuffer(size_t length) override {
     return segments_.take(length, [this] { flushOutputs(); });
   }
-  void frame(MutableBytes frame) override { fromPort(*serving_, frame); }
+  void frame(MutableBytes frame) override;
   void routedPacket(MutableBytes payload) override;
-  void dropped(Drop reason) override { serving_->counters.drop(reason); }
+  void dropped(Drop reason) override;
   void writable() override { portOutput.drain(*serving_); }
   void stateChanged() override;
 
@@ -76,12 +89,19 @@ class Forwarder final : private Receiver {
   Drop toCarrier(Circuit& circuit, MutableBytes frame);
   Drop police(Circuit& circuit, MutableBytes frame);
   Drop transmit(Circuit& circuit, MutableBytes frame);
+  bool wouldCircle(const Circuit& circuit) const;
 
   // From the carrier toward a port. `rest` is what follows the session ID or the label.
-  Drop fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const IpAddress& source);
+  Drop fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, const Endpoint& source,
+                   const Endpoint& destination);
   Drop fromLabel(Circuit& circuit, MutableBytes rest);
+  Drop fromChannel(const Circuit& circuit, Bytes packet);
   Drop fromCarrier(Circuit& circuit, MutableBytes frame);
   Drop toPort(Circuit& circuit, MutableBytes frame);
+
+  // Each keeps something for `readSightings`. They are out of line, to keep the stages short.
+  [[gnu::cold]] void sample(Circuit& circuit, Bytes rest);
+  [[gnu::cold]] void noteSource(const Circuit& circuit, const Endpoint& source);
 
   // Through a bridge. These are in bridging.cc.
   Drop toBridge(Circuit& from, MutableBytes frame);
@@ -97,6 +117,13 @@ class Forwarder final : private Receiver {
   std::array<Arena, 2> copies_;
   // The port whose link is being read.
   Port* serving_ = nullptr;
+  // How many datagrams of the inbox that link has passed on or dropped.
+  size_t datagramsRead_ = 0;
+  // While a frame from this host is forwarded: the flow of its packet, which may be one of our own tunnels.
+  const flow::Flow* hostFlow_ = nullptr;
+  int64_t now_ = 0;
+  // Changes about once a second, and is never 0. Each session has its first packet of a period sampled.
+  uint8_t samplePeriod_ = 1;
 };
 
 }  // namespace framewire

@@ -63,10 +63,13 @@ Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : sp
     Descriptor opened = openFor(spec);
     const int socket = *opened;
     enlargeBuffers(socket);
+    // Without RECVERR the kernel reports a packet as sent when the interface's queue has dropped it.
     if (address.v6) {
+      setOption(socket, IPPROTO_IPV6, IPV6_RECVERR, 1);
       setOption(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
       setOption(socket, IPPROTO_IPV6, IPV6_UNICAST_HOPS, defaultTtl);
     } else {
+      setOption(socket, IPPROTO_IP, IP_RECVERR, 1);
       setOption(socket, IPPROTO_IP, IP_PKTINFO, udp ? 1 : 0);
       setOption(socket, IPPROTO_IP, IP_TTL, defaultTtl);
       setOption(socket, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
@@ -101,6 +104,12 @@ void Listener::setFragmentation(size_t worker, const Fragmentation& wanted) {
 uint64_t Listener::overflows() const {
   uint64_t sum = 0;
   for (const Socket& socket : sockets) sum += overflowsOf(*socket.descriptor);
+  return sum;
+}
+
+uint64_t Network::overflows() const {
+  uint64_t sum = 0;
+  for (const auto& listener : listeners) sum += listener->overflows();
   return sum;
 }
 

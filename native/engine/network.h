@@ -67,6 +67,8 @@ struct Network {
     return false;
   }
 
+  uint64_t overflows() const;
+
   // The listener from which to send as `local`.
   Listener* senderFor(const ListenerSpec& local) const;
 

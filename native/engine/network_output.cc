@@ -1,6 +1,8 @@
 // Sends packets to the network: in batches by a socket or by AF_XDP, or in fragments to keep to a configured MTU.
 #include "engine/network_output.h"
 
+#include "engine/error_queue.h"
+
 namespace framewire {
 namespace {
 
@@ -78,6 +80,36 @@ bool NetworkOutput::resume() {
   return waiting;
 }
 
+bool NetworkOutput::readErrors(const Listener& listener) {
+  const Transport transport = listener.spec.transport;
+  bool anyIcmp = false;
+  for (size_t count = 0; count < batchSize; count++) {
+    auto error = takeError(*listener.sockets[worker_].descriptor);
+    if (!error) break;
+    anyIcmp |= error->byIcmp;
+    if (!overUdp(transport)) error->destination.port = 0;
+    if (error->refused) tables_.upcalls.pushUnreachable(worker_, transport, error->destination, monotonicTime());
+  }
+  return anyIcmp;
+}
+
+// An ICMP error for an earlier packet, to any peer, makes the socket's next call fail without sending anything. The
+// result does not tell this from a failure of the packet itself, so the packet is tried again: for as long as errors
+// are found in the queue, and twice more because the kernel does not queue them while the socket's buffer is full.
+template <typename Send>
+ssize_t NetworkOutput::sendDespiteIcmp(const Listener& listener, Send send) {
+  constexpr int mostTries = 64;
+  for (int tries = 1, unexplained = 0;; tries++) {
+    const ssize_t result = send();
+    if (result >= 0 || errno == EAGAIN || errno == ENOBUFS || errno == EPERM) [[likely]]
+      return result;
+    const int error = errno;
+    const bool explained = readErrors(listener);
+    errno = error;
+    if (tries == mostTries || (!explained && ++unexplained > 2)) return result;
+  }
+}
+
 void NetworkOutput::sendBySocket(std::span<const Item> items) {
   const Route& first = items[0].circuit->path->route;
   first.listener->setFragmentation(worker_, {first.spec.dontFragment});
@@ -87,17 +119,22 @@ void NetworkOutput::sendBySocket(std::span<const Item> items) {
     headers_[index].msg_hdr = headerFor(items[index].circuit->path->route, {&vectors_[index], 1});
   }
   for (size_t done = 0; done < items.size();) {
-    const int sent = sendmmsg(socket, &headers_[done], static_cast<unsigned>(items.size() - done), 0);
+    const ssize_t sent = sendDespiteIcmp(*first.listener, [&] {
+      return sendmmsg(socket, &headers_[done], static_cast<unsigned>(items.size() - done), 0);
+    });
     if (sent < 0) account(items[done++], dropOf(sent));
-    for (int count = 0; count < sent; count++) account(items[done++], Drop::none);
+    for (ssize_t count = 0; count < sent; count++) account(items[done++], Drop::none);
   }
 }
 
 void NetworkOutput::account(const Item& item, Drop drop) {
   Circuit& circuit = *item.circuit;
-  if (drop != Drop::none) return circuit.counters.drop(drop);
-  circuit.counters.sent(item.frameLength, tables_.shared);
-  circuit.path->counters.sent(item.frameLength, tables_.shared);
+  const bool isFrame = item.frameLength != noFrame;
+  if (drop != Drop::none) return (isFrame ? circuit.counters : circuit.path->counters).drop(drop);
+  if (isFrame) [[likely]] {
+    circuit.counters.sent(item.frameLength, tables_.shared);
+    circuit.path->counters.sent(item.frameLength, tables_.shared);
+  }
   tables_.taps.record(circuit.carrierTaps | circuit.path->taps, worker_, true, item.packet);
 }
 
@@ -113,7 +150,8 @@ Drop NetworkOutput::sendOne(const Route& route, MutableBytes packet, const Fragm
   route.listener->setFragmentation(worker_, fragmentation);
   iovec vector{packet.data(), packet.size()};
   const msghdr header = headerFor(route, {&vector, 1});
-  return dropOf(sendmsg(*route.listener->sockets[worker_].descriptor, &header, 0));
+  const int socket = *route.listener->sockets[worker_].descriptor;
+  return dropOf(sendDespiteIcmp(*route.listener, [&] { return sendmsg(socket, &header, 0); }));
 }
 
 // Keeps to an MTU that is less than the kernel's. For IPv4 the kernel cannot be told one, so the fragments are made
@@ -121,7 +159,11 @@ Drop NetworkOutput::sendOne(const Route& route, MutableBytes packet, const Fragm
 Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
   const PathSpec& spec = route.spec;
   if (spec.remote.address.v6) return sendOne(route, packet, {false, static_cast<int>(spec.mtu)});
-  if (!fragmentSocket_) fragmentSocket_.emplace(socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
+  if (!fragmentSocket_) {
+    fragmentSocket_.emplace(socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
+    // This socket gets no ICMP errors and receives nothing, so its error queue need not be read.
+    setOption(**fragmentSocket_, IPPROTO_IP, IP_RECVERR, 1);
+  }
   if (!*fragmentSocket_) return sendOne(route, packet, {});
 
   MutableBytes payload = packet;

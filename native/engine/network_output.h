@@ -10,12 +10,15 @@ class NetworkOutput {
  public:
   NetworkOutput(Tables& tables, size_t worker) : tables_(tables), worker_(worker) {}
 
+  // The frame length of a packet of the associated channel, which holds no frame.
+  static constexpr size_t noFrame = 0;
+
   // `packet` must stay where it is until `flush`.
   void add(Circuit& circuit, MutableBytes packet, size_t frameLength) {
     const Route& route = circuit.path->route;
-    if (!route.listener) return circuit.counters.drop(Drop::sendError);
-    if (batch_.full()) flush();
     const Item item{&circuit, packet, frameLength};
+    if (!route.listener) return account(item, Drop::sendError);
+    if (batch_.full()) flush();
     if (exceedsConfiguredMtu(route, packet)) [[unlikely]] {
       flush();
       if (wouldOvertake(*circuit.path)) return account(item, Drop::queueFull);
@@ -30,6 +33,9 @@ class NetworkOutput {
 
   // Sends one packet at once, in fragments if need be.
   Drop sendControl(const Route& route, MutableBytes packet);
+
+  // Takes a batch of errors from this worker's socket, and reports refusals. Returns whether any came by ICMP.
+  bool readErrors(const Listener& listener);
 
  private:
   struct Item {
@@ -50,6 +56,8 @@ class NetworkOutput {
   // Whether a packet that went by a socket now would pass earlier ones of this path.
   bool wouldOvertake(const Path& path) const;
   void drain(XdpQueue& queue);
+  template <typename Send>
+  ssize_t sendDespiteIcmp(const Listener& listener, Send send);
   Drop sendOne(const Route& route, MutableBytes packet, const Fragmentation& fragmentation);
   Drop sendInFragments(const Route& route, MutableBytes packet);
   void account(const Item& item, Drop drop);

@@ -7,8 +7,11 @@
 #include "base/id_map.h"
 #include "engine/carrier.h"
 #include "engine/counters.h"
+#include "engine/heartbeats.h"
 #include "engine/mac_table.h"
 #include "engine/network.h"
+#include "engine/rate_limit.h"
+#include "engine/sightings.h"
 #include "engine/xdp.h"
 #include "frames/policer.h"
 #include "frames/sequence.h"
@@ -61,8 +64,11 @@ struct Port {
   uint32_t row = 0;
   // Tells this port from an earlier one in the same row.
   uint32_t generation = 0;
+  // Whether this host routes packets into the link, as it does into a tun or TAP interface.
+  bool fedByHost = false;
   TapMask taps = 0;
   Counters counters;
+  SharedSightings sightings;
 };
 
 struct PathSpec {
@@ -102,10 +108,16 @@ struct Path {
   std::optional<XdpRoute> xdp;
   TapMask taps = 0;
   Counters counters;
+  // How often the row has been removed.
+  uint32_t generation = 0;
+  RateLimit sourceChanges;
+  // The path that has lately carried this one's packets. See nesting.h.
+  std::atomic<const Path*> carriedBy{nullptr};
+  std::atomic<int64_t> carriedUntil{0};
 };
 
 struct CircuitSpec {
-  // Absent for a pseudowire of a bridge.
+  // Absent for a pseudowire of a bridge, and for one in standby.
   std::optional<uint32_t> port;
   std::optional<uint32_t> dlci;
   CarrierSpec carrier;
@@ -115,6 +127,7 @@ struct CircuitSpec {
   bool floods = true;
   // 0 for none.
   uint16_t vlan = 0;
+  bool channel = false;
   std::optional<uint32_t> bridge;
 };
 
@@ -147,7 +160,8 @@ struct alignas(64) Circuit {
       counters.drop(drop);
   }
 
-  size_t addressLength() const { return port ? port->settings.headerLength : 0; }
+  // A circuit in standby has no port, and still reads its packets in order to follow their sequence numbers.
+  size_t addressLength() const { return port ? port->settings.headerLength : 2; }
 
   Port* port = nullptr;
   Bridge* bridge = nullptr;
@@ -161,6 +175,8 @@ struct alignas(64) Circuit {
   TapMask carrierTaps = 0;
   // Whether its bridge may have learned an address on it.
   bool hasMacs = false;
+  // The period in which its last sample was taken, as Forwarder numbers them, or 0.
+  uint8_t sampledIn = 0;
   uint32_t nextSequence = 0;
   uint32_t row = 0;
   SequenceCheck sequence;
@@ -173,6 +189,16 @@ struct alignas(64) Circuit {
 
 static_assert(sizeof(Circuit) - sizeof(Counters) + Counters::firstDrop * sizeof(uint64_t) <= Circuit::hotBytes,
               "a circuit's settings and traffic counters must fit in the part that is prefetched");
+
+// The part of a circuit that frames seldom need. It has a table of its own, so that the circuits stay close together.
+struct CircuitDetails {
+  Heartbeat heartbeat;
+  SharedSightings sightings;
+  // The octets of its channel packets that wait for the control thread.
+  std::atomic<size_t> upcallOctets{0};
+  // How often the row has been removed.
+  uint32_t generation = 0;
+};
 
 // Rows never move and are never freed, so that the control thread can read counters while workers count.
 template <typename Row>

@@ -72,6 +72,9 @@ void Tables::removePath(Path& path) {
   path.route = {};
   path.xdp.reset();
   path.taps = 0;
+  path.generation++;
+  path.sourceChanges.reset();
+  path.carriedUntil = 0;
   path.counters.clear();
 }
 
@@ -88,7 +91,10 @@ void Tables::setCircuit(uint32_t row, const CircuitSpec& spec, const std::option
   unindex(circuit);
   const WireIds before = wireIdsOf(circuit.spec.carrier);
   const WireIds after = wireIdsOf(spec.carrier);
-  if (after.receive != before.receive) circuit.sequence = {};
+  if (after.receive != before.receive) {
+    circuit.sequence = {};
+    circuit.sampledIn = 0;
+  }
   if (after.transmit != before.transmit) circuit.nextSequence = 0;
   if (!contract) circuit.policer.reset();
   else if (!circuit.policer || circuit.policer->contract() != *contract)
@@ -152,7 +158,17 @@ void Tables::ageBridges(uint32_t now) {
   }
 }
 
-void Tables::removeCircuit(Circuit& circuit) {
+void Tables::setHeartbeat(uint32_t row, const HeartbeatSpec& spec) {
+  Heartbeat& heartbeat = circuitDetails[row].heartbeat;
+  heartbeat.circuitRow = row;
+  heartbeats.set(heartbeat, spec, monotonicTime());
+}
+
+void Tables::removeCircuit(uint32_t row) {
+  setHeartbeat(row, {});
+  circuitDetails[row].sightings.clear();
+  circuitDetails[row].generation++;
+  Circuit& circuit = circuits[row];
   unindex(circuit);
   join(circuit, nullptr);
   circuit.port = nullptr;

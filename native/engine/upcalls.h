@@ -9,21 +9,32 @@
 namespace framewire {
 
 struct Upcall {
-  enum class Kind : uint8_t { control, portFrame, circuitFrame } kind = Kind::control;
-  // Of a control message: how it came.
+  enum class Kind : uint8_t {
+    control,
+    portFrame,
+    circuitFrame,
+    channelPacket,
+    heartbeatLost,
+    sourceChanged,
+    unreachable
+  } kind = Kind::control;
+  // Of a channel packet.
+  uint16_t channelType = 0;
+  // Of a control message, a changed source or an ICMP error: how the packet travelled.
   Transport transport = Transport::l2tpIp;
   Endpoint source;
   Endpoint destination;
-  // Of a frame: its port, and its circuit if it has one.
+  // The rows that it concerns, and the generation of the first of them that its kind has. A lost heartbeat has its own.
   uint32_t port = 0;
-  uint32_t generation = 0;
+  uint32_t path = 0;
   uint32_t circuit = 0;
+  uint32_t generation = 0;
   // The count of the sender's queued octets, to which this upcall is charged until it is drained.
   std::atomic<size_t>* charged = nullptr;
 };
 
-// Known peers, strangers and ports each have a queue, and each sender a share of it, so that a flood crowds out only
-// itself.
+// Known peers, strangers, ports, associated channels and notices each have a queue, and each sender a share of it, so
+// that a flood crowds out only itself.
 class Upcalls {
  public:
   Upcalls(size_t workers, std::function<void()> wake) : wake_(std::move(wake)) {
@@ -42,11 +53,39 @@ class Upcalls {
     const auto kind = circuit ? Upcall::Kind::circuitFrame : Upcall::Kind::portFrame;
     const Upcall upcall{.kind = kind,
                         .port = port.row,
-                        .generation = port.generation,
                         .circuit = circuit ? circuit->row : 0,
+                        .generation = port.generation,
                         .charged = &port.upcallOctets};
     // Room for an asynchronous status of each PVC on a port with two-octet addresses.
     return push(worker, ports, upcall, frame, 96 << 10);
+  }
+
+  // A channel packet, or the loss of a heartbeat. They share a queue, so that they stay in order.
+  bool pushChannel(size_t worker, Upcall upcall, CircuitDetails& circuit, Bytes payload) {
+    upcall.charged = &circuit.upcallOctets;
+    return push(worker, channels, upcall, payload, 16 << 10);
+  }
+
+  void pushSourceChanged(size_t worker, uint32_t row, Path& path, const Endpoint& source, const Endpoint& destination,
+                         int64_t now) {
+    if (!path.sourceChanges.allows(now)) return;
+    const Upcall upcall{.kind = Upcall::Kind::sourceChanged,
+                        .source = source,
+                        .destination = destination,
+                        .path = row,
+                        .generation = path.generation,
+                        .charged = &sourceChangeOctets_};
+    push(worker, notices, upcall, {}, 512 << 10);
+  }
+
+  void pushUnreachable(size_t worker, Transport transport, const Endpoint& destination, int64_t now) {
+    const uint32_t subject = destination.address.hash() + 31 * destination.port + static_cast<uint32_t>(transport);
+    if (!refusals_[subject % refusals_.size()].allows(now, subject)) return;
+    const Upcall upcall{.kind = Upcall::Kind::unreachable,
+                        .transport = transport,
+                        .destination = destination,
+                        .charged = &refusalOctets_};
+    push(worker, notices, upcall, {}, 128 << 10);
   }
 
   // Asks the control thread to call `drain`, unless it has been asked already.
@@ -71,7 +110,7 @@ class Upcalls {
   }
 
  private:
-  enum Queue : uint8_t { peers, ports, strangers, queues };
+  enum Queue : uint8_t { peers, ports, channels, notices, strangers, queues };
 
   bool push(size_t worker, Queue queue, const Upcall& upcall, Bytes bytes, size_t share) {
     const size_t cost = ByteRing<Upcall>::footprint(bytes.size());
@@ -87,6 +126,9 @@ class Upcalls {
   std::atomic<bool> signalled_{false};
   std::deque<ByteRing<Upcall>> rings_;
   std::array<std::array<std::atomic<size_t>, 4096>, 3> bySource_{};
+  std::array<RateLimit, 4096> refusals_;
+  std::atomic<size_t> sourceChangeOctets_{0};
+  std::atomic<size_t> refusalOctets_{0};
 };
 
 }  // namespace framewire

@@ -1,3 +1,4 @@
+// The loop of each forwarding thread, and what the first of them does besides: commands and heartbeats.
 #include "engine/workers.h"
 
 #include <sys/eventfd.h>
@@ -17,6 +18,7 @@ constexpr size_t commandsPerRound = 256;
 constexpr size_t commandsUnconfirmed = 16384;
 
 constexpr int64_t longestRound = 5'000'000'000;
+constexpr int64_t overflowReadInterval = 50 * millisecond;
 
 }  // namespace
 
@@ -110,18 +112,21 @@ void Workers::run(size_t index) {
   std::array<epoll_event, 64> events{};
   for (bool waiting = false; !stopping_;) {
     worker.busySince.store(0, std::memory_order_relaxed);
-    const int count = epoll_wait(*worker.poller, events.data(), events.size(), waiting ? 1 : -1);
+    const int count = epoll_wait(*worker.poller, events.data(), events.size(), waiting ? 1 : sleepOf(index));
     const std::span ready(events.data(), count > 0 ? static_cast<size_t>(count) : 0);
-    worker.busySince.store(monotonicTime(), std::memory_order_relaxed);
+    const int64_t now = monotonicTime();
+    worker.busySince.store(now, std::memory_order_relaxed);
     std::unique_lock<std::mutex> busy;
     if (index > 0) {
       pausing_.wait(true);
       busy = std::unique_lock(worker.busy);
     }
+    worker.forwarder.setTime(now);
     for (const epoll_event& event : ready) {
       if (event.data.u64 != wakeUpToken) serve(worker, event);
       else if (index == 0) runCommands(worker.forwarder);
     }
+    if (index == 0) keepHeartbeats();
     waiting = worker.forwarder.networkOutput.resume();
   }
 }
@@ -130,11 +135,20 @@ void Workers::serve(Worker& worker, const epoll_event& event) {
   const auto index = static_cast<uint32_t>(event.data.u64);
   if (event.data.u64 >= listenerToken) {
     const auto& listeners = tables_.network.listeners;
-    if (index < listeners.size()) worker.forwarder.serve(*listeners[index]);
+    if (index < listeners.size()) worker.forwarder.serve(*listeners[index], event.events);
     return;
   }
   Port& port = tables_.ports[index / 2];
   if (port.link && !port.link->broken()) worker.forwarder.serve(port, index % 2, event.events);
+}
+
+template <typename Action>
+void Workers::whilePaused(Action action) {
+  pausing_ = tables_.shared;
+  for (size_t index = 1; index < count(); index++) workers_[index].busy.lock();
+  action();
+  for (size_t index = 1; index < count(); index++) workers_[index].busy.unlock();
+  if (pausing_.exchange(false)) pausing_.notify_all();
 }
 
 void Workers::runCommands(Forwarder& forwarder) {
@@ -148,13 +162,51 @@ void Workers::runCommands(Forwarder& forwarder) {
     taken_.swap(queue_);
     woken_ = false;
   }
-  pausing_ = tables_.shared;
-  for (size_t index = 1; index < count(); index++) workers_[index].busy.lock();
-  for (size_t done = 0; done < commandsPerRound && !taken_.empty(); done++, taken_.pop_front())
-    taken_.front()(forwarder);
-  for (size_t index = 1; index < count(); index++) workers_[index].busy.unlock();
-  if (pausing_.exchange(false)) pausing_.notify_all();
+  whilePaused([&] {
+    for (size_t done = 0; done < commandsPerRound && !taken_.empty(); done++, taken_.pop_front())
+      taken_.front()(forwarder);
+  });
   if (!taken_.empty()) eventfd_write(wakeUp, 1);
+}
+
+int Workers::sleepOf(size_t index) const {
+  const std::optional<int64_t> due = index == 0 ? tables_.heartbeats.nextDue() : std::nullopt;
+  if (!due) return -1;
+  return static_cast<int>(std::clamp<int64_t>((*due - monotonicTime() + millisecond - 1) / millisecond, 0, INT32_MAX));
+}
+
+void Workers::keepHeartbeats() {
+  HeartbeatSchedule& schedule = tables_.heartbeats;
+  const std::optional<int64_t> due = schedule.nextDue();
+  const int64_t now = due ? monotonicTime() : 0;
+  if (!due || now < *due) return;
+  Forwarder& forwarder = workers_[0].forwarder;
+  const bool anyOverdue = schedule.run(now, [&](const Heartbeat& heartbeat) {
+    forwarder.sendOnChannel(tables_.circuits[heartbeat.circuitRow], heartbeat.spec.channelType,
+                            heartbeat.spec.send->payload);
+  });
+  forwarder.flush();
+  const auto readOverflows = [&] { schedule.noteOverflows(tables_.network.overflows(), overflowsReadAt_ = now); };
+  if (now - overflowsReadAt_ >= overflowReadInterval) readOverflows();
+  if (!anyOverdue) return;
+  // A missing heartbeat may be waiting in the socket of a worker that is behind, so that work is done first.
+  whilePaused([&] {
+    for (Worker& worker : workers_) {
+      worker.forwarder.setTime(now);
+      worker.forwarder.catchUp();
+    }
+    readOverflows();
+    schedule.judge(now, [this](const Heartbeat& heartbeat) { return reportLoss(heartbeat); });
+  });
+}
+
+// The report goes by the queue of the worker that receives the circuit's packets, and so stays in order with them.
+bool Workers::reportLoss(const Heartbeat& heartbeat) {
+  const uint32_t row = heartbeat.circuitRow;
+  const auto* session = std::get_if<L2tpCarrier>(&tables_.circuits[row].spec.carrier);
+  const Upcall upcall{.kind = Upcall::Kind::heartbeatLost, .circuit = row, .generation = heartbeat.spec.generation};
+  return tables_.upcalls.pushChannel(session ? session->receive.sessionId % count() : 0, upcall,
+                                     tables_.circuitDetails[row], {});
 }
 
 }  // namespace framewire

@@ -1,3 +1,4 @@
+// The forwarding threads.
 #pragma once
 
 #include <condition_variable>
@@ -12,7 +13,7 @@ namespace framewire {
 // The forwarding threads, and the queue of commands by which the control thread changes what they share.
 //
 // The first worker runs the commands between batches, while the others stand still. So a frame never waits for the
-// control thread, and with one worker nothing waits at all.
+// control thread, and with one worker nothing waits at all. The first worker also keeps the heartbeats.
 class Workers {
  public:
   using Command = std::function<void(Forwarder&)>;
@@ -52,11 +53,20 @@ class Workers {
   void run(size_t index);
   void serve(Worker& worker, const epoll_event& event);
   void runCommands(Forwarder& forwarder);
+  // For the first worker: runs `action` while the others stand still between two rounds.
+  template <typename Action>
+  void whilePaused(Action action);
+  // How long a worker may sleep, in the form that epoll_wait takes.
+  int sleepOf(size_t index) const;
+  void keepHeartbeats();
+  bool reportLoss(const Heartbeat& heartbeat);
 
   Tables& tables_;
   std::deque<Worker> workers_;
   std::atomic<bool> stopping_{false};
   std::atomic<bool> pausing_{false};
+  // When the first worker last asked the sockets how many packets they have dropped.
+  int64_t overflowsReadAt_ = 0;
 
   std::mutex queueLock_;
   std::condition_variable finished_;

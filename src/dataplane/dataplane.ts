@@ -310,7 +310,8 @@ export interface Dataplane {
 
   /**
    * Sends a control message, given from the T bit on. It is fragmented if need be, whatever `dontFragment` says.
-   * It goes by `path`, which need not be in the table. If the kernel refuses it, path `row` counts a `send-error`.
+   * It goes by `path`, which need not be in the table. If the kernel refuses it, path `row` counts a `send-error`,
+   * or `queue-full` if the host's own queue had no room.
    */
   sendControl(row: number, path: Path, message: Buffer): void;
   /** Sends an LMI frame or a keepalive, ahead of any queued data. */

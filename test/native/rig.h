@@ -34,7 +34,7 @@ struct Rig {
   }
 
   Circuit& addCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract = std::nullopt) {
-    tables->circuits.reserve(row);
+    tables->reserveCircuit(row);
     tables->paths.reserve(0);
     tables->setCircuit(row, spec, contract);
     return tables->circuits[row];
