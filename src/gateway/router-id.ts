@@ -23,6 +23,7 @@ export interface RouterIdChoice {
   peerFacing?: string | undefined;
 }
 
+/** Milliseconds between asking the owner whether it relies on the default. The host is asked only after a change. */
 const checkInterval = 1000;
 
 const usable = (address: string) => !isIpv6(address) && !isIpv4Loopback(address);
@@ -33,19 +34,15 @@ export class RouterId {
   private choice: RouterIdChoice = { value: 0, state: 'configured' };
   private config: Config | undefined;
   private readonly timer: Timer;
+  private unwatch: (() => void) | undefined;
+  /** Set from a change of the host until a choice has been adopted. */
+  private stale = false;
 
   constructor(
     private readonly platform: Platform,
     private readonly owner: RouterIdOwner,
   ) {
-    this.timer = platform.timers.create(() => {
-      // First, so that the checks go on if this one throws.
-      this.timer.start(checkInterval);
-      if (!this.config) return;
-      const next = this.choose(this.config);
-      if (next.value === this.value) this.adopt(this.config, next);
-      else owner.changed();
-    });
+    this.timer = platform.timers.create(() => this.check());
   }
 
   get value(): number {
@@ -67,12 +64,31 @@ export class RouterId {
   adopt(config: Config, choice: RouterIdChoice): void {
     this.config = config;
     this.choice = choice;
-    if (choice.state === 'following') this.timer.start(checkInterval);
-    else this.timer.stop();
+    this.stale = false;
+    if (choice.state !== 'following') return this.stop();
+    this.timer.start(checkInterval);
+    if (this.unwatch) return;
+    // The host may have changed between the choice and the subscription.
+    this.stale = true;
+    this.unwatch = this.platform.watchHost(() => {
+      this.stale = true;
+      this.check();
+    });
   }
 
   stop(): void {
     this.timer.stop();
+    this.unwatch?.();
+    this.unwatch = undefined;
+  }
+
+  private check(): void {
+    // First, so that a check that throws is made again.
+    this.timer.start(checkInterval);
+    if (!this.config || !(this.stale || this.owner.reliedOn())) return;
+    const next = this.choose(this.config);
+    if (next.value === this.value) this.adopt(this.config, next);
+    else this.owner.changed();
   }
 
   /** The address toward an LDP or BGP peer is preferred, since those protocols also use the Router ID as their source. */

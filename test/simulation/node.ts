@@ -19,9 +19,8 @@ const loaded = (config: any, files?: Files): Config => (config.ports instanceof 
 export class Node extends Host {
   gateway: any;
   events: any[] = [];
-  /** When a test assigns this, the gateway is given it as the list of addresses. Routing is not affected. */
-  declare interfaces?: Partial<HostInterface>[];
 
+  private imposed: { interfaces: Partial<HostInterface>[] } | undefined;
   private platform!: SimulatedPlatform;
   /** The routers, by the UDP port on which the gateway listens to each. */
   private readonly serialLines = new Map<number, Router>();
@@ -37,10 +36,16 @@ export class Node extends Host {
     this.setRoute(isIpv6(address) ? '::/0' : '0.0.0.0/0', 'wan');
   }
 
+  /** When a test assigns this, the gateway is given it as the list of addresses. Routing is not affected. */
+  set interfaces(interfaces: Partial<HostInterface>[]) {
+    this.imposed = { interfaces };
+    this.changed();
+  }
+
   start(written: object, files?: Files): this {
     const config = loaded(written, files);
     const platform = (this.platform = new SimulatedPlatform(this));
-    platform.interfaces = () => ('interfaces' in this ? (this.interfaces as HostInterface[]) : this.listAddresses());
+    platform.interfaces = () => (this.imposed ? (this.imposed.interfaces as HostInterface[]) : this.listAddresses());
     this.gateway = new Gateway(platform, config);
     // The daemon exits when its shutdown has closed the data plane.
     this.dataplane.onClose = () => platform.timers.create(() => this.kill()).start(0);

@@ -33,7 +33,8 @@ export interface Tunnel {
   changed(): void;
 }
 
-const checkInterval = 1000;
+/** Milliseconds between attempts to open a socket. The kernel does not announce that a port has become free. */
+const retryInterval = 1000;
 
 const mplsListener = (encapsulation: 'udp' | 'gre', family: string): Listener => ({
   transport: `mpls-${encapsulation}`,
@@ -50,6 +51,7 @@ export class Tunnels {
   private readonly timer: Timer;
   private settings: Config['ldp'] | undefined;
   private links: HostInterface[] = [];
+  private watch: { neighbours: boolean; stop(): void } | undefined;
 
   constructor(
     private readonly context: Context,
@@ -67,6 +69,7 @@ export class Tunnels {
     this.tunnels.clear();
     this.timer.stop();
     this.settings = undefined;
+    this.watchHost();
   }
 
   /** The Router ID, where this host has that address and it is of the right family. */
@@ -93,7 +96,10 @@ export class Tunnels {
 
   private check(): void {
     const { interfaces = [], transportAddress } = this.settings ?? {};
-    if (this.tunnels.size + interfaces.length > 0) this.timer.start(checkInterval);
+    this.watchHost();
+    // First, so that a check that throws is made again.
+    this.timer.start(retryInterval);
+    const retryAt = this.timer.deadline;
     const present = interfaces.length > 0 ? this.context.platform.interfaces().filter(({ carrier }) => carrier) : [];
     this.links = interfaces.flatMap((name) => present.find((each) => each.name === name) ?? []);
     const [first] = this.links;
@@ -101,6 +107,20 @@ export class Tunnels {
     this.lsr.setLinks(transport ? this.links.map((link) => ({ ...link, transport })) : []);
     this.listen();
     for (const tunnel of this.tunnels) if (this.locate(tunnel)) tunnel.changed();
+    const retry = [...this.tunnels].some(({ down }) => down?.reason === 'cannot-listen');
+    // A tunnel's owner may have asked for another check meanwhile.
+    if (!retry && this.timer.deadline === retryAt) this.timer.stop();
+  }
+
+  /** Watches the host while there is a tunnel or an LDP interface. Only MPLS on Ethernet depends on ARP. */
+  private watchHost(): void {
+    const neighbours = (this.settings?.interfaces.length ?? 0) > 0;
+    const wanted = neighbours || this.tunnels.size > 0;
+    if (wanted && this.watch?.neighbours === neighbours) return;
+    this.watch?.stop();
+    this.watch = wanted
+      ? { neighbours, stop: this.context.platform.watchHost(() => this.check(), { neighbours }) }
+      : undefined;
   }
 
   private listenersOf({ encapsulation, remote }: TunnelSpec): Listener[] {
