@@ -29,6 +29,7 @@ int socketTypeOf(ControlProtocol protocol) {
 }  // namespace
 
 HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local) {
+  if (remote.zone == zones::missing) return {ENODEV, {}, 0, {}};
   // Connecting a UDP socket looks the route up, and no more.
   const Descriptor probe(socket(remote.family(), SOCK_DGRAM | SOCK_CLOEXEC, 0));
   SocketAddress from = SocketAddress::of({local.value_or(IpAddress{{}, remote.v6}), 0});
@@ -92,6 +93,7 @@ void setTcpKey(int socket, const IpAddress& remote, Bytes key) {
 }
 
 void startConnecting(int socket, const Endpoint& remote) {
+  requireZone(remote.address);
   const SocketAddress to = SocketAddress::of(remote);
   if (connect(socket, &to.any, to.length()) < 0 && errno != EINPROGRESS)
     throw Fault::of(errno, "Cannot connect to " + remote.text());

@@ -1,3 +1,4 @@
+// Receives a batch of datagrams, with their addresses, into buffers that one worker owns.
 #pragma once
 
 #include <sys/socket.h>
@@ -66,9 +67,11 @@ class Inbox {
   IpAddress destination(size_t index) const {
     const auto* control = CMSG_FIRSTHDR(&headers_[index].msg_hdr);
     if (!control) return {};
-    const bool v6 = control->cmsg_level == IPPROTO_IPV6;
-    return IpAddress::of(CMSG_DATA(control) + (v6 ? offsetof(in6_pktinfo, ipi6_addr) : offsetof(in_pktinfo, ipi_addr)),
-                         v6);
+    if (control->cmsg_level != IPPROTO_IPV6)
+      return IpAddress::of(CMSG_DATA(control) + offsetof(in_pktinfo, ipi_addr), false);
+    in6_pktinfo about{};
+    std::memcpy(&about, CMSG_DATA(control), sizeof about);
+    return IpAddress::of(&about.ipi6_addr, true).on(about.ipi6_ifindex);
   }
 
  private:

@@ -36,6 +36,7 @@ std::optional<RouteAnswer> askRoute(const IpAddress& remote, const IpAddress& lo
   request.route.rtm_tos = static_cast<uint8_t>(tos);
   request.add(RTA_DST, remote.octets.data(), remote.length());
   request.add(RTA_SRC, local.octets.data(), remote.length());
+  if (remote.zone != 0) request.add(RTA_OIF, &remote.zone, sizeof remote.zone);
   struct {
     nlmsghdr header;
     rtmsg route;

@@ -1,3 +1,4 @@
+// Opens, binds and tunes sockets, and turns system errors into faults.
 #include "base/system.h"
 
 #include <linux/sock_diag.h>
@@ -28,7 +29,14 @@ Descriptor openSocket(int family, int type, int protocol, const std::string& wha
   return opened;
 }
 
+void requireZone(const IpAddress& address) {
+  if (address.zone == zones::missing) throw Fault::of(ENODEV, "Cannot find the interface of " + address.text());
+  if (!address.linkLocal() || address.zone != 0) return;
+  throw Fault{"address-missing", "A link-local address needs its interface, as in " + address.text() + "%eth0."};
+}
+
 void bindTo(int socket, const Endpoint& endpoint) {
+  requireZone(endpoint.address);
   const SocketAddress address = SocketAddress::of(endpoint);
   const std::string what = "Cannot bind " + endpoint.text();
   check(bind(socket, &address.any, address.length()), what);

@@ -57,6 +57,9 @@ int setOption(int socket, int level, int name, const Value& value) {
   return setsockopt(socket, level, name, &value, sizeof value);
 }
 
+// Throws a Fault if the address is link-local, and has no zone or one that does not exist.
+void requireZone(const IpAddress& address);
+
 void bindTo(int socket, const Endpoint& endpoint);
 
 // Room for about 10,000 small packets, which is 20 ms at full speed.

@@ -94,6 +94,7 @@ inline void defineHostFunctions(Napi::Object& exports) {
   });
   define(exports, "startConnecting",
          [](Call call) { startConnecting(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).endpoint()); });
+  define(exports, "interfaceIndex", [](Call call) { return interfaceIndex(Reader(call[0]).text()); });
   define(exports, "bringUp", [](Call call) { bringUp(Reader(call[0]).text()); });
   define(exports, "notifySocket", [](Call call) { notifySocket(Reader(call[0]).text(), Reader(call[1]).text()); });
   define(exports, "grantedBuffer",

@@ -1,3 +1,4 @@
+// The checks of an interface that several kinds of link share.
 #include "links/link.h"
 
 #include <sys/ioctl.h>
@@ -15,6 +16,12 @@ std::optional<Fault> Link::interfaceFault(const std::string& name, int index) {
     return Fault{"no-carrier", name + " is down. Run: ip link set " + name + " up"};
   if ((details.ifr_flags & IFF_RUNNING) == 0) return Fault{"no-carrier", name + " has no carrier."};
   return std::nullopt;
+}
+
+std::optional<Fault> Link::zoneFault(const IpAddress& address) {
+  if (address.current() == address) return std::nullopt;
+  broken_ = true;
+  return Fault::of(ENODEV, "Cannot find the interface of " + address.text());
 }
 
 }  // namespace framewire

@@ -131,7 +131,7 @@ class Link {
   int descriptor() const { return *descriptors_[0]; }
 
   // Set if frames are datagrams, which may be sent in batches. Over UDP they go to `remote`.
-  bool batched = false;
+  std::atomic<bool> batched{false};
   std::optional<SocketAddress> remote;
   // Set if the link is written IP packets rather than frames.
   bool routed = false;
@@ -141,6 +141,8 @@ class Link {
   virtual uint32_t firstEvents() const { return EPOLLIN; }
 
   std::optional<Fault> interfaceFault(const std::string& name, int index);
+  // Gives the link up if the interface of a link-local address is no longer the one with which it was opened.
+  std::optional<Fault> zoneFault(const IpAddress& address);
 
   void watch(int operation, Channel channel, uint32_t events) {
     epoll_event event{events, {.u64 = token_ + channel}};

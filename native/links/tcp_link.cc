@@ -15,24 +15,47 @@ Descriptor openStream(const TcpSpec& spec) {
   setOption(*stream, IPPROTO_TCP, TCP_NODELAY, 1);
   // Little may wait in the kernel, so that the backlog forms where LMI can pass it and frames can be marked.
   setOption(*stream, IPPROTO_TCP, TCP_NOTSENT_LOWAT, 2048);
-  // A far end that has vanished is noticed within 30 s, and a call that gets no answer is made again after 7 s.
+  // An idle connection is probed, so that a far end that is alive is never silent for long.
   setOption(*stream, SOL_SOCKET, SO_KEEPALIVE, 1);
   setOption(*stream, IPPROTO_TCP, TCP_KEEPIDLE, 10);
   setOption(*stream, IPPROTO_TCP, TCP_KEEPINTVL, 5);
   setOption(*stream, IPPROTO_TCP, TCP_KEEPCNT, 4);
+  // So is one whose window is shut. Before Linux 6.15, which has TCP_RTO_MAX_MS, those probes slow to one in 120 s.
+  constexpr int longestRetransmissionTimeout = 44;
+  setOption(*stream, IPPROTO_TCP, longestRetransmissionTimeout, 8000);
+  // A call that gets no answer is made again after 7 s.
   setOption(*stream, IPPROTO_TCP, TCP_SYNCNT, 2);
   return stream;
+}
+
+// Ends the connection if the far end has answered nothing for 25 s although it was asked repeatedly, and returns
+// whether it did. The worker then reads the end of the stream. TCP_USER_TIMEOUT would also end the connection to a slow
+// line that answers every probe with a shut window.
+bool endIfVanished(int socket) {
+  constexpr uint32_t longestSilence = 25'000;
+  tcp_info state{};
+  socklen_t length = sizeof state;
+  if (getsockopt(socket, IPPROTO_TCP, TCP_INFO, &state, &length) < 0) return false;
+  const bool asked = state.tcpi_retransmits >= 2 || state.tcpi_probes >= 2;
+  if (!asked || std::min(state.tcpi_last_ack_recv, state.tcpi_last_data_recv) < longestSilence) return false;
+  // Closing then discards the frames that wait, rather than delivering them minutes late.
+  setOption(socket, SOL_SOCKET, SO_LINGER, linger{1, 0});
+  shutdown(socket, SHUT_RDWR);
+  return true;
 }
 
 class TcpClient final : public StreamLink {
  public:
   explicit TcpClient(const TcpSpec& spec) : StreamLink(spec.framing), remote_(spec.endpoint) {
+    requireZone(remote_.address);
     descriptors_[connection] = openStream(spec);
     const SocketAddress to = SocketAddress::of(remote_);
     if (connect(descriptor(), &to.any, to.length()) < 0 && errno != EINPROGRESS) throw notConnected(errno);
   }
 
   std::optional<Fault> fault() override {
+    vanished_ = vanished_ || (connected_ && endIfVanished(descriptor()));
+    if (vanished_) return notConnected(ETIMEDOUT);
     if (broken()) return notConnected(error_ != 0 ? error_.load() : ECONNRESET);
     return connected_ ? std::nullopt : std::optional(notConnected(EINPROGRESS));
   }
@@ -55,6 +78,7 @@ class TcpClient final : public StreamLink {
   ssize_t put(Bytes octets) override { return send(descriptor(), octets.data(), octets.size(), MSG_NOSIGNAL); }
 
   Endpoint remote_;
+  bool vanished_ = false;
 };
 
 class TcpServer final : public StreamLink {
@@ -67,7 +91,11 @@ class TcpServer final : public StreamLink {
   }
 
   std::optional<Fault> fault() override {
+    if (auto fault = zoneFault(spec_.endpoint.address)) return fault;
+    if (auto fault = spec_.allowed ? zoneFault(*spec_.allowed) : std::nullopt) return fault;
     if (broken()) return Fault::of(error_, "Cannot accept on " + spec_.endpoint.text());
+    // The lock keeps the worker from replacing the connection meanwhile.
+    if (const std::lock_guard lock(writeLock); connected_) endIfVanished(descriptor());
     if (connected_) return std::nullopt;
     return Fault{"not-connected", "Nothing has connected to " + spec_.endpoint.text() + "."};
   }
@@ -82,7 +110,7 @@ class TcpServer final : public StreamLink {
     Descriptor accepted(accept4(*descriptors_[listener], &from.any, &length, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (!accepted && (errno == EMFILE || errno == ENFILE)) breakDown(errno, receiver);
     if (!accepted) return;
-    if (spec_.allowed && from.endpoint().address != *spec_.allowed) receiver.dropped(Drop::wrongSource);
+    if (spec_.allowed && !spec_.allowed->admits(from.endpoint().address)) receiver.dropped(Drop::wrongSource);
     else replace(std::move(accepted), receiver);
   }
 
@@ -108,8 +136,11 @@ class TcpServer final : public StreamLink {
 }  // namespace
 
 std::unique_ptr<Link> openLink(const TcpSpec& spec) {
-  if (spec.listens) return std::make_unique<TcpServer>(spec);
-  return std::make_unique<TcpClient>(spec);
+  TcpSpec current = spec;
+  current.endpoint = spec.endpoint.current();
+  if (spec.allowed) current.allowed = spec.allowed->current();
+  if (spec.listens) return std::make_unique<TcpServer>(current);
+  return std::make_unique<TcpClient>(current);
 }
 
 }  // namespace framewire

@@ -30,6 +30,7 @@ interface Addon {
   setTcpKey(descriptor: number, remote: string, key: Buffer): void;
   startConnecting(descriptor: number, remote: Endpoint): void;
   hostInterfaces(): HostInterface[];
+  interfaceIndex(name: string): number;
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;
   grantedBuffer(): number;

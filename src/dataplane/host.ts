@@ -38,6 +38,11 @@ export function hostInterfaces(): HostInterface[] {
   return addon().hostInterfaces();
 }
 
+/** 0 if no interface has that name. */
+export function interfaceIndex(name: string): number {
+  return addon().interfaceIndex(name);
+}
+
 /** The next hop toward an IPv4 address, with its MAC address if ARP has it. */
 export function nextHopTo(remote: string) {
   return addon().nextHopTo(remote);

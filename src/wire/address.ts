@@ -1,3 +1,4 @@
+/** IP addresses, prefixes and endpoints as text. A link-local IPv6 address may have a zone, as in `fe80::2%eth0`. */
 import { isIP, SocketAddress } from 'node:net';
 
 export interface Endpoint {
@@ -17,11 +18,25 @@ export const isIpv4Loopback = (address: string): boolean => address.startsWith('
 /** The address that stands for all of the host's, in the family of `address`. */
 export const wildcardLike = (address: string): string => (isIpv6(address) ? '::' : '0.0.0.0');
 
-/** The one way to write an IP address, or nothing if `text` is not one. Zones (`%eth0`) are not supported. */
+/** Whether a canonical address is in fe80::/10. */
+export const isLinkLocal = (address: string): boolean => /^fe[89ab][\da-f]:/.test(address);
+
+export const isInterfaceName = (text: string): boolean => /^[!-~]{1,15}$/.test(text) && !/[/:%]/.test(text);
+
+/** The interface that a link-local address names (RFC 4007 11). */
+export const zoneOf = (address: string): string | undefined => address.split('%')[1];
+
+export const withoutZone = (address: string): string => address.replace(/%.*/, '');
+
+/** The one way to write an IP address, or nothing if `text` is not one. Only a link-local address may have a zone. */
 export function canonicalAddress(text: string): string | undefined {
-  const family = text.includes('%') ? 0 : isIP(text);
+  const [host = '', ...zones] = text.split('%');
+  const family = isIP(host);
   if (family === 0) return undefined;
-  return family === 4 ? text : new SocketAddress({ address: text, family: 'ipv6' }).address;
+  const address = family === 4 ? host : new SocketAddress({ address: host, family: 'ipv6' }).address;
+  if (zones.length === 0) return address;
+  const zone = zones.join('%');
+  return isLinkLocal(address) && isInterfaceName(zone) ? `${address}%${zone}` : undefined;
 }
 
 /** The 4 or 16 octets of a valid address. */
@@ -34,7 +49,7 @@ export function addressBytes(address: string): Buffer {
         .filter(Boolean)
         .map((group) => (group.includes('.') ? addressBytes(group) : Buffer.from(group.padStart(4, '0'), 'hex'))),
     );
-  const [before, after] = address.split('::');
+  const [before, after] = withoutZone(address).split('::');
   const [head, tail] = [groups(before), groups(after)];
   return Buffer.concat([head, Buffer.alloc(16 - head.length - tail.length), tail]);
 }
@@ -57,8 +72,11 @@ export function parsePrefix(text: string): Prefix | undefined {
   return address && Number(length) <= (isIpv6(address) ? 128 : 32) ? { address, length: Number(length) } : undefined;
 }
 
+/** A prefix without a zone holds its addresses on every interface. */
 export function inPrefix(address: string, prefix: Prefix): boolean {
   if (isIpv6(address) !== isIpv6(prefix.address)) return false;
+  const zone = zoneOf(prefix.address);
+  if (zone !== undefined && zone !== zoneOf(address)) return false;
   const network = addressBytes(prefix.address);
   return addressBytes(address).every((octet, index) => {
     const bits = Math.min(8, Math.max(0, prefix.length - 8 * index));

@@ -2,7 +2,17 @@
 import type { HostChange, HostInterface } from '../../src/dataplane/addon.js';
 import type { Fault } from '../../src/dataplane/dataplane.js';
 import type { Platform, Route } from '../../src/gateway/platform/platform.js';
-import { inPrefix, isIpv4Loopback, isIpv6, parsePrefix, type Prefix, wildcardLike } from '../../src/wire/address.js';
+import {
+  inPrefix,
+  isIpv4Loopback,
+  isIpv6,
+  parsePrefix,
+  isLinkLocal,
+  type Prefix,
+  wildcardLike,
+  withoutZone,
+  zoneOf,
+} from '../../src/wire/address.js';
 import { Interface } from './interface.js';
 import type { Network } from './network.js';
 import { type Packet, sizeOf } from './packet.js';
@@ -89,6 +99,8 @@ export class Host {
 
   has(address: string): boolean {
     if (isIpv4Loopback(address)) return true;
+    const zone = zoneOf(address);
+    if (zone) return this.devices.get(zone)?.has(withoutZone(address)) ?? false;
     for (const device of this.devices.values()) if (device.has(address)) return true;
     return false;
   }
@@ -103,10 +115,14 @@ export class Host {
 
   route(remote: string, local: string | undefined): Route {
     if (this.routeError && !isIpv4Loopback(remote)) return { error: this.routeError };
+    const zone = zoneOf(remote);
+    if (zone ? !this.devices.has(zone) : isLinkLocal(remote)) return { error: zone ? 'ENODEV' : 'EINVAL' };
     if (local && !this.has(local)) return { error: 'EADDRNOTAVAIL' };
     if (this.has(remote)) return { source: local ?? remote, mtu: this.loopback.mtu, interface: 'lo' };
     const device = this.lookUp(remote)?.device;
-    const source = local ?? device?.addresses.find(({ address }) => isIpv6(address) === isIpv6(remote))?.address;
+    const suits = ({ address }: Prefix) => isIpv6(address) === isIpv6(remote) && isLinkLocal(address) === !!zone;
+    const own = device?.addresses.find(suits)?.address;
+    const source = local ?? (own && device.zoned(own));
     return device && source ? { source, mtu: device.mtu, interface: device.name } : { error: 'ENETUNREACH' };
   }
 
@@ -132,6 +148,7 @@ export class Host {
     const packet =
       route.source === from ? written : { ...written, source: { ...written.source, address: route.source } };
     if (this.has(to)) this.network.later(1, () => this.receive(packet, this.loopback));
+    else if (zoneOf(to)) this.sendLinkLocal(packet, this.devices.get(route.interface)!);
     else if (this.reachesNextHop(to)) this.network.carry(packet, (arrived) => this.network.deliver(arrived));
     return undefined;
   }
@@ -152,6 +169,19 @@ export class Host {
     else for (const receive of this.rawSockets) receive(packet, arrival);
   }
 
+  /** The packet stays on the segment, and its receiver sees both addresses in the zone of its own interface. */
+  private sendLinkLocal(packet: Packet, device: Interface): void {
+    const owner = device.neighbours.find((each) => each.has(withoutZone(packet.destination.address)));
+    if (!owner) return;
+    this.network.carry(packet, (arrived) => {
+      const [source, destination] = [arrived.source, arrived.destination].map(({ address, port }) => ({
+        address: owner.zoned(withoutZone(address)),
+        port,
+      }));
+      owner.host?.receive({ ...arrived, source, destination }, owner);
+    });
+  }
+
   private reachesNextHop(remote: string): boolean {
     const { device, via } = this.lookUp(remote)!;
     return device.carrier && (!via || device.neighbours.some((each) => each.has(via)));
@@ -169,7 +199,7 @@ export class Host {
   private lookUp(remote: string): RouteEntry | undefined {
     if (!this.routeCache.has(remote)) {
       const connected = [...this.devices.values()].flatMap((device) =>
-        device.addresses.map((prefix) => ({ ...prefix, device })),
+        device.addresses.map((prefix) => ({ ...prefix, address: device.zoned(prefix.address), device })),
       );
       const matching = [...connected, ...this.routes.values()].filter((each) => inPrefix(remote, each));
       this.routeCache.set(remote, matching.sort((one, other) => other.length - one.length)[0]);

@@ -1,5 +1,5 @@
 /** A simulated network interface. Those that name the same segment hear each other's frames, as on a hub. */
-import type { Prefix } from '../../src/wire/address.js';
+import { isLinkLocal, type Prefix } from '../../src/wire/address.js';
 import type { Host } from './host.js';
 import type { Network } from './network.js';
 
@@ -28,6 +28,11 @@ export class Interface {
 
   has(address: string): boolean {
     return this.addresses.some((each) => each.address === address);
+  }
+
+  /** An address as it is written on this interface's host: with the zone, if it is link-local. */
+  zoned(address: string): string {
+    return isLinkLocal(address) ? `${address}%${this.name}` : address;
   }
 
   /** The other interfaces that this one can reach without a router. */

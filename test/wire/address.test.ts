@@ -1,3 +1,4 @@
+/** Reading, writing and comparing addresses, prefixes and endpoints. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
@@ -11,7 +12,7 @@ import {
 import { hex } from '../support/hex.js';
 
 test('addresses have one text and the right octets', () => {
-  expect(['2001:DB8:0:0::1', '192.0.2.1', '192.0.2.256', 'fe80::1%eth0'].map(canonicalAddress)).toEqual([
+  expect(['2001:DB8:0:0::1', '192.0.2.1', '192.0.2.256', '2001:db8::1%eth0'].map(canonicalAddress)).toEqual([
     '2001:db8::1',
     '192.0.2.1',
     undefined,
@@ -23,7 +24,18 @@ test('addresses have one text and the right octets', () => {
   );
 });
 
+test('a link-local address keeps its zone, which is the name of an interface', () => {
+  expect(canonicalAddress('FE80:0::2%Wan_0.7')).toBe('fe80::2%Wan_0.7');
+  expect(addressBytes('fe80::2%eth0.7')).toEqual(addressBytes('fe80::2'));
+  expect(parseEndpoint('[fe80::2%eth0]:5000')).toEqual({ address: 'fe80::2%eth0', port: 5000 });
+  const wrong = ['fe80::2%', 'fe80::2%a%b', 'fe80::2%a b', `fe80::2%${'a'.repeat(16)}`, 'fe8::2%a', '169.254.0.1%a'];
+  expect(wrong.filter(canonicalAddress)).toEqual([]);
+});
+
 test.each([
+  ['fe80::2%eth0', 'fe80::/64', true],
+  ['fe80::2%eth0', 'fe80::%eth0/64', true],
+  ['fe80::2%eth1', 'fe80::%eth0/64', false],
   ['192.0.2.130', '192.0.2.128/25', true],
   ['192.0.2.127', '192.0.2.128/25', false],
   ['2001:db8::1', '2001:db8::/33', true],

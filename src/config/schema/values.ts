@@ -1,6 +1,13 @@
 /** Schemas for the kinds of value that settings take. The error message of each is the remedy that the user is shown. */
 import { z } from 'zod';
-import { addressNumber, canonicalAddress, parseEndpoint, parsePrefix } from '../../wire/address.js';
+import {
+  addressNumber,
+  canonicalAddress,
+  isInterfaceName,
+  parseEndpoint,
+  parsePrefix,
+  zoneOf,
+} from '../../wire/address.js';
 
 /** A setting given as text. `read` converts the text, or returns `undefined` if it is not valid. */
 export function parsed<T>(remedy: string, read: (text: string) => T | undefined) {
@@ -74,11 +81,11 @@ export const endpoint = parsed('Give an address and a port, such as "127.0.0.1:5
 
 export const interfaceAddress = parsed('Give an address with its prefix length, such as 10.0.0.1/30.', (text) => {
   const prefix = parsePrefix(text);
-  return prefix && `${prefix.address}/${prefix.length}`;
+  return prefix && !zoneOf(prefix.address) ? `${prefix.address}/${prefix.length}` : undefined;
 });
 
 export const interfaceName = parsed('Give the name of a network interface, of at most 15 characters.', (text) =>
-  /^[!-~]{1,15}$/.test(text) && !/[/:%]/.test(text) ? text : undefined,
+  isInterfaceName(text) ? text : undefined,
 );
 
 export const routerId = numberOrText('Give four octets in dotted form, such as 192.0.2.1.', (value) => {

@@ -10,6 +10,7 @@ import { secureRandom } from '../../wire/random.js';
 import { HostWatchers } from './host-watchers.js';
 import type { Platform, Resolution } from './platform.js';
 import { SystemSockets } from './system-sockets.js';
+import { followingZones } from './zones.js';
 
 export class SystemPlatform implements Platform {
   readonly timers = new Timers(performance.now());
@@ -52,7 +53,7 @@ export class SystemPlatform implements Platform {
         ? (...values: unknown[]) => this.input(() => void handler.apply(events, values))
         : handler,
     ]);
-    return openDataplane(options, Object.fromEntries(guarded) as DataplaneEvents);
+    return followingZones(openDataplane(options, Object.fromEntries(guarded) as DataplaneEvents), this);
   }
 
   watchHost(changed: () => void, options?: { neighbours: boolean }): () => void {
