@@ -1,6 +1,7 @@
 /** How a gateway learns that its host has changed, and link-local peers, on the virtual clock. */
 import { describe, expect, test, vi } from 'vitest';
 import { Network, Node, SimulatedPlatform } from '../simulation/index.js';
+import { load } from '../support/configs.js';
 import { usualConfig } from '../support/daemon.js';
 
 function watchedHost() {
@@ -65,6 +66,16 @@ test('the Router ID and an MPLS tunnel look at routes only when the host has cha
 });
 
 describe('link-local peers', () => {
+  test.each([
+    [{ address: 'fe80::2' }, /address.*needs a zone.*fe80::2%eth0/s],
+    [{ address: 'fe80::2%a', 'local-address': 'fe80::1' }, /local-address.*needs a zone/],
+    [{ address: 'fe80::2%a', 'local-address': 'fe80::1%b' }, /only reach link-local addresses on b/],
+    [{ address: '2001:db8::2', 'local-address': 'fe80::1%b' }, /only reach link-local addresses on b/],
+    [{ address: '2001:db8::2%a' }, /Give an IPv4 or IPv6 address/],
+  ])('%j is refused', (peer, problem) =>
+    expect(load(usualConfig(1, { peer })).problems).toEqual([expect.stringMatching(problem)]),
+  );
+
   test.each(['ip', 'udp'])('come up over %s once the interface exists', (transport) => {
     const network = new Network();
     const nodes = ([1, 2] as const).map((end) => {

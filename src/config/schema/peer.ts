@@ -19,7 +19,7 @@ function readAddress(text: string): PeerAddress | undefined {
 
 export const peerSchema = z.strictObject({
   address: parsed('Give an IPv4 or IPv6 address, a host name, or a prefix such as 192.0.2.0/24.', readAddress).describe(
-    'An IPv4 or IPv6 address or a host name. A prefix makes a peer that is only answered, from anywhere in it.',
+    'An IPv4 or IPv6 address or a host name. A link-local address takes a zone, as in `fe80::2%eth0`. A prefix makes a peer that is only answered, from anywhere in it.',
   ),
   localAddress: ipAddress.optional().describe('Our address toward this peer. Default: what the routing table picks.'),
   signalling: z.enum(['l2tp', 'ldp']).default('l2tp').describe('The protocol that sets up pseudowires.'),
