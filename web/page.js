@@ -15,6 +15,7 @@ function rateText(bits) {
 
 function fill(element, { name, state, reason }, note) {
   element.classList.toggle('up', state === 'up');
+  element.classList.toggle('standby', state === 'standby' || reason === 'remote-standby');
   const texts = [name, reason ? `${state}: ${reason}` : state, note];
   // Text that has not changed is left alone, so that it can be selected.
   texts.forEach(
@@ -38,7 +39,10 @@ function plot(view, counters, time) {
   }
 }
 
-function draw({ pseudowire, port, far, counters }, time) {
+const joined = (...parts) => parts.filter(Boolean).join(', ');
+const carrierText = ({ carrier, id }) => joined(carrier, id !== undefined && `ID ${id}`);
+
+function draw({ pseudowire, port, far, spareFar, counters }, time) {
   const view = drawn.get(pseudowire.name) ?? {
     element: byId('circuit').content.firstElementChild.cloneNode(true),
     sent: [],
@@ -50,15 +54,23 @@ function draw({ pseudowire, port, far, counters }, time) {
   fill(
     part('.pseudowire'),
     pseudowire,
-    pseudowire.id === undefined ? pseudowire.carrier : `${pseudowire.carrier}, ID ${pseudowire.id}`,
+    joined(
+      pseudowire.inUse && `${pseudowire.inUse} in use`,
+      carrierText(pseudowire),
+      pseudowire.bfd && `BFD ${pseudowire.bfd}`,
+    ),
   );
-  fill(
-    part('.far'),
-    far,
-    (pseudowire.to ? [far.link, circuit(pseudowire.to)] : [far.address, far.hostname]).filter(Boolean).join(', '),
-  );
+  fill(part('.far'), far, pseudowire.to ? joined(far.link, circuit(pseudowire.to)) : joined(far.address, far.hostname));
+  // The leg that is not in use is drawn below the one that is.
+  const spare = pseudowire.legs?.find(({ role }) => role !== pseudowire.inUse);
+  part('.wire.spare').hidden = part('.end.spare').hidden = !spare;
+  if (spare) {
+    const returns = pseudowire.returnsIn && `back in use in ${pseudowire.returnsIn} s`;
+    fill(part('.wire.spare'), { ...spare, name: spare.role }, joined(carrierText(spare), returns));
+    fill(part('.end.spare'), spareFar, joined(spareFar.address, spareFar.hostname));
+  }
   const cause = { 'port-down': port.detail ?? far.detail, 'peer-down': far.detail }[pseudowire.reason];
-  part('.detail').textContent = cause ?? pseudowire.detail ?? pseudowire.warning ?? '';
+  part('.detail').textContent = cause ?? pseudowire.detail ?? pseudowire.warning ?? spare?.detail ?? '';
   plot(view, counters, time);
   return [pseudowire.name, view];
 }

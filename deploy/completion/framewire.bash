@@ -1,6 +1,6 @@
 # Completion for bash, and for zsh after "autoload bashcompinit && bashcompinit".
 _framewire() {
-  local words='demo check run reload status show monitor doctor capture decode disable enable reset log-level trace interop --help --version'
+  local words='demo check run reload status show monitor doctor capture decode disable enable reset switch log-level trace interop --help --version'
   ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     demo) words='--help' ;;
     check) words='--config --json --help' ;;
@@ -15,6 +15,7 @@ _framewire() {
     disable) words='--socket port peer pseudowire bgp vpls --help' ;;
     enable) words='--socket port peer pseudowire bgp vpls --help' ;;
     reset) words='--socket port peer pseudowire bgp vpls --help' ;;
+    switch) words='--socket primary backup --help' ;;
     log-level) words='--json --socket trace debug info warn error --help' ;;
     trace) words='--socket on off --help' ;;
     interop) words='--list --peer --id --role --transport --port --local-port --local-address --hostname --router-id --dialect --secret-file --digest --header-length --link-listen --link-remote --dlci --lmi --hello --timeout --call-timeout --capture --junit --json port peer pseudowire bgp vpls --help' ;;

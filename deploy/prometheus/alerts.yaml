@@ -18,11 +18,27 @@ groups:
         labels: { severity: critical }
         annotations: { summary: "Peer {{ $labels.peer }} is down" }
       # A port or a peer that is down has its own alert, which speaks for its pseudowires.
+      # A pseudowire that its far end holds in standby is that end's backup, and is meant to be down.
       - alert: FramewirePseudowireDown
-        expr: max without (reason) (framewire_pseudowire_down_reason{reason!~"disabled|port-down|peer-down"})
+        expr: max without (reason) (framewire_pseudowire_down_reason{reason!~"disabled|port-down|peer-down|remote-standby"})
         for: 2m
         labels: { severity: warning }
         annotations: { summary: "Pseudowire {{ $labels.pseudowire }} is down" }
+      - alert: FramewireLegDown
+        expr: max without (state) (framewire_pseudowire_leg_state{state="down"}) unless ignoring (leg, peer, reason) framewire_pseudowire_down_reason{reason="disabled"}
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "The {{ $labels.leg }} of pseudowire {{ $labels.pseudowire }} is down" }
+      # Both legs lead to far ends that hold them in standby, or one does and the other is down.
+      - alert: FramewireNoActiveLeg
+        expr: max without (reason) (framewire_pseudowire_down_reason{reason="remote-standby"}) and framewire_pseudowire_switchovers_total
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "No far end of pseudowire {{ $labels.pseudowire }} leaves standby" }
+      - alert: FramewirePseudowireFlapping
+        expr: increase(framewire_pseudowire_switchovers_total[15m]) > 4
+        labels: { severity: warning }
+        annotations: { summary: "Pseudowire {{ $labels.pseudowire }} keeps moving between its primary and its backup" }
       - alert: FramewireBgpDown
         expr: max without (reason) (framewire_bgp_down_reason{reason!="disabled"})
         for: 1m

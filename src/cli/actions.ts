@@ -1,5 +1,8 @@
+/** The commands by which an operator acts on a running gateway without changing its configuration. */
 import { Argument, type Command } from 'commander';
-import { logLevels } from '../config/config.js';
+import { type LegRole, legRoles, logLevels } from '../config/config.js';
+import type { Status } from '../management/views/status.js';
+import { printable } from '../wire/text.js';
 import { call, type ClientOptions, jsonOption, pathOf, socketOption, target, targetArgument } from './client.js';
 import { printJson } from './terminal.js';
 
@@ -11,6 +14,12 @@ const actions = {
   enable: ['let a disabled one come up again', 'is enabled'],
   reset: ['take one down and bring it up afresh; a VPLS only forgets its stations', 'was reset'],
 } as const;
+
+function switchOutcome({ name, inUse, peer, legs }: Status['pseudowires'][number], to: LegRole): string {
+  if (inUse === to) return `The pseudowire ${name} uses its ${to}, to ${peer ?? ''}.`;
+  const obstacle = legs?.find(({ role }) => role === to)?.detail ?? '';
+  return `The pseudowire ${name} prefers its ${to}, but cannot use it yet. ${printable(obstacle)}`;
+}
 
 export function register(program: Command): void {
   for (const [action, [description, done]] of Object.entries(actions)) {
@@ -25,6 +34,16 @@ export function register(program: Command): void {
         console.log(`The ${kind} ${name} ${done}.`);
       });
   }
+
+  program
+    .command('switch')
+    .description("move a pseudowire's frames to its backup and keep them there, or move them back to its primary")
+    .argument('<pseudowire>', "the pseudowire's name")
+    .addArgument(new Argument('<leg>', 'the leg to prefer until the next switch').choices(legRoles))
+    .addOption(socketOption())
+    .action(async (name: string, to: LegRole, { socket }: ClientOptions) => {
+      console.log(switchOutcome(await call(socket, 'POST', `${pathOf('pseudowire', name)}/switch?to=${to}`), to));
+    });
 
   program
     .command('log-level')

@@ -1,3 +1,4 @@
+/** `framewire monitor`: prints the daemon's events as they happen. */
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import type { MonitorEvent } from '../management/events.js';
@@ -14,6 +15,8 @@ function describe(event: MonitorEvent): string {
       return `${event.kind} ${event.name} ${paint('red', `down: ${event.reason}`)}  ${printable(event.detail)}`;
     case 'notice':
       return `${event.kind} ${event.name}  ${printable(event.detail)}`;
+    case 'switchover':
+      return `pseudowire ${event.name} uses its ${event.to}, to ${event.peer ?? ''}  ${printable(event.detail)}`;
     case 'message': {
       const { message } = event;
       if ('ldp' in message) return `peer ${event.name} ${event.direction} ${printable(message.ldp.join(' | '))}`;

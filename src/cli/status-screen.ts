@@ -17,6 +17,18 @@ interface Row {
 const circuit = ({ port, dlci, vlan }: CircuitConfig) =>
   vlan ? `${port} VLAN ${vlan}` : dlci === undefined ? port : `${port} DLCI ${dlci}`;
 
+/** Says what is amiss with a pseudowire that has a backup, or why its primary is not in use. */
+function backupNote({ inUse, preferred, returnsIn, legs }: Status['pseudowires'][number]): string | undefined {
+  const spare = legs?.find(({ role }) => role !== inUse);
+  if (!spare) return undefined;
+  const which = `The ${spare.role}, to ${spare.peer ?? ''},`;
+  if (spare.state !== 'standby') return `${which} is ${spare.state}. ${spare.detail ?? ''}`;
+  if (returnsIn) return `${which} works again, and frames go back to it in ${returnsIn} s.`;
+  if (preferred === 'backup' && inUse === 'backup')
+    return `${which} is in standby, because an operator chose the backup.`;
+  return inUse === preferred ? undefined : `${which} is in standby. "framewire switch" moves the frames back to it.`;
+}
+
 function rowsOf({ ports, peers, pseudowires, bgp, vpls }: Status): Row[] {
   type Entry = Pick<Status['ports'][number], 'name' | 'state' | 'reason' | 'detail' | 'since'> & {
     warning?: string | undefined;
@@ -43,9 +55,11 @@ function rowsOf({ ports, peers, pseudowires, bgp, vpls }: Status): Row[] {
     ...pseudowires.map((each) =>
       row(
         'pseudowire',
-        each,
+        { ...each, warning: [backupNote(each), each.warning].filter(Boolean).join(' ') || undefined },
         `${circuit(each)} to ${each.to ? circuit(each.to) : (each.peer ?? '')}`,
         each.id !== undefined && `ID ${each.id}`,
+        each.inUse && `on ${each.inUse}`,
+        each.bfd && `BFD ${each.bfd}`,
       ),
     ),
     ...bgp.map((each) => row('bgp', each, each.address, `AS ${each.as}`, `${each.receivedRoutes} routes`)),
@@ -79,7 +93,10 @@ function layOut(rows: Row[], columns: number): string[][] {
     rows.reduce((widest, row) => Math.max(widest, row[key].length), 0) + 2;
   const [kind, name, state] = [width('kind'), width('name'), width('state')];
   return rows.map((row) => {
-    const painted = paint(row.state === 'up' ? 'green' : 'red', row.state.padEnd(state));
+    const painted = paint(
+      row.state === 'up' ? 'green' : row.state.endsWith('remote-standby') ? 'dim' : 'red',
+      row.state.padEnd(state),
+    );
     const rest = `${age(row.since).padStart(4)}  ${row.what}`.slice(0, Math.max(0, columns - kind - name - state - 1));
     const first = `${row.kind.padEnd(kind)}${paint('bold', row.name.padEnd(name))}${painted}${rest}`;
     return [first, ...wrap(row.detail ?? '', 4, Math.min(columns, 1000)).map((line) => paint('dim', line))];

@@ -47,15 +47,26 @@ export interface StaticSession {
   sequencing: boolean;
 }
 
-/** How a pseudowire's frames reach the far end. A reload that changes any of these fields interrupts the pseudowire. */
+/** How a pseudowire's frames reach the far end. A reload that changes any of these fields sets the carrier up anew. */
 export type CarrierConfig =
   | { kind: 'l2tp'; peer: string; terms: SessionTerms }
   | { kind: 'ldp'; peer: string; terms: PwTerms }
   | { kind: 'static'; peer: string; session: StaticSession }
   | { kind: 'local'; to: CircuitConfig };
 
+export const legRoles = ['primary', 'backup'] as const;
+export type LegRole = (typeof legRoles)[number];
+
+export interface BfdConfig {
+  interval: number;
+  multiplier: number;
+}
+
 export interface PseudowireConfig extends CircuitConfig {
   carrier: CarrierConfig;
+  /** `revert` is how long the primary must work before frames go back to it. It is Infinity for never. */
+  backup: { carrier: CarrierConfig; revert: number } | undefined;
+  bfd: BfdConfig | undefined;
   policy: SessionPolicy;
   sequenceReset: number;
   wireDlci: number | undefined;

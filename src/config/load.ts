@@ -11,6 +11,7 @@ import { Circuits } from './resolve/circuits.js';
 import type { Config, PeerConfig } from './config.js';
 import { YamlFile } from './yaml/document.js';
 import { Claims, socketClaim } from './claims.js';
+import { carriersOf } from './legs.js';
 import { resolvePeer } from './resolve/peers.js';
 import { resolvePort } from './resolve/ports.js';
 import type { Problem, Report } from './problems.js';
@@ -143,8 +144,10 @@ function withoutErrors<T>(map: Map<string, T | undefined>): Map<string, T> {
 /** A peer that has only static pseudowires gets no control connection, unless the file asks for one. */
 function markStaticPeers(peers: Map<string, PeerConfig>, pseudowires: Config['pseudowires']): void {
   const using = { l2tp: new Set<string>(), static: new Set<string>() };
-  for (const { carrier } of pseudowires.values())
-    if (carrier.kind === 'l2tp' || carrier.kind === 'static') using[carrier.kind].add(carrier.peer);
+  for (const pseudowire of pseudowires.values()) {
+    for (const carrier of carriersOf(pseudowire))
+      if (carrier.kind === 'l2tp' || carrier.kind === 'static') using[carrier.kind].add(carrier.peer);
+  }
   for (const [name, peer] of peers) {
     peer.signalled = peer.controlConnection || using.l2tp.has(name) || !using.static.has(name);
   }

@@ -3,7 +3,16 @@
  * prints this list, and the gateway carries out the same list and nothing else.
  */
 import { isDeepStrictEqual } from 'node:util';
-import type { Config, NeighborConfig, PeerConfig, PortConfig, PseudowireConfig, VplsConfig } from './config.js';
+import type {
+  Config,
+  LegRole,
+  NeighborConfig,
+  PeerConfig,
+  PortConfig,
+  PseudowireConfig,
+  VplsConfig,
+} from './config.js';
+import { carriersOf, roleAfterReload, rolesOf } from './legs.js';
 import { kebab } from './problems.js';
 
 export interface Change {
@@ -22,7 +31,7 @@ const differing = <T extends object>(before: T, after: T) =>
     (key) => !isDeepStrictEqual(before[key as keyof T], after[key as keyof T]),
   ) as (keyof T & string)[];
 
-/** A change elsewhere that reaches an entry whose own settings may be the same. It always interrupts. */
+/** A change elsewhere that reaches an entry whose own settings may be the same. It interrupts, unless a backup prevents that. */
 interface Consequence {
   /** Such as `port serial0` or `router-id`. */
   of: string;
@@ -116,6 +125,54 @@ export interface Circumstances {
   resetPort?: string | undefined;
   /** Whether the Router ID in use changes. The default can change while the file stays the same, and the reverse. */
   routerIdChanges: boolean;
+  /** The leg that a running pseudowire uses. The default is its primary. */
+  legInUse?: (pseudowire: string) => LegRole | undefined;
+}
+
+/**
+ * A pseudowire that keeps one of its legs is updated in place, and is interrupted only if it loses the leg in use.
+ * `restarted` holds the ports and peers that the plan restarts, such as `peer pe2`.
+ */
+function pseudowireChanges(
+  before: Config | undefined,
+  after: Config,
+  restarted: ReadonlySet<string>,
+  legInUse: Circumstances['legInUse'],
+): Change[] {
+  const restarts = (peer: string) => restarted.has(`peer ${peer}`);
+  const keptLegs = (old: PseudowireConfig, now: PseudowireConfig) =>
+    rolesOf(old).filter((role) => roleAfterReload(role, old, now, restarts));
+  const changes = compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
+    restarts: (keys, old, now) =>
+      keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan') || keptLegs(old, now).length === 0,
+    consequence(_, old) {
+      if (restarted.size === 0) return undefined;
+      const farEnds = carriersOf(old).map((each) =>
+        each.kind === 'local' ? `port ${each.to.port}` : `peer ${each.peer}`,
+      );
+      const of = [`port ${old.port}`, ...farEnds].find((each) => restarted.has(each));
+      return of === undefined ? undefined : { of, action: of.startsWith('port') ? 'restart' : 'update' };
+    },
+  });
+  return changes.map((change) => {
+    const [old, now] = [before?.pseudowires.get(change.name), after.pseudowires.get(change.name)];
+    if (change.action !== 'update' || !old?.backup || !now) return change;
+    const kept = keptLegs(old, now);
+    if (kept.includes(legInUse?.(change.name) ?? 'primary')) return { ...change, interrupts: false };
+    return { ...change, interrupts: true, because: [...change.because, `frames move to the ${kept.join()}`] };
+  });
+}
+
+/** The peers that have legs, all of which are in standby. Closing such a peer stops no frame. */
+function standbyPeers({ pseudowires }: Config, legInUse: Circumstances['legInUse']): Set<string> {
+  const [standby, used] = [new Set<string>(), new Set<string>()];
+  for (const [name, pseudowire] of pseudowires) {
+    const inUse = pseudowire.backup && legInUse?.(name) === 'backup' ? 1 : 0;
+    for (const [index, carrier] of carriersOf(pseudowire).entries())
+      if (carrier.kind !== 'local') (index === inUse ? used : standby).add(carrier.peer);
+  }
+  for (const peer of used) standby.delete(peer);
+  return standby;
 }
 
 function settingsChanges(before: Config, after: Config, routerIdChanges: boolean): Change[] {
@@ -134,7 +191,7 @@ function settingsChanges(before: Config, after: Config, routerIdChanges: boolean
 export function planChanges(
   before: Config | undefined,
   after: Config,
-  { resetPort, routerIdChanges }: Circumstances,
+  { resetPort, routerIdChanges, legInUse }: Circumstances,
 ): Change[] {
   // LDP and BGP sessions are known by the Router ID, so they begin again when it changes.
   const ofRouterId = (action: Consequence['action']) => (routerIdChanges ? { of: 'router-id', action } : undefined);
@@ -146,31 +203,27 @@ export function planChanges(
     ...peerRules,
     consequence: (_, { signalling }) => (signalling === 'ldp' ? ofRouterId('update') : undefined),
   });
+  if (before && peers.some(({ interrupts }) => interrupts)) {
+    const standby = standbyPeers(before, legInUse);
+    for (const change of peers) change.interrupts &&= !standby.has(change.name);
+  }
 
   const restarted = new Set(
     [...ports, ...peers].filter(({ action }) => action === 'restart').map(({ kind, name }) => `${kind} ${name}`),
   );
-  const ofRestart = (action: Consequence['action'], dependencies: () => string[]) => {
-    const of = restarted.size > 0 ? dependencies().find((each) => restarted.has(each)) : undefined;
-    return of === undefined ? undefined : { of, action };
+  const pseudowires = pseudowireChanges(before, after, restarted, legInUse);
+  const ofRestart = ({ sites }: VplsConfig): Consequence | undefined => {
+    const used = sites.flatMap(({ circuits }) => circuits.map(({ port }) => `port ${port}`));
+    const of = used.find((each) => restarted.has(each));
+    return of === undefined ? undefined : { of, action: 'update' };
   };
-  const pseudowires = compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
-    restarts: (keys) => keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan' || key === 'carrier'),
-    consequence: (_, { port, carrier }) =>
-      ofRestart('restart', () => [
-        `port ${port}`,
-        carrier.kind === 'local' ? `port ${carrier.to.port}` : `peer ${carrier.peer}`,
-      ]),
-  });
   const neighbors = compare('bgp', before?.neighbors, after.neighbors, {
     ...neighborRules,
     consequence: () => ofRouterId('restart'),
   });
   const vpls = compare('vpls', before?.vpls, after.vpls, {
     ...vplsRules,
-    consequence: (_, { sites }) =>
-      ofRestart('update', () => sites.flatMap(({ circuits }) => circuits.map(({ port }) => `port ${port}`))) ??
-      ofRouterId('update'),
+    consequence: (_, old) => ofRestart(old) ?? ofRouterId('update'),
   });
   const settings = before ? settingsChanges(before, after, routerIdChanges) : [];
   return [...settings, ...ports, ...peers, ...pseudowires, ...neighbors, ...vpls];

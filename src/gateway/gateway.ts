@@ -16,16 +16,20 @@ import type { Context, GatewayEvent } from './model/context.js';
 import { Listeners } from './model/listeners.js';
 import { Port } from './model/port.js';
 import type { Protocol, Signalling } from './model/protocol.js';
-import { type Directory, Pseudowire } from './model/pseudowire.js';
+import { type Directory, Pseudowire, type Switchover } from './model/pseudowire.js';
 import { Rows } from './model/rows.js';
 import { Mpls } from './mpls/protocol.js';
 import type { Platform } from './platform/platform.js';
 import { RouterId, type RouterIdChoice } from './router-id.js';
 import { CannotApply, tryResources } from './trial.js';
+import { ChannelMonitor } from './vccv/monitor.js';
 import { Bgp } from './vpls/protocol.js';
 
-/** The model's events, and what VlanHello finds on a port. */
-export type AnyEvent = GatewayEvent | { type: 'topology'; kind: 'port'; name: string; event: TopologyEvent };
+/** The model's events, what VlanHello finds on a port, and the moves between a pseudowire and its backup. */
+export type AnyEvent =
+  | GatewayEvent
+  | { type: 'topology'; kind: 'port'; name: string; event: TopologyEvent }
+  | ({ type: 'switchover'; kind: 'pseudowire' } & Switchover);
 
 /** RFC 3931 6.13 allows one report of line errors a minute. */
 const errorReportInterval = 60_000;
@@ -71,6 +75,10 @@ export class Gateway implements Context {
         portFrame: (row, frame) => this.rows.port.get(row)?.receive(frame),
         portState: (row, fault) => this.rows.port.get(row)?.linkChanged(fault),
         circuitFrame: (row, frame) => this.rows.circuit.get(row)?.receive?.(frame),
+        channelPacket: (row, channelType, payload) => this.monitorAt(row)?.channelPacket(channelType, payload),
+        heartbeatLost: (row) => this.monitorAt(row)?.heartbeatLost(),
+        sourceChanged: (row, source, destination) => this.rows.path.get(row)?.sourceChanged?.(source, destination),
+        unreachable: (transport, destination) => this.l2tp.unreachable(transport, destination),
       },
     );
     this.listeners = new Listeners(this.dataplane);
@@ -93,9 +101,9 @@ export class Gateway implements Context {
 
     const directory: Directory<AnyCarrier> = {
       port: (name) => named(this.ports, name),
-      openCarriers: (pseudowire, attachment) => [
-        createCarrier(this, { pseudowire, attachment, config: pseudowire.config.carrier }),
-      ],
+      openCarrier: (request) => createCarrier(this, request),
+      openMonitor: (row, settings, changed) => new ChannelMonitor(this, row, settings, changed),
+      switched: (switchover) => this.emit({ type: 'switchover', kind: 'pseudowire', ...switchover }),
     };
     this.pseudowires = new Collection(
       'pseudowire',
@@ -147,6 +155,7 @@ export class Gateway implements Context {
     this.errorTimer.stop();
     this.routerId.stop();
     for (const protocol of this.protocols) protocol.stop();
+    for (const pseudowire of this.pseudowires.values()) pseudowire.stop();
     for (const port of this.ports.values()) port.stop();
     const deadline = timers.now + shutdownTimeout;
     const timer = timers.create(() => {
@@ -157,6 +166,10 @@ export class Gateway implements Context {
     });
     // The last messages of LDP and BGP are written to their sockets only after this turn of the event loop.
     timer.start(10);
+  }
+
+  private monitorAt(row: number): ChannelMonitor | undefined {
+    return this.rows.circuit.get(row)?.owner?.monitorAt?.(row);
   }
 
   private createPort(name: string, config: PortConfig): AnyPort {
@@ -175,7 +188,8 @@ export class Gateway implements Context {
     }
     const routerId = this.routerId.choose(config);
     const routerIdChanges = routerId.value !== this.routerId.value;
-    const changes = planChanges(this.config, config, { resetPort, routerIdChanges });
+    const legInUse = (name: string) => this.pseudowires.get(name)?.inUse?.role;
+    const changes = planChanges(this.config, config, { resetPort, routerIdChanges, legInUse });
     return { plan: new Plan(config, routerId.value, changes), routerId };
   }
 

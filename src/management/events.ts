@@ -2,6 +2,7 @@
 import type { ServerResponse } from 'node:http';
 import type { AnyEvent, Gateway } from '../gateway/gateway.js';
 import type { ControlObserver, Peer } from '../gateway/model/peer.js';
+import type { Switchover } from '../gateway/model/pseudowire.js';
 import type { Kind } from '../gateway/model/reasons.js';
 import { explainControl } from '../l2tp/explain.js';
 import { explainPdu } from '../ldp/explain.js';
@@ -19,6 +20,7 @@ type Body =
       direction: 'sent' | 'received';
       message: ReturnType<typeof explainControl> | { ldp: string[] };
     }
+  | ({ event: 'switchover'; kind: 'pseudowire' } & Switchover)
   | ({ event: 'topology'; kind: Kind; name: string } & TopologyEvent)
   | { event: 'reload'; changes: number }
   | { event: 'reload-refused'; errors: string[] }
@@ -101,13 +103,23 @@ export class Events {
       const { topology, ...rest } = event.event;
       this.log.write(troubles.includes(topology) ? 'warn' : 'info', `vlanhello ${topology}`, { [kind]: name, ...rest });
       this.publish({ event: 'topology', kind, name, ...event.event });
+    } else if (event.type === 'switchover') {
+      const { to, peer, detail } = event;
+      this.log.write(to === 'backup' ? 'warn' : 'info', 'pseudowire switchover', {
+        pseudowire: name,
+        to,
+        peer,
+        detail,
+      });
+      this.publish({ event: 'switchover', kind: 'pseudowire', name, to, peer, detail });
     } else if (event.type === 'notice') {
       this.log.write('warn', `${kind} notice`, { [kind]: name, detail: event.detail });
       this.publish({ event: 'notice', kind, name, detail: event.detail });
     } else if (event.down) {
       // The steps on the way up are of interest only when looking closely.
       const passing = event.down.reason === 'connecting' || event.down.reason === 'signalling';
-      this.log.write(event.wasUp ? 'warn' : passing ? 'debug' : 'info', `${kind} down`, {
+      const failed = event.wasUp && event.down.reason !== 'remote-standby';
+      this.log.write(failed ? 'warn' : passing ? 'debug' : 'info', `${kind} down`, {
         [kind]: name,
         ...event.down,
       });

@@ -11,6 +11,15 @@ tests:
       - { series: 'framewire_peer_down_reason{peer="p",reason="no-answer"}', values: "_x10 1x10" }
       - { series: 'framewire_pseudowire_down_reason{pseudowire="w",reason="not-provisioned"}', values: "1x20" }
       - { series: 'framewire_pseudowire_down_reason{pseudowire="x",reason="peer-down"}', values: "1x20" }
+      # y is another gateway's backup. z has a backup of its own, and off is disabled.
+      - { series: 'framewire_pseudowire_down_reason{pseudowire="y",reason="remote-standby"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_down_reason{pseudowire="z",reason="remote-standby"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_down_reason{pseudowire="off",reason="disabled"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_leg_state{pseudowire="off",leg="primary",peer="p",state="down"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_leg_state{pseudowire="z",leg="primary",peer="p",state="down"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_leg_state{pseudowire="z",leg="backup",peer="q",state="standby"}', values: "1x20" }
+      - { series: 'framewire_pseudowire_switchovers_total{pseudowire="z"}', values: "0+1x20" }
+      - { series: 'framewire_pseudowire_switchovers_total{pseudowire="off"}', values: "9x20" }
       - { series: 'framewire_peer_failures_total{peer="p"}', values: "0+1x20" }
       - { series: 'framewire_peer_failures_total{peer="q"}', values: "7x20" }
       - { series: 'framewire_peer_dropped_frames_total{peer="p",reason="bad-cookie"}', values: "0+600x20" }
@@ -43,6 +52,21 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, pseudowire: w }
             exp_annotations: { summary: Pseudowire w is down }
+      - eval_time: 10m
+        alertname: FramewireLegDown
+        exp_alerts:
+          - exp_labels: { severity: warning, pseudowire: z, leg: primary, peer: p }
+            exp_annotations: { summary: The primary of pseudowire z is down }
+      - eval_time: 10m
+        alertname: FramewireNoActiveLeg
+        exp_alerts:
+          - exp_labels: { severity: warning, pseudowire: z }
+            exp_annotations: { summary: No far end of pseudowire z leaves standby }
+      - eval_time: 10m
+        alertname: FramewirePseudowireFlapping
+        exp_alerts:
+          - exp_labels: { severity: warning, pseudowire: z }
+            exp_annotations: { summary: Pseudowire z keeps moving between its primary and its backup }
       - eval_time: 10m
         alertname: FramewirePeerFlapping
         exp_alerts:

@@ -1,4 +1,4 @@
-/** The model of a pseudowire with several carriers and several sources of status, apart from any protocol. */
+/** The model of a pseudowire with two carriers and a monitor on each, apart from any protocol. */
 import { expect, test } from 'vitest';
 import { Port } from '../../src/gateway/model/port.js';
 import { Pseudowire } from '../../src/gateway/model/pseudowire.js';
@@ -7,14 +7,14 @@ import { Timers } from '../../src/time/timers.js';
 import { valid } from '../support/configs.js';
 import { usualConfig } from '../support/daemon.js';
 
-const config = valid(usualConfig(1));
+const config = valid(usualConfig(1, { pseudowire: { bfd: true, backup: { peer: 'far', id: 8 } } }));
 const fault = (reason: string) => ({ reason, detail: reason });
 
 function withTwoCarriers() {
   const circuits = new Map<number, any>();
   const context: any = {
     rows: new Rows(),
-    platform: { wallTime: () => 0, timers: new Timers() },
+    platform: { wallTime: () => 0, timers: new Timers(), random: Buffer.alloc },
     emit: () => {},
     dataplane: {
       addPort: () => undefined,
@@ -33,11 +33,18 @@ function withTwoCarriers() {
     update: () => name,
     remove: () => {},
   }));
-  const directory: any = { port: () => port, openCarriers: () => carriers };
+  const monitor: any = { outranksCircuit: false, details: { state: 'up' }, follow: () => {}, stop: () => {} };
+  const unused = [...carriers];
+  const directory: any = {
+    port: () => port,
+    openCarrier: () => unused.shift(),
+    openMonitor: () => monitor,
+    switched: () => {},
+  };
   const pseudowire = new Pseudowire(context, 'pvc', config.pseudowires.get('pvc'), directory);
   pseudowire.open(pseudowire.config);
   const sending = () => [...circuits.values()].filter((each) => each.port !== undefined).map((each) => each.carrier);
-  return { pseudowire, port, carriers, circuits, reported, sending };
+  return { pseudowire, port, carriers, monitor, circuits, reported, sending };
 }
 
 test('the port is bound to one carrier only, and the equipment does not notice a change of carrier', () => {
@@ -52,9 +59,8 @@ test('the port is bound to one carrier only, and the equipment does not notice a
 });
 
 test('any source can take a carrier out, and a local fault is shown unless the source outranks it', () => {
-  const { pseudowire, port } = withTwoCarriers();
-  const source: any = { down: fault('timed-out'), outranksCircuit: false };
-  for (const { sources } of pseudowire.legs) sources.push(source);
+  const { pseudowire, port, monitor: source } = withTwoCarriers();
+  source.down = fault('timed-out');
   pseudowire.refresh();
   expect(pseudowire.down?.reason).toBe('timed-out');
   port.setEnabled(false);

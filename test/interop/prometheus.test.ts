@@ -18,7 +18,14 @@ describeWith([...namespaces, tool('prometheus'), tool('promtool', 'prometheus'),
   test('accepts the metrics, and answers every query of the dashboard from them', async () => {
     const { a, lab, pe1, crosses } = await startPair();
     const config = parse(readFileSync(pe1.file, 'utf8'));
-    config.pseudowires.lost = { port: 'serial0', dlci: 500, peer: 'far', id: 500 };
+    config.pseudowires.lost = {
+      port: 'serial0',
+      dlci: 500,
+      peer: 'far',
+      id: 500,
+      bfd: true,
+      backup: { peer: 'far', id: 501 },
+    };
     await addLoopedLan(a, config);
     await pe1.reload(config);
     await crosses();

@@ -11,7 +11,7 @@ type Entry = EntrySettings<'pseudowires'>;
 export interface LocalEnd {
   /** In a range, the name includes the DLCI, as in `branch.102`. */
   name: string;
-  entry: Omit<Entry, 'peer' | 'id' | 'static' | 'to'>;
+  entry: Omit<Entry, 'peer' | 'id' | 'static' | 'to' | 'backup'>;
   /** The pseudowire's position in its range, from 0. IDs and static sessions count up by this much. */
   offset: number;
   /** Absent if the port has errors of its own. */
@@ -69,7 +69,9 @@ export class CarrierResolver {
       type,
       headerLength: entry.dlci && port?.headerLength,
       cookieLength: entry.cookie,
-      sublayer: entry.sublayer,
+      // VCCV marks its packets by a bit of the sublayer (RFC 5085 6.1).
+      sublayer: entry.sublayer || entry.bfd !== undefined,
+      ...(entry.bfd && { vccv: true }),
       sequencing: entry.sequencing,
       mtu: signalledMtu(local),
       refuseMtuMismatch: entry.mtuMismatch === 'refuse',
@@ -88,7 +90,9 @@ export class CarrierResolver {
     const { localCookie = '', remoteCookie = '', sequencing = entry.sequencing } = settings;
     const [localSession, remoteSession] = [settings.localSession + offset, settings.remoteSession + offset];
     this.ids.claimStaticSession(name, localSession, remoteSession, path);
-    const sublayer = sequencing || (settings.sublayer ?? entry.sublayer);
+    if (entry.bfd && settings.sublayer === false)
+      throw new Rejected([...path, 'static', 'sublayer'], 'BFD needs the sublayer', 'Remove this, or remove bfd.');
+    const sublayer = sequencing || entry.bfd !== undefined || (settings.sublayer ?? entry.sublayer);
     const session = { localSession, remoteSession, localCookie, remoteCookie, sequencing, sublayer };
     return { kind: 'static', peer, session };
   }
@@ -106,6 +110,8 @@ export class CarrierResolver {
     const needsControlWord = kind === 'dlci' || entry.sequencing;
     if (needsControlWord && !entry.controlWord)
       throw new Rejected(['controlWord'], 'a DLCI, or sequencing, needs it', 'Remove this.');
+    if (entry.bfd && !entry.controlWord)
+      throw new Rejected(['controlWord'], 'BFD needs the control word', 'Remove this, or remove bfd.');
     return {
       kind: 'ldp',
       peer: far.peer,
@@ -116,6 +122,7 @@ export class CarrierResolver {
         types: chooseTypes(ldpTypes[kind], entry.type),
         controlWord: needsControlWord ? 'required' : entry.controlWord ? 'preferred' : 'off',
         sequencing: entry.sequencing,
+        ...(entry.bfd && { vccv: true }),
       },
     };
   }

@@ -12,6 +12,16 @@ type Entry = EntrySettings<'pseudowires'>;
 /** The value of a setting that counts up along a range, for the pseudowire at `offset` in the range. */
 const countUp = (first: number | undefined, offset: number) => (first === undefined ? undefined : first + offset);
 
+/** Rejects `bfd` or `backup` where it cannot work, and a backup that lacks a far end. */
+function checkProtection({ to, bfd, backup }: Entry, count: number): void {
+  if (to && (bfd || backup))
+    throw new Rejected([bfd ? 'bfd' : 'backup'], 'local switching has no path that could fail', 'Remove this.');
+  if (backup && !backup.static && backup.id === undefined)
+    throw new Rejected(['backup', 'id'], 'this is missing', "Give the ID that the backup's peer uses, or add static.");
+  if (count > 1 && typeof backup?.id === 'string')
+    throw new Rejected(['backup', 'id'], 'text cannot count up', 'Give a range a number.');
+}
+
 export class PseudowireResolver {
   readonly pseudowires = new Map<string, PseudowireConfig>();
   private readonly policies = new Map<string, SessionPolicy>();
@@ -27,7 +37,7 @@ export class PseudowireResolver {
 
   /** Adds the pseudowire of one entry of the file, or one pseudowire for each DLCI if the entry has a range. */
   add(name: string, entry: Entry, report: Report): void {
-    const { port, vlan, dlci, police, retry, sequenceReset } = entry;
+    const { port, vlan, dlci, police, retry, sequenceReset, bfd } = entry;
     const count = dlci ? dlci.last - dlci.first + 1 : 1;
     const policy = this.sharedPolicy({
       signalWhenActive: entry.signal === 'when-active',
@@ -38,7 +48,14 @@ export class PseudowireResolver {
     // Between two VLANs the tag is rewritten, which keeps its priority.
     const stripTag = entry.to ? !(entry.vlan && entry.to.vlan) : entry.type === 'ethernet';
     const contract = police && { cir: police.cir, bc: police.bc ?? police.cir, be: police.be };
-    if (!passes(report, () => this.checkCombination(entry, count))) return;
+    if (
+      !passes(
+        report,
+        () => this.checkCombination(entry, count),
+        () => checkProtection(entry, count),
+      )
+    )
+      return;
     for (let offset = 0; offset < count; offset++) {
       const circuit = { port, dlci: countUp(dlci?.first, offset), vlan };
       const fullName = dlci && !dlci.single ? `${name}.${dlci.first + offset}` : name;
@@ -62,6 +79,8 @@ export class PseudowireResolver {
             contract,
             wireDlci,
             carrier,
+            backup: this.backup(fullName, entry, offset),
+            bfd,
           });
         },
       );
@@ -109,6 +128,13 @@ export class PseudowireResolver {
     if (police && (police.bc ?? police.cir) + police.be === 0) {
       throw new Rejected(['police'], 'this contract lets nothing pass', 'Give cir, bc or be a value above 0.');
     }
+  }
+
+  private backup(name: string, entry: Entry, offset: number): PseudowireConfig['backup'] {
+    if (!entry.backup) return undefined;
+    const { revert, ...farEnd } = entry.backup;
+    const local = { name, entry, offset, port: this.circuits.ports.get(entry.port) };
+    return { carrier: this.carriers.resolve(local, { ...farEnd, path: ['backup'] }), revert };
   }
 
   private carrier(name: string, entry: Entry, offset: number): CarrierConfig {

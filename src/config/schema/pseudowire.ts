@@ -22,13 +22,32 @@ const cookie = parsed('Give 4 or 8 octets as 8 or 16 hexadecimal digits.', (text
   /^(?:0x)?((?:[\da-f]{8}){1,2})$/.exec(text.toLowerCase())?.at(1),
 );
 
+const staticSession = z.strictObject({
+  localSession: integer(1, largestId).describe('The session ID that we receive on.'),
+  remoteSession: integer(1, largestId).describe('The session ID that we send.'),
+  localCookie: cookie.optional().describe('The cookie that we expect, in hexadecimal.'),
+  remoteCookie: cookie.optional().describe('The cookie that we send, in hexadecimal.'),
+  sublayer: z.boolean().optional().describe('The default sublayer, in both directions.'),
+  sequencing: z.boolean().optional().describe('Sequencing, and so the sublayer, in both directions.'),
+});
+
+const bfdSettings = z.strictObject({
+  interval: duration()
+    .refine((milliseconds) => milliseconds <= 3_600_000, 'Give at most 1h.')
+    .prefault('300ms')
+    .describe('The time between BFD packets. The slower of the two ends sets the pace.'),
+  multiplier: integer(1, 255)
+    .default(3)
+    .describe('The peer takes the path for dead after this many intervals of silence.'),
+});
+
 export const pseudowireSchema = z.strictObject({
   port: nonEmpty('the name of a port').describe('The port of the local circuit.'),
   dlci: dlciRange
     .optional()
     .describe(
       'Absent: the whole port. A range such as `100-199` makes the pseudowires `NAME.100` to `NAME.199`, ' +
-        'in which `id`, `to.dlci`, `wire-dlci` and the static sessions count up alike.',
+        'in which `id`, `to.dlci`, `wire-dlci`, `backup.id` and the static sessions count up alike.',
     ),
   vlan: vlanId.optional().describe('On an Ethernet port: the outer VLAN tag. Absent: the whole port.'),
   peer: nonEmpty('the name of a peer').optional().describe('The peer at the far end.'),
@@ -51,17 +70,23 @@ export const pseudowireSchema = z.strictObject({
     })
     .optional()
     .describe('Instead of `peer`: switch to another circuit of this gateway.'),
-  static: z
+  static: staticSession.optional().describe('Instead of `id`: a session that is not signalled.'),
+  bfd: z
+    .union([z.boolean(), bfdSettings], 'Give true, false or a map of valid settings.')
+    .transform((value) => (value === true ? bfdSettings.parse({}) : value || undefined))
+    .optional()
+    .describe('Test the data path with BFD over VCCV, also that of the backup. `true`, or a map of these settings.'),
+  backup: z
     .strictObject({
-      localSession: integer(1, largestId).describe('The session ID that we receive on.'),
-      remoteSession: integer(1, largestId).describe('The session ID that we send.'),
-      localCookie: cookie.optional().describe('The cookie that we expect, in hexadecimal.'),
-      remoteCookie: cookie.optional().describe('The cookie that we send, in hexadecimal.'),
-      sublayer: z.boolean().optional().describe('The default sublayer, in both directions.'),
-      sequencing: z.boolean().optional().describe('Sequencing, and so the sublayer, in both directions.'),
+      peer: nonEmpty('the name of a peer').describe("The peer at the backup's far end."),
+      id: endId.optional().describe("The backup's Remote End ID or PW ID."),
+      static: staticSession.optional().describe('Instead of `id`: a session that is not signalled.'),
+      revert: duration('never')
+        .prefault(30)
+        .describe('How long the primary must work before frames go back to it, or `never`.'),
     })
     .optional()
-    .describe('Instead of `id`: a session that is not signalled.'),
+    .describe('A second pseudowire for the same circuit, held in standby. It shares every other setting.'),
   cookie: z.literal([0, 4, 8]).default(8).describe('Octets of cookie that a signalled session asks for.'),
   sublayer: z.boolean().default(false).describe('Ask for the default sublayer even without sequencing.'),
   sequencing: z.boolean().default(false).describe('Ask for sequence numbers, and drop frames that come late.'),

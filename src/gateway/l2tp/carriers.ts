@@ -4,9 +4,12 @@ import type { CarrierEntry, SessionHalf } from '../../dataplane/dataplane.js';
 import { circuitStatusBits } from '../../l2tp/avps.js';
 import type { Session, SessionObserver } from '../../l2tp/session.js';
 import type { SessionTerms } from '../../l2tp/settings.js';
-import type { Carrier, LocalStatus } from '../model/carrier.js';
+import { wildcardLike } from '../../wire/address.js';
+import { staticAgreement, type VccvAgreement } from '../../wire/vccv.js';
+import type { Carrier, ChannelEnds, LocalStatus } from '../model/carrier.js';
 import type { Pseudowire } from '../model/pseudowire.js';
 import type { Down } from '../model/reasons.js';
+import type { Platform } from '../platform/platform.js';
 import type { L2tpPeer } from './peer.js';
 
 const statusBits: Record<LocalStatus, number> = {
@@ -22,6 +25,20 @@ function forwarding(
 ): CarrierEntry | undefined {
   if (!halves || !peer.ends) return undefined;
   return { kind: 'l2tp', path: peer.row, receive: halves.receive, transmit: halves.transmit, sequenceReset, wireDlci };
+}
+
+function channelEnds(
+  platform: Platform,
+  { ends }: L2tpPeer,
+  receive: SessionHalf,
+  agreement: VccvAgreement | undefined,
+) {
+  if (!ends) return undefined;
+  const remote = ends.remote.address;
+  // Our address is a wildcard where the kernel is left to pick it.
+  const route = ends.local.address === wildcardLike(remote) ? platform.route(remote, undefined) : undefined;
+  const local = route && 'source' in route ? route.source : ends.local.address;
+  return { identity: receive.sessionId, agreement, local, remote };
 }
 
 export class SignalledCarrier implements Carrier, SessionObserver {
@@ -55,6 +72,15 @@ export class SignalledCarrier implements Carrier, SessionObserver {
     return ours && theirs && ours !== theirs ? `The peer's interface MTU is ${theirs}, ours is ${ours}.` : undefined;
   }
 
+  get farCircuitInactive(): boolean {
+    return !((this.session.call?.remoteStatus ?? 0) & circuitStatusBits.active);
+  }
+
+  channelEnds(platform: Platform): ChannelEnds | undefined {
+    const { call } = this.session;
+    return call?.state === 'established' ? channelEnds(platform, this.peer, call.receive, call.vccv) : undefined;
+  }
+
   sessionChanged(): void {
     this.pseudowire.refresh();
   }
@@ -67,8 +93,8 @@ export class SignalledCarrier implements Carrier, SessionObserver {
     this.session.reportErrors(overruns, damaged);
   }
 
-  update(local: LocalStatus, config: PseudowireConfig): CarrierEntry | undefined {
-    this.session.setLocalStatus(statusBits[local]);
+  update(local: LocalStatus, config: PseudowireConfig, standby: boolean): CarrierEntry | undefined {
+    this.session.setLocalStatus(standby ? this.standbyStatus(local, config) : statusBits[local]);
     return forwarding(this.peer, this.session.call, config);
   }
 
@@ -78,6 +104,16 @@ export class SignalledCarrier implements Carrier, SessionObserver {
 
   remove(deleted: boolean): void {
     this.session.remove(deleted);
+  }
+
+  /**
+   * A dialect without the standby bit of RFC 5641 is told that the circuit is inactive, so that its equipment does not
+   * send into the standby leg. It is not told so where the policy would end or withhold the session of such a circuit.
+   */
+  private standbyStatus(local: LocalStatus, { policy }: PseudowireConfig): number {
+    const lacksBit = this.peer.control?.connection?.dialect.extendedStatus === false;
+    const keepsSession = !policy.signalWhenActive && policy.inactiveTimeout === Infinity;
+    return statusBits[lacksBit && keepsSession ? 'inactive' : local] | circuitStatusBits.standby;
   }
 }
 
@@ -110,6 +146,10 @@ export class StaticCarrier implements Carrier {
 
   get mayTransmit(): boolean {
     return this.peer.enabled && (!this.peer.config.controlConnection || this.peer.control?.connection !== undefined);
+  }
+
+  channelEnds(platform: Platform): ChannelEnds | undefined {
+    return channelEnds(platform, this.peer, this.halves.receive, staticAgreement);
   }
 
   update(_: LocalStatus, config: PseudowireConfig): CarrierEntry | undefined {

@@ -1,6 +1,7 @@
 /** An attachment circuit: a DLCI or VLAN of a port, or the whole port. It reports its status and is told the far end's. */
 import type { CircuitConfig } from '../../config/config.js';
 import type { Circuit } from '../../dataplane/dataplane.js';
+import type { ChannelMonitor } from '../vccv/monitor.js';
 import type { Context } from './context.js';
 import type { Port } from './port.js';
 import type { Down } from './reasons.js';
@@ -10,12 +11,14 @@ export interface AttachmentOwner {
   /** The circuit's status may have changed. */
   refresh(): void;
   lineErrors?(overruns: number, damaged: number): void;
+  /** The BFD session of the leg that has this row. */
+  monitorAt?(row: number): ChannelMonitor | undefined;
 }
 
 export class Attachment {
   /** The row in the data plane that is made and removed with this circuit. */
   readonly row: number;
-  /** The row that the port's frames go to. It is another than `row` while a pseudowire uses a later carrier. */
+  /** The row that the port's frames go to. It is another than `row` while a pseudowire uses its other leg. */
   rowInUse: number;
   readonly dlci: number | undefined;
   readonly vlan: number | undefined;

@@ -4,6 +4,8 @@
  */
 import type { CarrierConfig, PseudowireConfig } from '../../config/config.js';
 import type { CarrierEntry } from '../../dataplane/dataplane.js';
+import type { VccvAgreement } from '../../wire/vccv.js';
+import type { Platform } from '../platform/platform.js';
 import type { Peer } from './peer.js';
 import type { Down } from './reasons.js';
 
@@ -20,6 +22,16 @@ export interface StatusSource {
   readonly outranksCircuit: boolean;
 }
 
+/** What BFD needs to know of a carrier that is set up. */
+export interface ChannelEnds {
+  /** The session ID or label that we receive on. BFD starts afresh when it changes. */
+  identity: number;
+  /** Absent if the two ends have no VCCV in common. */
+  agreement: VccvAgreement | undefined;
+  local: string;
+  remote: string;
+}
+
 /** Its `down` says why frames cannot reach the far equipment, whatever the state of the local circuit. */
 export interface Carrier extends StatusSource {
   readonly kind: CarrierConfig['kind'];
@@ -33,8 +45,15 @@ export interface Carrier extends StatusSource {
   readonly warning?: string | undefined;
   /** With local switching, the row of the other circuit in the data plane. */
   readonly farRow?: number;
-  /** Takes the local circuit's status, never the far end's own, and gives the entry for the data plane. */
-  update(local: LocalStatus, config: PseudowireConfig): CarrierEntry | undefined;
+  /** Whether the far circuit is inactive, where `down` can say only that the far end is in standby. */
+  readonly farCircuitInactive?: boolean;
+  /** Gives nothing until the carrier is set up. */
+  channelEnds?(platform: Platform): ChannelEnds | undefined;
+  /**
+   * Takes the local circuit's status, never the far end's own, and whether we hold this carrier in standby. Gives the
+   * entry for the data plane.
+   */
+  update(local: LocalStatus, config: PseudowireConfig, standby: boolean): CarrierEntry | undefined;
   /** Takes settings that have changed in place. */
   reconfigure?(config: PseudowireConfig): void;
   /** Passes on the port's line errors, if the protocol has a message for them. */

@@ -1,5 +1,6 @@
 /** The data plane's tables are indexed by small numbers. This file hands those numbers out. */
 import type { Endpoint } from '../../wire/address.js';
+import type { Attachment } from './attachment.js';
 import type { Port } from './port.js';
 
 /** The rows of one table, with the holder of each, so that an event from the data plane finds its object. */
@@ -34,11 +35,14 @@ interface PathHolder {
   sourceChanged?(source: Endpoint, destination: Endpoint): void;
 }
 
+/** An attachment circuit, or a pseudowire of a VPLS, which takes no events. */
+type CircuitHolder = Partial<Pick<Attachment, 'receive' | 'owner'>>;
+
 export class Rows {
   readonly port = new RowTable<Port>();
   /** The ports whose interface we have created, by its name. */
   readonly portsByInterface = new Map<string, Port>();
   readonly path = new RowTable<PathHolder>();
   readonly bridge = new RowTable<object>();
-  readonly circuit = new RowTable<{ receive?(frame: Buffer): void }>();
+  readonly circuit = new RowTable<CircuitHolder>();
 }

@@ -4,7 +4,7 @@ import type { CarrierEntry, LabelFormat } from '../../dataplane/dataplane.js';
 import { pwStatusBits, type PwType, pwTypes } from '../../ldp/fec.js';
 import type { LdpPseudowire, PwTerms } from '../../ldp/pseudowire.js';
 import { nameOf } from '../../wire/bytes.js';
-import type { Carrier, LocalStatus } from '../model/carrier.js';
+import type { Carrier, ChannelEnds, LocalStatus } from '../model/carrier.js';
 import type { Pseudowire } from '../model/pseudowire.js';
 import type { Down } from '../model/reasons.js';
 import type { LdpPeer } from './peer.js';
@@ -56,10 +56,22 @@ export class LdpCarrier implements Carrier {
     return this.signalled.fault === undefined;
   }
 
-  update(local: LocalStatus, { sequenceReset }: PseudowireConfig): CarrierEntry | undefined {
+  channelEnds(): ChannelEnds | undefined {
+    const { advertised, vccv } = this.signalled;
+    const { tunnel, address } = this.peer;
+    return (
+      advertised && { identity: advertised.label, agreement: vccv, local: tunnel.source ?? '0.0.0.0', remote: address }
+    );
+  }
+
+  update(local: LocalStatus, { sequenceReset }: PseudowireConfig, standby: boolean): CarrierEntry | undefined {
     const { tunnel } = this.peer;
+    // A peer without PW Status learns of a standby by the withdrawal of our label, but BFD cannot run without the label.
+    const keepsLabel = this.signalled.vccv !== undefined && this.signalled.remote?.status === undefined;
     this.signalled.setStatus(
-      (local === 'active' ? 0 : circuitFault) | (tunnel.down ? pwStatusBits['network transmit fault'] : 0),
+      (standby && !keepsLabel ? pwStatusBits.standby : 0) |
+        (local === 'active' ? 0 : circuitFault) |
+        (tunnel.down ? pwStatusBits['network transmit fault'] : 0),
     );
     const { advertised, remote, terms, fault } = this.signalled;
     // While the two ends disagree on the format, what the peer sends cannot be read, so no label is installed.

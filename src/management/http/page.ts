@@ -11,8 +11,17 @@ import { bgpStatus, peerStatus, portStatus, pseudowireStatus, vplsStatus } from 
 
 const maxCircuits = 100;
 
-const worstFirst = <T extends Watched>(all: T[]) =>
-  [...all.filter(({ down }) => down), ...all.filter(({ down }) => !down)].slice(0, maxCircuits);
+/** What is down comes first, and then what is up but `degraded`. */
+function worstFirst<T extends Watched>(all: T[], degraded: (each: T) => boolean = () => false): T[] {
+  const up = all.filter(({ down }) => !down);
+  return [...all.filter(({ down }) => down), ...up.filter(degraded), ...up.filter((each) => !degraded(each))].slice(
+    0,
+    maxCircuits,
+  );
+}
+
+const lacksALeg = ({ selection }: AnyPseudowire) =>
+  selection !== undefined && (selection.inUse === 'backup' || selection.health.backup === 'down');
 
 function asset(name: string, type: string): Handler {
   const content = readFileSync(new URL(`../../../web/${name}`, import.meta.url));
@@ -26,11 +35,13 @@ function asset(name: string, type: string): Handler {
 
 function circuit(gateway: Gateway, pseudowire: AnyPseudowire) {
   const carrier = pseudowire.inUse?.carrier;
+  const spare = pseudowire.legs.find((leg) => leg !== pseudowire.inUse)?.carrier;
   const port = (name: string) => portStatus(named(gateway.ports, name));
   return {
     pseudowire: pseudowireStatus(pseudowire),
     port: port(pseudowire.config.port),
     far: carrier?.kind === 'local' ? port(carrier.far.port.name) : carrier && peerStatus(carrier.peer),
+    spareFar: spare?.peer && peerStatus(spare.peer),
     counters: countersOf(gateway, 'circuit', pseudowire.trafficRows, pseudowire.dropRows),
   };
 }
@@ -41,7 +52,7 @@ function circuits(gateway: Gateway, filter: string) {
   const matching = all.filter(({ name, config, legs }) =>
     [name, config.port, ...legs.map(({ carrier }) => carrier.peer?.name)].some((text) => text?.includes(filter)),
   );
-  const shown = worstFirst(matching);
+  const shown = worstFirst(matching, lacksALeg);
   return {
     hostname: gateway.identity.hostname,
     time: performance.now(),

@@ -1,5 +1,5 @@
 /** Every HTTP route. docs/api.md describes them. */
-import { logLevels } from '../../config/config.js';
+import { legRoles, logLevels } from '../../config/config.js';
 import { quoted, suggest } from '../../config/problems.js';
 import { collections } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
@@ -105,6 +105,14 @@ export function apiRoutes(daemon: Daemon): Routes {
       const peer = find('peer', gateway.peers, request.name);
       events.setTrace(peer, flag(request, 'on'));
       sendJson(response, 200, { traced: events.isTraced(peer) });
+    },
+    'POST /v1/pseudowires/*/switch': (response, request) => {
+      const pseudowire = find('pseudowire', gateway.pseudowires, request.name);
+      const to = choice(request, 'to', legRoles);
+      log.write('info', 'operator action', { action: 'switch', pseudowire: request.name, to });
+      const refusal = gateway.platform.run(() => pseudowire.switchTo(to));
+      if (refusal) throw new Refusal(400, refusal);
+      sendJson(response, 200, pseudowireDetails(gateway, pseudowire));
     },
     'GET /v1/ldp': (response) => sendJson(response, 200, { ldp: ldpNeighbors(gateway) }),
     'GET /v1/neighbors': (response) => sendJson(response, 200, { neighbors: switchesOf(gateway) }),

@@ -6,6 +6,7 @@ import type { Kind } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { ethernetMetrics } from './ethernet.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
+import { legMetrics } from './legs.js';
 
 /** A port, peer or pseudowire with the rows that count its traffic, as they were when the scrape began. */
 interface Subject<T extends Watched = Watched> {
@@ -105,6 +106,7 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
 
   if (!gateway.config?.management.pseudowireMetrics) return;
   yield* stateAndTraffic('pseudowire', pseudowires, circuitCounters, 'the far end');
+  yield* legMetrics(pseudowires);
   const occurred = (name: string, help: string, key: string, counts: (rows: number[]) => Record<string, number>) =>
     family(
       `pseudowire_${name}`,

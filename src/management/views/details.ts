@@ -8,6 +8,7 @@ import {
   helloOf,
   lmiOf,
 } from '../../gateway/kinds.js';
+import type { Leg } from '../../gateway/model/leg.js';
 import type { Down } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { changesOf, countersOf } from './counters.js';
@@ -77,12 +78,17 @@ function carrierDetails(carrier: AnyCarrier) {
   }
 }
 
+const legDetails = ({ carrier, monitor }: Leg<AnyCarrier>) => ({ ...carrierDetails(carrier), vccv: monitor?.details });
+
+/** What was negotiated is that of the leg in use. With a backup, `otherLeg` has the same for the other leg. */
 export function pseudowireDetails(gateway: Gateway, pseudowire: AnyPseudowire) {
-  const { attachment, inUse } = pseudowire;
+  const { attachment, inUse, legs } = pseudowire;
+  const other = legs.find((leg) => leg !== inUse);
   return {
     ...pseudowireStatus(pseudowire),
     localCircuit: circuitState(attachment?.down),
-    ...(inUse && carrierDetails(inUse.carrier)),
+    ...(inUse && legDetails(inUse)),
+    otherLeg: other && { role: other.role, ...legDetails(other) },
     contract: pseudowire.config.contract,
     counters: countersOf(gateway, 'circuit', pseudowire.trafficRows, pseudowire.dropRows),
     changes: changesOf(pseudowire),

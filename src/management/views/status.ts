@@ -1,11 +1,13 @@
 /** The JSON of `status`: one short object for each port, peer, pseudowire, BGP neighbour and VPLS. */
 import { targetText } from '../../bgp/distinguisher.js';
+import { carrierOf } from '../../config/legs.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import { type AnyPeer, type AnyPort, helloOf, lmiOf } from '../../gateway/kinds.js';
 import type { Pseudowire } from '../../gateway/model/pseudowire.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import type { BgpNeighbor } from '../../gateway/vpls/neighbor.js';
 import type { Vpls } from '../../gateway/vpls/vpls.js';
+import { backupStatus, farEndOf } from './legs.js';
 import { helloStatus } from './vlanhello.js';
 
 function stateOf({ name, down, since }: Watched) {
@@ -52,18 +54,20 @@ export function bgpStatus(neighbor: BgpNeighbor) {
   return { ...stateOf(neighbor), address: config.address, as: config.remoteAs, ...routes };
 }
 
+/** `carrier`, `peer`, `id` and `bfd` are those of the leg in use. */
 export function pseudowireStatus(pseudowire: Pseudowire) {
-  const { port, dlci, vlan, carrier } = pseudowire.config;
+  const { port, dlci, vlan } = pseudowire.config;
+  const carrier = carrierOf(pseudowire.config, pseudowire.inUse?.role ?? 'primary');
   return {
     ...stateOf(pseudowire),
     warning: pseudowire.warning,
     port,
     dlci,
     vlan,
-    carrier: carrier.kind,
-    peer: carrier.kind === 'local' ? undefined : carrier.peer,
-    id: 'terms' in carrier ? carrier.terms.id : undefined,
+    ...farEndOf(carrier),
     to: carrier.kind === 'local' ? carrier.to : undefined,
+    bfd: pseudowire.inUse?.monitor?.details.state,
+    ...backupStatus(pseudowire),
   };
 }
 
