@@ -9,6 +9,7 @@
 import type { BfdConfig, CarrierConfig, LegRole, PseudowireConfig } from '../../config/config.js';
 import { carrierOf, carriersOf, roleAfterReload, rolesOf } from '../../config/legs.js';
 import { dropReasons } from '../../dataplane/counters.js';
+import type { CarrierEntry } from '../../dataplane/dataplane.js';
 import type { ChannelMonitor } from '../vccv/monitor.js';
 import { Attachment, type AttachmentOwner } from './attachment.js';
 import type { Carrier, LocalStatus } from './carrier.js';
@@ -43,6 +44,9 @@ export interface Directory<C extends Carrier> {
   openMonitor(row: number, settings: BfdConfig, changed: () => void): ChannelMonitor;
   switched(switchover: Switchover): void;
 }
+
+/** A row needs a port or a carrier. One that has neither for now points at itself, and so keeps its counters and taps. */
+const nowhere = (row: number): CarrierEntry => ({ kind: 'local', circuit: row });
 
 export class Pseudowire<C extends Carrier = Carrier>
   extends Watched<'pseudowire'>
@@ -110,7 +114,7 @@ export class Pseudowire<C extends Carrier = Carrier>
       closing,
       !carriersOf(config).some((each) => 'peer' in each && each.peer === closing.carrier.peer?.name),
     );
-    this.context.dataplane.setCircuit(closing.row, { toCarrier: false, toPort: false });
+    this.context.dataplane.setCircuit(closing.row, { carrier: nowhere(closing.row), toCarrier: false, toPort: false });
   }
 
   update(config: PseudowireConfig): void {
@@ -257,7 +261,7 @@ export class Pseudowire<C extends Carrier = Carrier>
         attachment.forward({ carrier: entry, channel, toCarrier, toPort: !local, contract, stripTag }, row);
       } else {
         const { dlci, vlan } = attachment;
-        const idle = { dlci, vlan, carrier: entry, channel, toCarrier: false, toPort: false };
+        const idle = { dlci, vlan, carrier: entry ?? nowhere(row), channel, toCarrier: false, toPort: false };
         this.context.dataplane.setCircuit(row, idle);
       }
       monitor?.follow(ends);
