@@ -30,6 +30,11 @@ type Verdict =
 
 /** How long a handshake may take before it counts as failed. It allows for two lost packets at one a second. */
 const handshakeTime = 3000;
+/**
+ * The packets of a handshake follow each other closely, so the peer's Down can be overtaken by its Init. A Down that
+ * comes this soon after the session came up is ignored, in a departure from RFC 5880 6.8.6. A true one is repeated.
+ */
+const reorderingTime = 50;
 /** The carrier goes right after AdminDown, so the packet cannot be repeated for a Detection Time (RFC 5880 6.8.16). */
 const adminDownCopies = 3;
 /** No BFD packet equals this, so while the engine expects it, every packet is handed up. */
@@ -56,6 +61,8 @@ export class ChannelMonitor implements StatusSource {
   private peerRunsBfd = false;
   /** The last BFD packet that the engine handed up, as it came on the channel. */
   private last: Buffer | undefined;
+  /** While the session is up, the time of the packet that brought it up. */
+  private cameUpAt = 0;
   private pinger: ChannelPing | undefined;
 
   /** Sends the first packet after the present refresh, by when the carrier is in the engine. */
@@ -153,6 +160,9 @@ export class ChannelMonitor implements StatusSource {
       this.counters.discarded++;
       return;
     }
+    const { now } = this.context.platform.timers;
+    if (session.state !== 'up') this.cameUpAt = now;
+    else if (packet.state === 'down' && now - this.cameUpAt < reorderingTime) return;
     this.last = Buffer.from(payload);
     // The engine restarts its Detection Time only if the expectation changes, so it is withdrawn and then set again.
     this.setHeartbeat(undefined);
