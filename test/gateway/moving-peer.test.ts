@@ -39,6 +39,7 @@ describe.each([
   test.each([
     ['port', { port: 30000 }, {}],
     ['address', { address: '192.0.2.100' }, {}],
+    ['address, of a spoke that does not probe', { address: '192.0.2.100' }, { 'dead-time': 'off' }],
   ])("a NAT's new %s is followed, and the session stays", (_, change, spoke) => {
     const outside = { address: '192.0.2.99', port: 20000 };
     const trial = pair(...hubAndSpoke({ transport: 'udp', ...security }, spoke), (a) => natBefore(a, outside));

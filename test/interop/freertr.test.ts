@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Daemon, usualConfig } from '../support/daemon.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
@@ -95,6 +96,13 @@ describeWith(
             `a ping of ${size}`,
           );
         expect((await daemon.status()).peers[0]).toMatchObject({ dialect: 'freertr', hostname: 'freertr' });
+
+        // freeRtr answers some messages 5 s late. Three times the dead time passes without a false alarm.
+        await sleep(30_000);
+        const metrics = await daemon.metrics();
+        expect(metrics.get('framewire_peer_failures_total{peer="far"}')).toBe(0);
+        expect((await daemon.api('/v1/peers/far')).controlMessages.probes).toBeGreaterThan(4);
+        for (const size of [[], ['--size', '1400']]) expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
       },
     );
   },
