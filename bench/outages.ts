@@ -18,7 +18,12 @@ export async function outages() {
     const noticed = results.flatMap((each) => each.noticed ?? []);
     const recovered = results.map((each) => each.recovered);
     const kept = results.filter((each) => each.sessionKept).length;
-    rows.push([outage.name, noticed.length > 0 ? spread(noticed, 1) : '', spread(recovered, 1), `${kept} of ${rounds}`]);
+    rows.push([
+      outage.name,
+      noticed.length > 0 ? spread(noticed, 1) : '',
+      spread(recovered, 1),
+      `${kept} of ${rounds}`,
+    ]);
   }
   printTable('Outages', ['Event', 'Seconds to notice', 'Seconds to recover', 'Session kept'], rows);
 }

@@ -102,7 +102,8 @@ describeWith(
         const metrics = await daemon.metrics();
         expect(metrics.get('framewire_peer_failures_total{peer="far"}')).toBe(0);
         expect((await daemon.api('/v1/peers/far')).controlMessages.probes).toBeGreaterThan(4);
-        for (const size of [[], ['--size', '1400']]) expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
+        for (const size of [[], ['--size', '1400']])
+          expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
       },
     );
   },

@@ -28,7 +28,9 @@ export interface Outage {
 
 const dropping = (match: string): Pick<Outage, 'begin' | 'end'> => ({
   begin: ({ core }) =>
-    core.sh(`nft 'add table ip t; add chain ip t f { type filter hook forward priority 0; }; add rule ip t f ${match} drop'`),
+    core.sh(
+      `nft 'add table ip t; add chain ip t f { type filter hook forward priority 0; }; add rule ip t f ${match} drop'`,
+    ),
   end: ({ core }) => core.sh('nft delete table ip t'),
 });
 
@@ -40,7 +42,11 @@ const translate = (to: string, zone: number) => (wan: Wan) =>
 
 const udp = { transport: 'udp' };
 const roaming = (address: string) => ({ address, match: { hostname: 'pe1' } });
-const behindNat = { spoke: udp, hub: { ...udp, ...roaming('198.51.100.0/24') }, prepare: translate('198.51.100.2:20000', 1) };
+const behindNat = {
+  spoke: udp,
+  hub: { ...udp, ...roaming('198.51.100.0/24') },
+  prepare: translate('198.51.100.2:20000', 1),
+};
 const named = { spoke: { address: 'hub.test' } };
 
 export const outages: Outage[] = [
@@ -109,7 +115,8 @@ async function routedWan(lab: Lab): Promise<Wan> {
 export async function play(lab: Lab, outage: Outage) {
   const wan = await routedWan(lab);
   outage.prepare?.(wan);
-  const config = (end: 1 | 2, peer: object) => usualConfig(end, { port: noLmi, peer, pseudowire: outage.pseudowire ?? {} });
+  const config = (end: 1 | 2, peer: object) =>
+    usualConfig(end, { port: noLmi, peer, pseudowire: outage.pseudowire ?? {} });
   const [left, right, ...daemons] = await Promise.all([
     Router.on(wan.spoke, { type: 'none' }),
     Router.on(wan.hub, { type: 'none' }),
@@ -140,7 +147,12 @@ export async function play(lab: Lab, outage: Outage) {
   const { expected } = outage;
   const reported = ({ of, reasons }: NonNullable<typeof expected>) =>
     Promise.all(daemons.map((each, end) => each.reaches(of, of === 'peers' ? 'far' : 'pvc', reasons[end])));
-  const noticed = expected && (await secondsOf(() => outage.begin(wan), () => reported(expected)));
+  const noticed =
+    expected &&
+    (await secondsOf(
+      () => outage.begin(wan),
+      () => reported(expected),
+    ));
   const recovered = await secondsOf(() => (expected ? outage.end?.(wan) : outage.begin(wan)), works);
   return { noticed, recovered, sessionKept: before === (await sessionId()) };
 }
