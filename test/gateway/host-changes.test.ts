@@ -67,8 +67,6 @@ test('the Router ID and an MPLS tunnel look at routes only when the host has cha
 
 describe('link-local peers', () => {
   test.each([
-    [{ address: 'fe80::2' }, /address.*needs a zone.*fe80::2%eth0/s],
-    [{ address: 'fe80::2%a', 'local-address': 'fe80::1' }, /local-address.*needs a zone/],
     [{ address: 'fe80::2%a', 'local-address': 'fe80::1%b' }, /only reach link-local addresses on b/],
     [{ address: '2001:db8::2', 'local-address': 'fe80::1%b' }, /only reach link-local addresses on b/],
     [{ address: '2001:db8::2%a' }, /Give an IPv4 or IPv6 address/],
@@ -90,3 +88,11 @@ describe('link-local peers', () => {
     expect(nodes.map((node) => node.state('pseudowires', 'pvc'))).toEqual(['up', 'up']);
   });
 });
+
+test.each([{ address: 'fe80::2' }, { address: '2001:db8::2', 'local-address': 'fe80::1' }])(
+  'a link-local address without a zone still loads, and the status says what to add: %j',
+  (peer) => {
+    const node = new Node(new Network(), '2001:db8::1').start(usualConfig(1, { peer }));
+    expect(node.entry('peers', 'far').down.detail).toMatch(/needs its interface, as in fe80::\d%eth0/);
+  },
+);

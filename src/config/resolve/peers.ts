@@ -1,7 +1,7 @@
 /** Checks a peer's settings against each other and against the other peers, and reads its secret files. */
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { isIpv6, isLinkLocal, wildcardLike, zoneOf } from '../../wire/address.js';
+import { isIpv6, wildcardLike, zoneOf } from '../../wire/address.js';
 import { errorText } from '../../wire/text.js';
 import type { PeerConfig } from '../config.js';
 import { peerSchema } from '../schema/peer.js';
@@ -81,16 +81,14 @@ function checkUnusedSettings(peer: EntrySettings<'peers'>, report: Report): void
   }
 }
 
-/** A link-local address is unique only on one link, so it needs a zone, and both ends must be on that link. */
+/**
+ * Both ends of a link-local connection must be on one link. An address without its zone is not refused here, because
+ * files that have one must go on loading. The peer's status says what to add.
+ */
 function checkZones({ address, localAddress }: EntrySettings<'peers'>, report: Report): void {
   const remote = address.kind === 'address' ? address.text : undefined;
-  const zoneless = Object.entries({ address: remote, localAddress }).filter(
-    ([, text]) => text && isLinkLocal(text) && !zoneOf(text),
-  );
-  for (const [key, text = ''] of zoneless)
-    report([key], 'a link-local address needs a zone', `Add the name of its interface, as in ${text}%eth0.`);
   const zone = localAddress && zoneOf(localAddress);
-  if (zoneless.length === 0 && zone && remote && zoneOf(remote) !== zone)
+  if (zone && remote && zoneOf(remote) !== zone)
     report(
       ['localAddress'],
       `it can only reach link-local addresses on ${zone}`,

@@ -1,7 +1,7 @@
 /** Keeps a peer's addresses up to date: the configured one, or those of its name. It also explains a missing route. */
 import type { PeerAddress } from '../../config/schema/peer.js';
 import type { Timer } from '../../time/timers.js';
-import { isIpv6 } from '../../wire/address.js';
+import { isIpv6, isLinkLocal, zoneOf } from '../../wire/address.js';
 import { jittered } from '../../wire/random.js';
 import type { Platform, Route } from '../platform/platform.js';
 import type { Down } from './reasons.js';
@@ -20,6 +20,9 @@ const mostAddresses = 8;
 
 export function explainRoute(route: Route, remote: string, local: string | undefined): Down<'peer'> | undefined {
   if (!('error' in route)) return undefined;
+  const zoneless = [remote, local].find((address) => address && isLinkLocal(address) && !zoneOf(address));
+  if (zoneless)
+    return { reason: 'no-route', detail: `A link-local address needs its interface, as in ${zoneless}%eth0.` };
   return local && route.error === 'EADDRNOTAVAIL'
     ? { reason: 'address-missing', detail: `Waiting for this host to have the address ${local}.` }
     : { reason: 'no-route', detail: `Waiting for a route to ${remote} (${route.error}).` };
