@@ -23,6 +23,7 @@ import {
   statusTlv,
   tlv,
 } from './codec.js';
+import { LabelRequestPing } from './ping.js';
 
 export interface SessionOptions {
   dialect: keyof typeof capabilityForms;
@@ -49,6 +50,7 @@ const initializationTimeout = 15_000;
 export class Session {
   state: 'initialized' | 'opensent' | 'openrec' | 'operational' = 'initialized';
   readonly capabilities: Capabilities;
+  readonly ping: LabelRequestPing;
   maxPdu = defaultMaxPdu;
 
   private readonly conversation: Conversation;
@@ -65,6 +67,10 @@ export class Session {
     private readonly owner: SessionOwner,
   ) {
     this.capabilities = new Capabilities(capabilityForms[options.dialect], options.capabilities);
+    this.ping = new LabelRequestPing(timers, (fec) => {
+      this.send('labelRequest', fec);
+      return this.lastId;
+    });
     this.conversation = new Conversation(stream, timers, 4, {
       lengthOf: (header) => pduLength(header),
       receive: (pdu) => this.receive(pdu),
@@ -185,6 +191,7 @@ export class Session {
     const unknown = parameters.unknown.find(({ ignorable }) => !ignorable);
     // An error in a notification is not answered with another, lest the two ends never stop.
     if (unknown && name !== 'notification') throw new LdpError('unknownTlv', unknown.whole);
+    if (operational) this.ping.receive(name, parameters);
     if (operational && !unknown) this.owner.handle(name, parameters, message);
     else if (name === 'keepAlive') {
       this.state = 'operational';

@@ -93,6 +93,7 @@ describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
           remoteIfMtu: 1500,
         },
       ]);
+      expect((await daemon.cli('ping', 'frr', '--timeout', '10')).stdout).toContain('3 sent, 3 answered');
       const listed = async () =>
         (await ask('show mpls ldp neighbor capabilities'))[ours].receivedCapabilities
           .map(({ tlvType }: any) => tlvType)

@@ -27,6 +27,10 @@ export class LdpPeer extends Peer {
   readonly target: Target;
   readonly tunnel: Tunnel;
 
+  /** Present while the route to the peer leads into a port that is carried to it. */
+  private loop: Down<'peer'> | undefined;
+  private stopWatchingHost: (() => void) | undefined;
+
   constructor(
     context: Context,
     name: string,
@@ -79,6 +83,11 @@ export class LdpPeer extends Peer {
   open(config: PeerConfig): void {
     this.mpls.peers.set(this.name, this);
     this.mpls.lsr.targets.add(this.target);
+    // A route can move to another interface without any change to the tunnel's addresses.
+    this.stopWatchingHost = this.context.platform.watchHost(() => {
+      this.findLoop();
+      this.review();
+    });
     this.update(config);
   }
 
@@ -94,6 +103,7 @@ export class LdpPeer extends Peer {
   }
 
   close(): void {
+    this.stopWatchingHost?.();
     this.mpls.lsr.drop(this.target);
     this.mpls.peers.delete(this.name);
     this.mpls.lsr.targets.delete(this.target);
@@ -107,6 +117,19 @@ export class LdpPeer extends Peer {
     this.mpls.lsr.drop(this.target);
   }
 
+  override ping(
+    size: number | undefined,
+    timeout: number,
+    done: (roundTrip: number | undefined) => void,
+  ): string | undefined {
+    const { fault, neighbor } = this.target;
+    if (size !== undefined)
+      return 'LDP runs over TCP, which cuts a message to fit the path, so a size proves nothing. Ping a pseudowire.';
+    if (fault || !neighbor?.session) return `Peer ${this.name} has no LDP session. ${this.down?.detail ?? ''}`.trim();
+    neighbor.session.ping.send(timeout, done);
+    return undefined;
+  }
+
   private inIp(direction: Direction, protocol: number, port: number, payload: Buffer): Buffer {
     const [ours, theirs] = [
       { address: this.tunnel.source ?? '0.0.0.0', port },
@@ -117,10 +140,16 @@ export class LdpPeer extends Peer {
     return this.linkType === linkTypes.ethernet ? join(Buffer.alloc(12), uint(2, 0x0800), packet) : packet;
   }
 
+  private findLoop(): void {
+    const route = this.context.platform.route(this.address, this.tunnel.source);
+    this.loop = 'error' in route ? undefined : this.loopThrough(route.interface);
+  }
+
   private located(): void {
     const { source } = this.tunnel;
     if (source) this.target.ends = { local: source, remote: this.address };
     this.mpls.lsr.refresh();
+    this.findLoop();
     this.review();
     this.refreshPseudowires();
   }
@@ -131,7 +160,8 @@ export class LdpPeer extends Peer {
     const fault = target.fault && (target.doubtsKey ? this.withLsrId(target.fault) : target.fault);
     const signalling = fault && (socketError ? { reason: 'cannot-listen' as const, detail: socketError } : fault);
     const down =
-      tunnel.down?.reason === 'no-transport-label' ? (signalling ?? tunnel.down) : (tunnel.down ?? signalling);
+      this.loop ??
+      (tunnel.down?.reason === 'no-transport-label' ? (signalling ?? tunnel.down) : (tunnel.down ?? signalling));
     if (this.publish(this.enabled ? down && { reason: down.reason, detail: down.detail } : disabled))
       this.refreshPseudowires();
   }
