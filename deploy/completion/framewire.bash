@@ -1,6 +1,6 @@
 # Completion for bash, and for zsh after "autoload bashcompinit && bashcompinit".
 _framewire() {
-  local words='demo check run reload status show monitor doctor capture decode disable enable reset switch log-level trace interop --help --version'
+  local words='demo check run reload status show monitor doctor ping capture decode disable enable reset switch log-level trace interop --help --version'
   ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     demo) words='--help' ;;
     check) words='--config --json --help' ;;
@@ -9,7 +9,8 @@ _framewire() {
     status) words='--all --json --socket --help' ;;
     show) words='--json --socket port peer pseudowire bgp vpls --help' ;;
     monitor) words='--json --socket --help' ;;
-    doctor) words='--config --json --socket --help' ;;
+    doctor) words='--config --no-ping --json --socket --help' ;;
+    ping) words='--count --size --interval --timeout --json --socket port peer pseudowire bgp vpls --help' ;;
     capture) words='--write --side --count --duration --socket port peer pseudowire bgp vpls --help' ;;
     decode) words='--all --json --help' ;;
     disable) words='--socket port peer pseudowire bgp vpls --help' ;;
@@ -25,10 +26,13 @@ _framewire() {
     -c) words='' ;;
     --socket) words='' ;;
     -s) words='' ;;
+    --count) words='' ;;
+    --size) words='' ;;
+    --interval) words='' ;;
+    --timeout) words='' ;;
     --write) words='' ;;
     -w) words='' ;;
     --side) words='port network' ;;
-    --count) words='' ;;
     --duration) words='' ;;
     --peer) words='' ;;
     --id) words='' ;;
@@ -48,7 +52,6 @@ _framewire() {
     --dlci) words='' ;;
     --lmi) words='q933a ansi cisco none' ;;
     --hello) words='' ;;
-    --timeout) words='' ;;
     --call-timeout) words='' ;;
     --capture) words='' ;;
     --junit) words='' ;;

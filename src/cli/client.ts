@@ -52,17 +52,21 @@ export async function call<T>(socket: string, method: 'GET' | 'POST', path: stri
 
 export const pathOf = (kind: Kind, name: string): string => `/v1/${collections[kind]}/${encodeURIComponent(name)}`;
 
-/** Reads `KIND NAME`, or asks the daemon what kind a lone `NAME` is. */
-export async function target(socket: string, words: string[]): Promise<{ kind: Kind; name: string; path: string }> {
+/** Reads `KIND NAME`, or asks the daemon what kind a lone `NAME` is. Only the kinds in `among` count. */
+export async function target(
+  socket: string,
+  words: string[],
+  among = kinds,
+): Promise<{ kind: Kind; name: string; path: string }> {
   const [first = '', second] = words;
-  const named = kinds.find((kind) => kind === first || collections[kind] === first);
+  const named = among.find((kind) => kind === first || collections[kind] === first);
   if (words.length === 2 && named && second !== undefined)
     return { kind: named, name: second, path: pathOf(named, second) };
-  if (words.length !== 1) throw new Error(`Give ${kinds.join(', ')} and then a name, or just a name.`);
+  if (words.length !== 1) throw new Error(`Give ${among.join(', ')} and then a name, or just a name.`);
 
   const found: Kind[] = [];
   const hints: string[] = [];
-  for (const kind of kinds) {
+  for (const kind of among) {
     try {
       await call(socket, 'GET', pathOf(kind, first));
       found.push(kind);

@@ -1,12 +1,15 @@
+/** `framewire doctor`: checks the configuration and the host, and prints what the daemon's own checks find. */
 import type { Command } from 'commander';
 import type { Config } from '../config/config.js';
 import { formatProblem } from '../config/problems.js';
-import type { Finding } from '../management/doctor/finding.js';
+import { dated, type DatedFinding, type Finding } from '../management/doctor/finding.js';
 import { call, type ClientOptions, configOption, jsonOption, socketOption, Unreachable } from './client.js';
-import { paint, printJson, wrap } from './terminal.js';
+import { age, paint, printJson, wrap } from './terminal.js';
 
 const styles = { failed: 'red', warning: 'yellow', 'not-checked': 'dim', ok: 'green' } as const;
 const maxPassedShown = 20;
+
+const datedNow = (findings: Finding[]) => findings.map((finding) => dated(finding, Date.now()));
 
 async function readConfig(file: string | undefined): Promise<{ config?: Config; findings: Finding[] }> {
   if (file === undefined) return { findings: [] };
@@ -18,25 +21,30 @@ async function readConfig(file: string | undefined): Promise<{ config?: Config; 
 }
 
 /** The daemon checks the host itself where it can, since its privileges and its namespace are the ones that count. */
-async function examine(socket: string, config: Config | undefined): Promise<Finding[]> {
+async function examine(socket: string, config: Config | undefined, ping: boolean): Promise<DatedFinding[]> {
   try {
-    return (await call<{ findings: Finding[] }>(socket, 'GET', '/v1/diagnosis')).findings;
+    return (await call<{ findings: DatedFinding[] }>(socket, 'GET', `/v1/diagnosis?ping=${ping}`)).findings;
   } catch (error) {
     if (!(error instanceof Unreachable)) throw error;
     const daemon: Finding = { check: 'daemon', result: config ? 'not-checked' : 'failed', detail: error.message };
     if (!config)
-      return [daemon, { check: 'host', result: 'not-checked', detail: 'Give a valid --config to check the host.' }];
+      return datedNow([
+        daemon,
+        { check: 'host', result: 'not-checked', detail: 'Give a valid --config to check the host.' },
+      ]);
     const { checkHost } = await import('../management/doctor/host-checks.js');
-    return [daemon, ...checkHost(config, () => undefined)];
+    return datedNow([daemon, ...checkHost(config, () => undefined)]);
   }
 }
 
-function print(findings: Finding[]): void {
+function print(findings: DatedFinding[]): void {
   for (const [result, style] of Object.entries(styles)) {
     const matching = findings.filter((finding) => finding.result === result);
     const shown = result === 'ok' ? matching.slice(0, maxPassedShown) : matching;
-    for (const { check, subject, detail } of shown) {
-      console.log(`${paint(style, result.padEnd(12))}${paint('bold', check)}${subject ? `, ${subject}` : ''}`);
+    for (const { check, subject, detail, time } of shown) {
+      // A daemon of an earlier version, which runs until it is restarted, gives no time.
+      const when = time && (result === 'failed' || result === 'warning') ? paint('dim', ` (${age(time)} ago)`) : '';
+      console.log(`${paint(style, result.padEnd(12))}${paint('bold', check)}${subject ? `, ${subject}` : ''}${when}`);
       console.log(wrap(detail, 12).join('\n'));
     }
     if (shown.length < matching.length) console.log(`${matching.length - shown.length} more checks passed.`);
@@ -48,13 +56,14 @@ export function register(program: Command): void {
     .command('doctor')
     .description('check the host, and name the likely cause of each fault that the daemon has seen')
     .addOption(configOption())
+    .option('--no-ping', 'send nothing to the peers, and so do not look for paths that drop fragments')
     .addOption(jsonOption())
     .addOption(socketOption())
-    .action(async (options: ClientOptions & { config?: string }, command: Command) => {
-      const { config, findings } = await readConfig(options.config);
+    .action(async (options: ClientOptions & { config?: string; ping: boolean }, command: Command) => {
+      const { config, findings: ofFile } = await readConfig(options.config);
       const socket =
         config && command.getOptionValueSource('socket') === 'default' ? config.management.socket : options.socket;
-      findings.push(...(await examine(socket, config)));
+      const findings = [...datedNow(ofFile), ...(await examine(socket, config, options.ping))];
       if (findings.some(({ result }) => result === 'failed')) process.exitCode = 1;
       if (options.json) printJson({ findings });
       else print(findings);

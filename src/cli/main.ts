@@ -1,3 +1,4 @@
+/** The command line: it gathers the commands and runs the one that is named. */
 import { Command } from 'commander';
 import { version } from '../management/version.js';
 import { errorText } from '../wire/text.js';
@@ -9,13 +10,14 @@ import * as demo from './demo.js';
 import * as doctor from './doctor.js';
 import * as interop from './interop.js';
 import * as monitor from './monitor.js';
+import * as ping from './ping.js';
 import * as reload from './reload.js';
 import * as run from './run.js';
 import * as show from './show.js';
 import * as status from './status.js';
 
 // Each command imports what is heavy only when it runs.
-const commands = [demo, check, run, reload, status, show, monitor, doctor, capture, decode, actions, interop];
+const commands = [demo, check, run, reload, status, show, monitor, doctor, ping, capture, decode, actions, interop];
 
 export function createProgram(): Command {
   const program = new Command('framewire')

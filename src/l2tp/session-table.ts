@@ -15,12 +15,14 @@ import { Session, type SessionObserver } from './session.js';
 import type { PeerSettings, SessionPolicy, SessionTerms } from './settings.js';
 
 const rememberedUnknownIds = 8;
+/** A peer that still wants an unknown Remote End ID asks for it again sooner than this. */
+const unknownIdLifetime = 120_000;
 
 export class SessionTable {
   /** The sessions by the Session ID that the peer assigned. */
   readonly byRemoteId = new Map<number, Session>();
-  /** The last few Remote End IDs that the peer asked for and that no pseudowire has. */
-  readonly unknownIds = new Set<string>();
+  /** The last few Remote End IDs that the peer asked for and that no pseudowire has, with the time of each request. */
+  readonly unknownRequests = new Map<string, number>();
 
   /** The most sessions that there have been at once. */
   mostEver = 0;
@@ -43,6 +45,12 @@ export class SessionTable {
     return this.connection !== undefined;
   }
 
+  /** The unknown Remote End IDs that the peer has asked for lately. */
+  get unknownIds(): Set<string> {
+    const oldest = this.environment.timers.now - unknownIdLifetime;
+    return new Set([...this.unknownRequests].flatMap(([id, time]) => (time > oldest ? id : [])));
+  }
+
   /** Whether we send ICRQs. A peer that keeps to one role sends them all itself if it opened the connection. */
   get initiates(): boolean {
     const calledByOneRole = this.connection?.dialect.oneRole && !this.connection.tieBreaker;
@@ -54,7 +62,7 @@ export class SessionTable {
     const session = new Session(this, terms, policy, observer);
     this.byEndId.set(terms.id, session);
     this.mostEver = Math.max(this.mostEver, this.byEndId.size);
-    this.unknownIds.clear();
+    this.unknownRequests.clear();
     this.requestTurn(session);
     return session;
   }
@@ -65,7 +73,7 @@ export class SessionTable {
 
   setConnection(connection: Connection | undefined): void {
     this.connection = connection;
-    this.unknownIds.clear();
+    this.unknownRequests.clear();
     for (let session = this.waiting.shift(); session; session = this.waiting.shift()) session.queued = false;
     for (const session of this.byEndId.values()) session.connectionChanged();
   }
@@ -132,9 +140,9 @@ export class SessionTable {
       return this.refuse(received, { result: disconnectResults.unsupportedType });
     }
     const id = describeEndId(remoteEndId.subarray(0, 64));
-    this.unknownIds.add(id);
-    for (const oldest of this.unknownIds)
-      if (this.unknownIds.size > rememberedUnknownIds) this.unknownIds.delete(oldest);
+    this.unknownRequests.set(id, this.environment.timers.now);
+    for (const oldest of this.unknownRequests.keys())
+      if (this.unknownRequests.size > rememberedUnknownIds) this.unknownRequests.delete(oldest);
     this.refuse(received, {
       result: disconnectResults.permanentlyUnavailable,
       message: `no pseudowire has the ID ${id}`,

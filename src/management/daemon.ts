@@ -9,11 +9,15 @@ import { notifySystemd } from '../dataplane/host.js';
 import { Gateway } from '../gateway/gateway.js';
 import { SystemPlatform } from '../gateway/platform/system-platform.js';
 import { CannotApply } from '../gateway/trial.js';
+import { Doctor } from './doctor/doctor.js';
 import { Events } from './events.js';
+import { diagnosisRoutes } from './http/diagnosis.js';
+import { pingRoutes } from './http/ping.js';
 import { createHttpServer, type Routes } from './http/server.js';
 import { listenOnSocket, listenOnTcp } from './http/listen.js';
 import { Log } from './log.js';
 import { apiRoutes, publicRoutes } from './http/routes.js';
+import type { BusyTargets } from './ping/probes.js';
 import { version } from './version.js';
 
 export type ReloadOutcome = { changes: Change[] } | { errors: string[] };
@@ -37,6 +41,7 @@ export class Daemon {
   lastReloadSucceeded = true;
   internalErrors = 0;
 
+  private readonly doctor: Doctor;
   private readonly routes: { api: Routes; public: Routes };
   private servers: Servers = {};
   /** Reloads run one at a time. */
@@ -51,7 +56,13 @@ export class Daemon {
     this.events = new Events(this.gateway, this.log);
     this.log.level = initial.log.level;
     const open = publicRoutes(this);
-    this.routes = { api: { ...open, ...apiRoutes(this) }, public: open };
+    const busy: BusyTargets = new Set();
+    this.doctor = platform.run(() => new Doctor(this.gateway, busy));
+    const api = apiRoutes(this);
+    this.routes = {
+      api: { ...open, ...api, ...diagnosisRoutes(this.doctor, api), ...pingRoutes(this.gateway, busy) },
+      public: open,
+    };
   }
 
   /** Starting is a reload from an empty configuration. It throws an error that lists whatever is wrong. */
@@ -90,6 +101,7 @@ export class Daemon {
     if (this.ready) this.log.write('info', 'stopping');
     this.ready = false;
     notifySystemd('STOPPING=1');
+    this.doctor.stop();
     for (const server of [this.servers.api, this.servers.public]) server?.close().closeAllConnections();
     await new Promise<void>((resolve) => this.gateway.platform.run(() => this.gateway.shutDown(resolve)));
   }
@@ -130,6 +142,7 @@ export class Daemon {
       }
       if (before && !this.ready) throw new CannotApply(['The daemon is stopping.']);
       const changes = gateway.platform.run(() => gateway.apply(config));
+      if (before) gateway.platform.run(() => this.doctor.reloaded(changes));
       closeUnshared(this.servers, next);
       this.servers = next;
       // A log level that was set at run time lasts until the level in the file changes.

@@ -57,6 +57,19 @@ describeWith([...namespaces, tool('nft', 'nftables')], 'doctor', () => {
     });
   });
 
+  test('names a route that leads an MPLS tunnel into its own tun port, until the route is removed', async () => {
+    const { a, pe1, up } = await startPair((end) => ({
+      peer: { signalling: 'ldp' },
+      ports: { serial0: { tun: { interface: 'fr0', addresses: [`198.51.100.${end}/30`] } } },
+    }));
+    const checks = async () => (await pe1.api('/v1/diagnosis?ping=false')).findings.map(({ check }: any) => check);
+    await up();
+    a.sh('ip route add 192.0.2.2/32 dev fr0');
+    await until(async () => (await checks()).includes('tunnel-loop'), 'the finding');
+    a.sh('ip route del 192.0.2.2/32');
+    await until(async () => !(await checks()).includes('tunnel-loop'), 'the finding to go');
+  });
+
   test('finds nothing wrong with a pair that works', async () => {
     const { pe1, crosses } = await startPair();
     await crosses();

@@ -1,0 +1,122 @@
+/**
+ * The daemon's side of `framewire doctor`. It samples the counters in the background, and on request runs every check
+ * of the gateway. Call it from inside `platform.run`. The checks of the host are apart, in host-checks.ts, since they
+ * also run without a daemon.
+ */
+import type { Change } from '../../config/plan.js';
+import type { CounterTable } from '../../dataplane/counters.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import type { Kind } from '../../gateway/model/reasons.js';
+import type { Timer } from '../../time/timers.js';
+import type { BusyTargets } from '../ping/probes.js';
+import { checkCallers } from './caller-checks.js';
+import { CounterHistory } from './counter-history.js';
+import { checkDrops, explainedReasons } from './drop-checks.js';
+import type { Evidence } from './evidence.js';
+import { abridged, type Finding } from './finding.js';
+import { FragmentCheck } from './fragment-check.js';
+import { checkStates } from './state-checks.js';
+import { checkTraffic } from './traffic-checks.js';
+
+const sampleInterval = 5000;
+/** A large table is sampled in slices, between which LMI and control messages have their turn. */
+const slice = { rows: 2048, pause: 100 };
+
+export class Doctor implements Evidence {
+  readonly histories: Record<CounterTable, CounterHistory>;
+
+  private readonly fragments: FragmentCheck;
+  private readonly timer: Timer;
+  private nextRow = 0;
+
+  constructor(
+    readonly gateway: Gateway,
+    busy: BusyTargets,
+  ) {
+    const history = (table: CounterTable) => new CounterHistory(gateway, table, explainedReasons(table));
+    this.histories = {
+      port: history('port'),
+      path: history('path'),
+      circuit: history('circuit'),
+      network: history('network'),
+    };
+    this.fragments = new FragmentCheck(gateway, busy);
+    this.timer = gateway.platform.timers.create(() => this.sampleSlice());
+    this.timer.start(sampleInterval);
+  }
+
+  stop(): void {
+    this.timer.stop();
+  }
+
+  /** With `pings`, the answer takes as long as the test for lost fragments. Without, `done` is called at once. */
+  examine(pings: boolean, done: (findings: Finding[]) => void): void {
+    const finish = (ofFragments: Finding[]) => done(abridged(this.allFindings(ofFragments)));
+    if (pings) this.fragments.run(finish);
+    else finish(this.fragments.skip());
+  }
+
+  reloaded(changes: readonly Change[]): void {
+    // What an added pseudowire can mend is on its port or in the network, so one of each port stands for the rest.
+    const ports = new Set<string | undefined>();
+    for (const { kind, name, action } of changes) {
+      const port = kind === 'pseudowire' && action === 'add' && this.gateway.pseudowires.get(name)?.config.port;
+      if (kind === 'settings' || action === 'remove' || (port && ports.has(port))) continue;
+      if (port) ports.add(port);
+      this.forget(kind, name);
+      // The old connection repeats its StopCCN for a while, through a socket that the reload may have closed.
+      const restarted = kind === 'peer' && action === 'restart' && this.gateway.peers.get(name);
+      if (restarted) this.histories.path.mute(restarted.row);
+    }
+  }
+
+  /** Something was changed or reset, so what its counters say is out of date. A fault that remains is counted anew. */
+  forget(kind: Kind, name: string): void {
+    const { gateway, histories } = this;
+    const forgetPort = (port: string) => {
+      const row = gateway.ports.get(port)?.row;
+      if (row !== undefined) histories.port.forget(row);
+    };
+    switch (kind) {
+      case 'port':
+        for (const { rowInUse } of gateway.ports.get(name)?.attachments.values() ?? [])
+          histories.circuit.forget(rowInUse);
+        return forgetPort(name);
+      case 'peer': {
+        const peer = gateway.peers.get(name);
+        if (peer) histories.path.forget(peer.row);
+        for (const row of peer?.circuits.keys() ?? []) histories.circuit.forget(row);
+        return histories.network.forget(0);
+      }
+      case 'pseudowire': {
+        const pseudowire = gateway.pseudowires.get(name);
+        if (pseudowire) forgetPort(pseudowire.config.port);
+        for (const row of pseudowire?.dropRows ?? []) histories.circuit.forget(row);
+        return histories.network.forget(0);
+      }
+      case 'vpls':
+        for (const { circuits } of gateway.config?.vpls.get(name)?.sites ?? [])
+          for (const { port } of circuits) forgetPort(port);
+        return histories.network.forget(0);
+      case 'bgp':
+        return;
+    }
+  }
+
+  private *allFindings(ofFragments: Finding[]): Generator<Finding> {
+    for (const history of Object.values(this.histories)) history.sample();
+    yield* checkStates(this.gateway);
+    yield* checkCallers(this.gateway);
+    yield* checkTraffic(this);
+    yield* checkDrops(this);
+    yield* ofFragments;
+  }
+
+  private sampleSlice(): void {
+    const histories = Object.values(this.histories);
+    for (const history of histories) history.sample(this.nextRow, slice.rows);
+    this.nextRow += slice.rows;
+    if (histories.every(({ extent }) => extent <= this.nextRow)) this.nextRow = 0;
+    this.timer.start(this.nextRow === 0 ? sampleInterval : slice.pause);
+  }
+}

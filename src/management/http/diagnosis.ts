@@ -1,0 +1,29 @@
+/** The route of `framewire doctor`. */
+import { collections, type Kind } from '../../gateway/model/reasons.js';
+import type { Doctor } from '../doctor/doctor.js';
+import { dated, type Finding } from '../doctor/finding.js';
+import { checkHost } from '../doctor/host-checks.js';
+import { Refusal, type Routes, sendJson } from './server.js';
+
+/** The reset routes of `api` are returned too, changed so that a reset ends the findings about the thing. */
+export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
+  const { gateway } = doctor;
+  const { platform } = gateway;
+  const routes: Routes = {
+    'GET /v1/diagnosis': async (response, { query }) => {
+      const ping = query.get('ping') ?? 'true';
+      if (ping !== 'true' && ping !== 'false') throw new Refusal(400, '"ping" must be one of: true, false.');
+      const found = await new Promise<Finding[]>((done) => platform.run(() => doctor.examine(ping === 'true', done)));
+      const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
+      sendJson(response, 200, { findings: [...host, ...found].map((each) => dated(each, platform.wallTime())) });
+    },
+  };
+  for (const kind of Object.keys(collections) as Kind[]) {
+    const route = `POST /v1/${collections[kind]}/*/reset`;
+    routes[route] = async (response, request) => {
+      await api[route]?.(response, request);
+      platform.run(() => doctor.forget(kind, request.name));
+    };
+  }
+  return routes;
+}
