@@ -16,6 +16,7 @@ describeWith([...namespaces, tool('chromium')], 'the status page', () => {
     );
     const config = usualConfig(1);
     config.pseudowires.lost = { port: 'serial0', dlci: 500, peer: 'far', id: 500 };
+    config.pseudowires.pvc.backup = { peer: 'far', id: 8 };
     const station = await addLoopedLan(a, config);
     await pe1.reload(config);
     station.send(strangersKeepalive);
@@ -46,6 +47,7 @@ describeWith([...namespaces, tool('chromium')], 'the status page', () => {
     );
     expect(await lost.innerText()).toMatch(/lost\s+down: not-provisioned[^]*no pseudowire has the ID 500/);
     expect(await working.innerText()).toMatch(/serial0[^]*DLCI 102[^]*pvc\s+up[^]*→ [1-9][\d.]* kbit\/s/);
+    expect(await working.innerText()).toMatch(/primary in use[^]*backup\s+down: not-provisioned/);
     expect([await working.locator('.far small').innerText(), await page.locator('img').count(), trouble]).toEqual([
       `192.0.2.2, ${markup}`,
       0,

@@ -167,7 +167,7 @@ export class Pseudowire<C extends Carrier = Carrier>
   reset(): void {
     const { attachment } = this;
     // No refresh runs between the two resets, since it would move the frames to a leg that is about to end.
-    this.attachment = undefined;
+    if (this.selection) this.attachment = undefined;
     for (const { carrier } of this.legs) carrier.reset(this.enabled);
     this.attachment = attachment;
     this.refresh();
@@ -211,9 +211,12 @@ export class Pseudowire<C extends Carrier = Carrier>
       const row = firstRowFree ? attachment.row : (this.secondRow ??= context.rows.circuit.take(attachment));
       return this.openLeg(role, row, attachment);
     });
-    this.inUse ??= this.legs[0];
-    if (config.backup && this.inUse)
-      this.selection ??= new Selection(context.platform, this.inUse.role, config.backup.revert, () => this.refresh());
+    const carrying = this.inUse?.health === 'ready';
+    const inUse = (this.inUse ??= this.legs[0]);
+    if (config.backup && inUse)
+      this.selection ??= new Selection(context.platform, inUse.role, carrying, config.backup.revert, () =>
+        this.refresh(),
+      );
     this.attachment = attachment;
     this.refresh();
   }
@@ -294,7 +297,7 @@ export class Pseudowire<C extends Carrier = Carrier>
 
   private announceSwitchover({ inUse, preferred }: Selection, left: Leg | undefined): void {
     const was = otherRole(inUse);
-    let detail = inUse === 'backup' ? 'An operator chose the backup.' : 'The primary is preferred, and is ready.';
+    let detail = inUse === 'backup' ? 'An operator chose the backup.' : 'The primary is ready, and is the preferred leg.';
     if (!left) detail = `A reload closed the ${was}.`;
     else if (left.down) detail = `The ${was} is down: ${left.down.reason}. ${left.down.detail}`;
     else if (inUse !== preferred) detail = `The ${was} was not known to work.`;

@@ -24,7 +24,7 @@ export const otherRole = (role: LegRole): LegRole => (role === 'primary' ? 'back
 
 /**
  * How far the return to the preferred leg has come.
- * - `starting`: after an outage of both legs, the preferred one may still take over without the delay.
+ * - `starting`: at the start, and after an outage of both legs, the preferred one may still take over without the delay.
  * - `idle`: the preferred leg is in use or does not work, or frames never go back.
  * - `waiting`: the delay runs.
  * - `offered`: the delay is over, and frames move as soon as the preferred leg is ready.
@@ -34,8 +34,8 @@ type ReturnPhase = 'starting' | 'idle' | 'waiting' | 'offered' | 'ordered';
 
 /** How long a far end has to take a leg out of standby. RFC 6870 6.3.1 suggests this time. */
 const answerTime = 3000;
-/** How long the phase `starting` lasts once frames pass. */
-const startTime = 10_000;
+/** How long the phase `starting` lasts once frames pass. An LDP session can come up much later than an L2TP one. */
+const startTime = 30_000;
 /** How long a far circuit has to become active once it is offered: one cycle of LMI's full status. */
 const activationTime = 60_000;
 
@@ -45,9 +45,11 @@ export class Selection {
   /** Whether the equipment is told that the way is open. That stays so while a far end takes up a switch. */
   open = false;
   /** The leg that last carried frames. */
-  carried: LegRole | undefined;
+  carried: LegRole;
+  /** The leg that `switchovers` last counted. It is undefined during the first start, whose moves are not counted. */
+  counted: LegRole | undefined;
   switchovers = 0;
-  phase: ReturnPhase = 'starting';
+  phase: ReturnPhase;
   health: Record<LegRole, LegHealth> = { primary: 'down', backup: 'down' };
 
   /** Ends the phases `starting`, `waiting` and `offered`. */
@@ -57,15 +59,22 @@ export class Selection {
   /** Runs after a move, while the far end's standby on the preferred leg may be older than the move. */
   private readonly stayTimer: Timer;
 
-  /** `changed` is called when a timer has expired, and must call {@link review}. */
+  /**
+   * `carrying` says that frames pass on `inUse` already, as when a reload adds the other leg. `changed` is called when
+   * a timer has expired, and must call {@link review}.
+   */
   constructor(
     private readonly environment: { timers: Timers; random: Random },
     public inUse: LegRole,
+    carrying: boolean,
     /** The delay before frames go back. It is Infinity for never. */
     private revert: number,
     changed: () => void,
   ) {
     const { timers } = environment;
+    this.carried = inUse;
+    this.counted = carrying ? inUse : undefined;
+    this.phase = carrying ? 'idle' : 'starting';
     this.holdTimer = timers.create(changed);
     this.stayTimer = timers.create(changed);
     this.phaseTimer = timers.create(() => {
@@ -76,12 +85,18 @@ export class Selection {
 
   /** Milliseconds until the preferred leg is offered, while that delay runs. */
   get returnsIn(): number | undefined {
-    return this.phase === 'waiting' ? this.phaseTimer.deadline - this.environment.timers.now : undefined;
+    return this.phase === 'waiting' ? this.remaining : undefined;
+  }
+
+  private get remaining(): number {
+    return this.phaseTimer.deadline - this.environment.timers.now;
   }
 
   /** Whether this leg's far end is told that the leg is in standby. */
   inStandby(role: LegRole): boolean {
     if (role === this.inUse) return false;
+    // A far end that has a backup of its own follows an operator's switch only if the leg that we left is in standby.
+    if (this.phase === 'ordered' && role !== this.preferred) return true;
     // While no leg is ready, every leg that is set up is offered. Otherwise two ends could wait for each other for ever.
     if (this.health[this.inUse] !== 'ready' && this.health[role] !== 'down') return false;
     if (role !== this.preferred) return true;
@@ -105,7 +120,7 @@ export class Selection {
     this.preferred = role;
     this.enter('ordered');
     if (role === this.inUse || this.health[role] !== 'remote-standby') return;
-    // A far end that has a backup of its own leaves its leg only when we do.
+    // Offering the leg would not move a far end that prefers the other, so the frames move without its answer.
     this.move(answerTime);
     this.holdTimer.start(answerTime);
   }
@@ -136,14 +151,14 @@ export class Selection {
   }
 
   private reviewEquipment(wasReady: boolean): void {
-    const { health, inUse, carried = inUse } = this;
+    const { health, inUse, carried, counted } = this;
     if (health[inUse] === 'ready') {
       this.holdTimer.stop();
       this.open = true;
-      // The order in which the legs first come up is not a switchover.
-      if (this.carried === undefined && this.phase === 'starting' && inUse !== this.preferred) return;
-      if (carried !== inUse) this.switchovers++;
       this.carried = inUse;
+      if (!counted && this.phase === 'starting') return;
+      if ((counted ?? 'primary') !== inUse) this.switchovers++;
+      this.counted = inUse;
       return;
     }
     if (wasReady) this.holdTimer.start(answerTime);
@@ -155,7 +170,10 @@ export class Selection {
     const now = this.health[this.preferred];
     if (!this.open) return this.enter('starting');
     if (this.inUse === this.preferred) {
-      if (now === 'ready') this.enter('idle');
+      if (now !== 'ready') return;
+      // A leg that has only just come up may falter once, for example if BFD's first packets pass each other.
+      if (this.phase !== 'starting') this.enter('idle');
+      else if (!this.phaseTimer.running || this.remaining > answerTime) this.phaseTimer.start(answerTime);
       return;
     }
     switch (this.phase) {
