@@ -37,7 +37,41 @@ uint32_t countInOrder(uint32_t from, uint32_t to, uint32_t frames) {
   return frames;
 }
 
+// Sends and expects the same payload. The times are milliseconds.
+HeartbeatSpec heartbeatOf(int64_t interval, int64_t timeout, uint32_t generation = 0) {
+  return {.channelType = 7,
+          .send = HeartbeatSpec::Send{Octets(24), interval * millisecond * 3 / 4, interval * millisecond},
+          .expect = HeartbeatSpec::Expect{Octets(24), timeout * millisecond},
+          .generation = generation};
+}
+
 }  // namespace
+
+TEST_CASE("a thousand heartbeats on three workers hold, and the one that stops is reported") {
+  constexpr uint32_t circuits = 1000;
+  Engine engine(3, [] {});
+  const ListenerSpec local{.local = loopback(0)};
+  REQUIRE(engine.setListeners({local})[0].detail.empty());
+  engine.setPath(0, {.from = local, .remote = local.local});
+  for (uint32_t row = 0; row < circuits; row++) {
+    const auto half = [](uint32_t end) { return l2tp::Half{.sessionId = 1 + end, .sublayer = true}; };
+    engine.setCircuit(row, {.carrier = sessionOf(half(row), half(row ^ 1)), .channel = true}, std::nullopt);
+  }
+  // Every circuit expects its heartbeat before any is sent.
+  HeartbeatSpec silent = heartbeatOf(300, 900);
+  silent.send.reset();
+  for (uint32_t row = 0; row < circuits; row++) engine.setHeartbeat(row, silent);
+  for (uint32_t row = 0; row < circuits; row++) engine.setHeartbeat(row, heartbeatOf(300, 900));
+  std::this_thread::sleep_for(std::chrono::milliseconds(500));
+  engine.setHeartbeat(4, silent);
+  std::vector<uint32_t> reported;
+  for (int tries = 0; reported.empty() && tries < 300; tries++) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    engine.drain([&](const Upcall& upcall, Bytes) { reported.push_back(upcall.circuit); },
+                 [](uint32_t, const auto&) {});
+  }
+  CHECK(reported == std::vector<uint32_t>{5});
+}
 
 TEST_CASE("pseudowires lose nothing and stay in order while everything else changes") {
   for (const size_t workers : {1U, 3U}) {
@@ -45,6 +79,7 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
       Engine engine(workers, [] {});
       const ListenerSpec local{.transport = transport, .local = loopback(overUdp(transport) ? 1701 : 0)};
       const PathSpec path{.from = local, .remote = local.local};
+      const PathSpec refused{.from = local, .remote = loopback(overUdp(transport) ? 9 : 0)};
       REQUIRE(engine.setListeners({local})[0].detail.empty());
       engine.setPath(0, path);
       // The path leads back to this engine, so the circuits 0 and 1, and 2 and 3, are each other's far end.
@@ -53,7 +88,8 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
           return l2tp::Half{
               .sessionId = sessionId, .cookie = {1}, .cookieLength = 8, .sublayer = true, .sequencing = true};
         };
-        return passing({.port = row, .dlci = 16, .carrier = sessionOf(half(100 + row), half(100 + (row ^ 1)))});
+        return passing(
+            {.port = row, .dlci = 16, .carrier = sessionOf(half(100 + row), half(100 + (row ^ 1))), .channel = true});
       };
       for (uint32_t row = 0; row < 4; row++) {
         REQUIRE(!engine.addPort(row, UdpSpec{.listen = loopback(5000 + row), .remote = loopback(6000 + row)}, {}));
@@ -77,6 +113,11 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
         const size_t tap = engine.openTap(static_cast<Engine::TapPoint>(round % 4), 0);
         engine.setCircuit(round % 4, spec(round % 4),
                           round % 3 == 0 ? std::optional(Contract{.cir = 1e9, .bc = 1e9}) : std::nullopt);
+        // The timeouts are so short that the first worker often reads the sockets of the others.
+        engine.setHeartbeat(round % 4, heartbeatOf(2, 1, round));
+        engine.sendOnChannel(round % 4, 0x21, Octets(30));
+        engine.sendControl(0, refused, Octets(20, 0xc8));
+        engine.readSightings(Engine::SightingTable::circuit, round % 4);
         engine.setPath(0, path);
         engine.updatePort(round % 4, {.maxFrame = 100 + round % 100});
         engine.addPort(9, TcpSpec{.listens = true, .endpoint = loopback(7000)}, {});
@@ -87,7 +128,9 @@ TEST_CASE("pseudowires lose nothing and stay in order while everything else chan
         engine.sendToPort(8, Octets(50));
         engine.sendControl(0, path, Octets(20, 0xc8));
         engine.setListeners({local, {.transport = Transport::l2tpUdp, .local = loopback(2000 + round % 2)}});
-        engine.drain([&](const Upcall&, Bytes) { controlMessages++; }, [](uint32_t, const auto&) {});
+        engine.drain(
+            [&](const Upcall& upcall, Bytes) { controlMessages += upcall.kind == Upcall::Kind::control ? 1 : 0; },
+            [](uint32_t, const auto&) {});
         engine.reviewPorts(true, [](uint32_t, const auto&) {});
         engine.readCounters(Engine::CounterTable::port, 0, counters);
         for (auto& ring : engine.tap(tap).rings) {

@@ -58,7 +58,10 @@ Rig& sharedRig() {
 
   uint32_t row = 0;
   const auto add = [&](const CircuitSpec& spec, const std::optional<Contract>& contract = std::nullopt) {
-    rig.addCircuit(row++, passing(spec), contract);
+    CircuitSpec withChannel = passing(spec);
+    withChannel.channel = true;
+    rig.addCircuit(row, withChannel, contract);
+    rig.tables->setHeartbeat(row++, {.channelType = 7, .expect = HeartbeatSpec::Expect{.payload = {1, 2}}});
   };
   const l2tp::Half sequenced{.sessionId = 2, .cookieLength = 8, .sublayer = true, .sequencing = true};
   add({.port = 0, .dlci = 16, .carrier = sessionOf({.sessionId = 1}, {.sessionId = 1})},
@@ -81,6 +84,9 @@ Rig& sharedRig() {
   add({.carrier = labelled(Format::ethernet, {.label = 19}), .bridge = 0});
   add({.port = 4, .bridge = 0});
   add({.port = 5, .stripTag = true, .vlan = 5, .bridge = 0});
+  // Two circuits in standby.
+  add({.dlci = 19, .carrier = sessionOf({.sessionId = 5, .sublayer = true})});
+  add({.dlci = 19, .carrier = labelled(Format::frameRelay, {.label = 20, .controlWord = true})});
   return rig;
 }
 
@@ -99,14 +105,17 @@ void forward(Bytes input, Feed feed) {
 }
 
 void fuzzPort(uint8_t choice, Bytes input) {
-  forward(input, [&](Rig& rig, MutableBytes frame) { rig.forwarder->fromPort(rig.tables->ports[choice % 6], frame); });
+  forward(input, [&](Rig& rig, MutableBytes frame) {
+    Port& port = rig.tables->ports[choice % 6];
+    rig.forwarder->fromHost(port, frame, port.settings.ethernet ? flow::ofFrame(frame) : flow::ofPacket(frame));
+  });
 }
 
 void fuzzNetwork(uint8_t choice, Bytes input) {
   forward(input, [&](Rig& rig, MutableBytes payload) {
     const Transport transport = (choice & 1) != 0 ? Transport::l2tpUdp : Transport::l2tpIp;
     rig.tables->paths[0].route.spec.from.transport = transport;
-    rig.forwarder->fromL2tp(payload, transport, {}, {});
+    rig.forwarder->fromL2tp(payload, transport, {.port = static_cast<uint16_t>(choice & 2)}, {});
   });
 }
 

@@ -76,6 +76,7 @@ describe('the addon', () => {
       (dataplane, format) => dataplane.setCircuit(0, { ...circuit, carrier: { ...mpls, format } }),
     ],
     ['counter table', 'readCounters', (dataplane, table) => dataplane.readCounters(table, 0, 1)],
+    ['sighting table', 'readSightings', (dataplane, table) => dataplane.readSightings(table, 0)],
     ['tap point', 'openTap', (dataplane, kind) => dataplane.openTap({ kind, row: 0 })],
     [
       'control socket protocol',

@@ -116,13 +116,14 @@ export const channelCases: Cases = {
   async 'heartbeats are sent no faster than asked, through a change of the circuit, until it is removed'(rig) {
     pseudowire(rig, 'ip');
     const sent = watchTimes(rig);
+    const started = rig.platform.wallTime();
     rig.dataplane.setHeartbeat(0, sending('aa', 3_600_000));
     rig.dataplane.setHeartbeat(0, sending('bb', 20));
     await sent.reach(2);
     setEnd(rig, 'ip', 0, open);
     await sent.reach(8);
     // A packet may be recorded late, so only the whole run is compared with the shortest gap of 15 ms.
-    ok(sent.read()[7]! - sent.read()[0]! >= 6 * 15);
+    ok(sent.read()[7]! - started >= 8 * 15 - 1);
     await rig.eventually(() => rig.events[0], ['channelPacket', 1, 7, 'bb']);
     rig.dataplane.removeCircuit(0);
     setEnd(rig, 'ip', 0);
@@ -172,11 +173,12 @@ export const channelCases: Cases = {
     pseudowire(rig, 'ip');
     rig.dataplane.setHeartbeat(0, expecting('aa', 1));
     rig.dataplane.sendOnChannel(0, 7, hex('bb'));
-    rig.dataplane.openTap({ kind: 'port', row: 0 }).close();
+    rig.settle();
     // The addon's workers queue both events while this thread is blocked.
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
     rig.dataplane.setHeartbeat(0, expecting('aa', 60_000));
     rig.dataplane.removeCircuit(1);
+    rig.settle();
     await rig.world.wait(20);
     setEnd(rig, 'ip', 1);
     rig.dataplane.sendOnChannel(0, 7, hex('cc'));

@@ -89,6 +89,11 @@ export class Rig {
     return this.release(...this.resources);
   }
 
+  /** The addon applies table changes in its own thread. Opening a tap waits until it has. */
+  settle(): void {
+    this.dataplane.openTap({ kind: 'port', row: 0 }).close();
+  }
+
   /** Waits until `read` gives `expected`. */
   async eventually(read: () => unknown, expected: unknown): Promise<void> {
     for (let triesLeft = 2000; ; triesLeft--) {
@@ -192,8 +197,7 @@ export class Rig {
   private equipment(send: (frame: Buffer) => void, take: () => Buffer[]): Equipment {
     return {
       send: (...frames) => {
-        // The addon applies table changes in its own thread. Opening a tap waits until it has.
-        this.dataplane.openTap({ kind: 'port', row: 0 }).close();
+        this.settle();
         for (const frame of frames) send(hex(frame));
       },
       expects: this.expecter(take),
