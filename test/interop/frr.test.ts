@@ -1,45 +1,21 @@
-import { chmodSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+/** LDP against FRR's ldpd. */
 import { expect, test } from 'vitest';
 import { Daemon } from '../support/daemon.js';
+import { frrNeeds, startFrr } from '../support/frr.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
 import { ethernet, Station } from '../support/lan.js';
 import { describeWith } from '../support/needs.js';
 
-const frr = [
-  { met: existsSync('/usr/lib/frr/ldpd'), remedy: 'apt-get install frr' },
-  { met: process.getuid?.() === 0, remedy: 'run as root, since FRR changes its user' },
-];
-
-/** zebra and ldpd, with their files in the lab's folder. Gives a function that asks vtysh for JSON. */
-async function startFrr(host: Host, config: string) {
-  const folder = host.lab.path('frr');
-  chmodSync(host.lab.folder, 0o755);
-  mkdirSync(folder);
-  chmodSync(folder, 0o777);
-  writeFileSync(`${folder}/ldpd.conf`, config);
-  for (const [daemon, file] of [
-    ['zebra', '/dev/null'],
-    ['ldpd', `${folder}/ldpd.conf`],
-  ]) {
-    const options = `-f ${file} -i ${folder}/${daemon}.pid -z ${folder}/zserv --vty_socket ${folder} -P 0 --log stdout`;
-    const program = host.start([
-      'sh',
-      '-c',
-      `exec /usr/lib/frr/${daemon} ${options} ${daemon === 'ldpd' ? `--ctl_socket ${folder}` : ''}`,
-    ]);
-    host.lab.defer(() => program.stop());
-    await until(() => existsSync(`${folder}/${daemon}.vty`), daemon).catch(() =>
-      Promise.reject(new Error(program.output)),
-    );
-  }
-  return async (command: string) =>
-    JSON.parse((await host.run(['vtysh', '--vty_socket', folder, '-d', 'ldpd', '-c', `${command} json`])).stdout);
+/** Starts ldpd. Returns a function that asks vtysh for JSON. */
+async function startLdpd(host: Host, config: string) {
+  const vtysh = await startFrr(host, 'ldpd', config);
+  return async (command: string) => JSON.parse(await vtysh(`${command} json`));
 }
 
 /** FRR at the address `own`, with pseudowire 7 to the LSR `neighbor`. */
 function startFrrEdge(host: Host, own: string, neighbor: string, secret: string) {
   host.sh('ip tuntap add pw0 mode tap; ip link set pw0 up');
-  return startFrr(
+  return startLdpd(
     host,
     `mpls ldp\n router-id ${own}\n ${secret && `neighbor ${neighbor} password ${secret}`}\n address-family ipv4\n discovery transport-address ${own}\n exit-address-family
 l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${neighbor}\n pw-id 7\n`,
@@ -60,7 +36,7 @@ const edgeConfig = (lab: Lab, address: string, secret: string, capabilities = {}
   pseudowires: { wire: { port: 'lan', peer: 'frr', id: 7 } },
 });
 
-describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
+describeWith([...namespaces, ...frrNeeds], "FRR's ldpd", () => {
   test.each([
     ['passive', 1, ''],
     ['active', 2, 'sesame'],
@@ -137,7 +113,7 @@ describeWith([...namespaces, ...frr], "FRR's ldpd", () => {
       host.sh(`ip addr add 192.0.2.${index + 1}/32 dev lo; ip route add 192.0.2.0/24 via 10.0.${index + 1}.2`);
       core.sh(`ip route add 192.0.2.${index + 1}/32 via 10.0.${index + 1}.1`);
     });
-    const ask = await startFrr(
+    const ask = await startLdpd(
       core,
       'mpls ldp\n router-id 192.0.2.9\n address-family ipv4\n discovery transport-address 192.0.2.9\n interface to-a\n interface to-b\n',
     );
