@@ -27,10 +27,11 @@ describe('drops', () => {
     expect(troubles()).toEqual([finding('dlci', /^1 packets .* DLCI 556/)]);
   });
 
-  test('a reload that adds the DLCI ends the finding, and so does a reset of the port', () => {
+  test('a reload that adds the DLCI ends the finding, and so does a reset of the port but not of a pseudowire', () => {
     const { network, left, doctor, checks, reload } = clinic();
     left.send(frame(103, 'x'));
     network.run(1);
+    doctor.forget('pseudowire', 'pvc');
     expect(checks()).toEqual(['dlci']);
     doctor.forget('port', 'serial0');
     expect(checks()).toEqual([]);

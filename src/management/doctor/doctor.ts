@@ -20,7 +20,7 @@ import { checkTraffic } from './traffic-checks.js';
 
 const sampleInterval = 5000;
 /** A large table is sampled in slices, between which LMI and control messages have their turn. */
-const slice = { rows: 2048, pause: 100 };
+const slice = { rows: 2048, pause: 250 };
 
 export class Doctor implements Evidence {
   readonly histories: Record<CounterTable, CounterHistory>;
@@ -57,48 +57,47 @@ export class Doctor implements Evidence {
   }
 
   reloaded(changes: readonly Change[]): void {
-    // What an added pseudowire can mend is on its port or in the network, so one of each port stands for the rest.
-    const ports = new Set<string | undefined>();
+    const { gateway, histories } = this;
+    // A new or changed circuit may be the DLCI, VLAN, session or label that its port or the network did not know.
+    const ports = new Set<string>();
     for (const { kind, name, action } of changes) {
-      const port = kind === 'pseudowire' && action === 'add' && this.gateway.pseudowires.get(name)?.config.port;
-      if (kind === 'settings' || action === 'remove' || (port && ports.has(port))) continue;
-      if (port) ports.add(port);
-      this.forget(kind, name);
+      if (kind === 'settings' || action === 'remove') continue;
+      if (action !== 'add') this.forget(kind, name);
+      const circuits =
+        kind === 'vpls'
+          ? gateway.config?.vpls.get(name)?.sites.flatMap((site) => site.circuits)
+          : kind === 'pseudowire' && [gateway.config?.pseudowires.get(name)];
+      for (const circuit of circuits || []) if (circuit) ports.add(circuit.port);
       // The old connection repeats its StopCCN for a while, through a socket that the reload may have closed.
-      const restarted = kind === 'peer' && action === 'restart' && this.gateway.peers.get(name);
-      if (restarted) this.histories.path.mute(restarted.row);
+      const restarted = kind === 'peer' && action === 'restart' && gateway.peers.get(name);
+      if (restarted) histories.path.mute(restarted.row);
     }
+    for (const { name, row } of gateway.ports.values()) if (ports.has(name)) histories.port.forget(row);
+    if (ports.size > 0 || changes.some(({ kind }) => kind === 'peer')) histories.network.forget(0);
   }
 
   /** Something was changed or reset, so what its counters say is out of date. A fault that remains is counted anew. */
   forget(kind: Kind, name: string): void {
     const { gateway, histories } = this;
-    const forgetPort = (port: string) => {
-      const row = gateway.ports.get(port)?.row;
-      if (row !== undefined) histories.port.forget(row);
-    };
     switch (kind) {
-      case 'port':
-        for (const { rowInUse } of gateway.ports.get(name)?.attachments.values() ?? [])
-          histories.circuit.forget(rowInUse);
-        return forgetPort(name);
+      case 'port': {
+        const port = gateway.ports.get(name);
+        if (port) histories.port.forget(port.row);
+        for (const { rowInUse } of port?.attachments.values() ?? []) histories.circuit.forget(rowInUse);
+        return;
+      }
       case 'peer': {
         const peer = gateway.peers.get(name);
         if (peer) histories.path.forget(peer.row);
         for (const row of peer?.circuits.keys() ?? []) histories.circuit.forget(row);
-        return histories.network.forget(0);
+        return;
       }
-      case 'pseudowire': {
-        const pseudowire = gateway.pseudowires.get(name);
-        if (pseudowire) forgetPort(pseudowire.config.port);
-        for (const row of pseudowire?.dropRows ?? []) histories.circuit.forget(row);
-        return histories.network.forget(0);
-      }
+      case 'pseudowire':
+        for (const row of gateway.pseudowires.get(name)?.dropRows ?? []) histories.circuit.forget(row);
+        return;
       case 'vpls':
-        for (const { circuits } of gateway.config?.vpls.get(name)?.sites ?? [])
-          for (const { port } of circuits) forgetPort(port);
-        return histories.network.forget(0);
       case 'bgp':
+        // No finding rests on their counters.
         return;
     }
   }
