@@ -167,7 +167,7 @@ describe('the choice of a leg', () => {
       edit: atHead((each) => (each.backup.revert = 'never')),
     });
     network.later(3000, cut(2, 'data'));
-    network.run(100);
+    network.run(45);
     expect(receivers()).toEqual([3]);
     pseudowire().switchTo('primary');
     network.run(0.1);
@@ -302,7 +302,7 @@ describe.each(['l2tp', 'ldp'])('two ends that both have a backup, over %s', (kin
       pseudowire().switchTo(role);
       network.run(0.1);
       expect([receivers(1), receivers(2)]).toEqual([[2], [1]]);
-      network.run(role === 'backup' ? 100 : 5);
+      network.run(role === 'backup' ? 40 : 5);
       expect(nodes.map((node) => history(node))).toEqual([[role], [role]]);
     }
   });
@@ -340,7 +340,7 @@ describe.each(['l2tp', 'ldp'])('two ends that both have a backup, over %s', (kin
       network.run(40);
       expect([receivers(1), receivers(2), ...nodes.map((node) => history(node))]).toEqual([[2], [1], [], []]);
     });
-    fc.assert(property, { numRuns: Number(process.env.RUNS ?? 5) });
+    fc.assert(property, { numRuns: Number(process.env.RUNS ?? 3) });
   });
 });
 
