@@ -297,7 +297,8 @@ export class Pseudowire<C extends Carrier = Carrier>
 
   private announceSwitchover({ inUse, preferred }: Selection, left: Leg | undefined): void {
     const was = otherRole(inUse);
-    let detail = inUse === 'backup' ? 'An operator chose the backup.' : 'The primary is ready, and is the preferred leg.';
+    let detail =
+      inUse === 'backup' ? 'An operator chose the backup.' : 'The primary is ready, and is the preferred leg.';
     if (!left) detail = `A reload closed the ${was}.`;
     else if (left.down) detail = `The ${was} is down: ${left.down.reason}. ${left.down.detail}`;
     else if (inUse !== preferred) detail = `The ${was} was not known to work.`;
@@ -312,7 +313,7 @@ export class Pseudowire<C extends Carrier = Carrier>
     attachment.reportFarEnd(this.enabled && !far);
     // Equipment that is told of a standby may answer that its own PVC is inactive, which is then no fault.
     const echoed = local?.reason === 'pvc-inactive' && far?.down?.reason === 'remote-standby';
-    this.setState(this.enabled && (far?.outranksCircuit || echoed) ? far?.down : (local ?? far?.down));
+    this.setState(this.enabled && far && (far.outranksCircuit || echoed) ? far.down : (local ?? far?.down));
 
     const warned = inUse.warning ? inUse : legs.find(({ warning }) => warning);
     const warning = warned === inUse ? inUse.warning : warned && `On the ${warned.role}: ${warned.warning ?? ''}`;

@@ -8,9 +8,7 @@ import { capturePeer, capturePort, capturePseudowire } from './capture.js';
 import type { Daemon } from '../daemon.js';
 import { daemonMetrics } from '../metrics/process.js';
 import { peerDetails, portDetails, pseudowireDetails } from '../views/details.js';
-import { diagnose } from '../doctor/diagnosis.js';
 import { switchesOf } from '../views/vlanhello.js';
-import { checkHost } from '../doctor/host-checks.js';
 import { type RouteRequest, type Handler, Refusal, type Routes, sendJson, sendPieces } from './server.js';
 import { ldpNeighbors } from '../views/ldp.js';
 import { gatewayMetrics } from '../metrics/gateway.js';
@@ -90,10 +88,6 @@ export function apiRoutes(daemon: Daemon): Routes {
   return {
     'GET /v1/status': (response) => sendPieces(response, 'application/json', statusJson(gateway)),
     'GET /v1/events': (response) => events.monitor(response.setTimeout(0)),
-    'GET /v1/diagnosis': (response) => {
-      const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
-      sendJson(response, 200, { findings: [...host, ...diagnose(gateway)] });
-    },
     'POST /v1/reload': async (response, request) => {
       const outcome = await daemon.reload(flag(request, 'dry-run', 'false'));
       sendJson(response, 'errors' in outcome ? 422 : 200, outcome);
