@@ -38,6 +38,8 @@ export class Channel<Out, In> {
   /** How many of `outstanding` are believed to be on their way. A timeout writes off all but the first. */
   private inFlight = 0;
   private attempts = 0;
+  /** Set while the only message is one that may wait for ever without ending the connection. */
+  private onlyOptional = false;
   private lastEarlyRetransmission = -Infinity;
   /** The peer's receive window is 4 until the peer advertises another (5.4.3). */
   private peerWindow = 4;
@@ -97,8 +99,43 @@ export class Channel<Out, In> {
   }
 
   send(message: Out): void {
+    this.insist();
     this.unsent.push(message);
     this.fillWindow();
+  }
+
+  /** Sends a message whose retransmissions do not count toward the limit until {@link insist} or another message. */
+  sendOptional(message: Out): void {
+    this.onlyOptional ||= this.idle;
+    this.unsent.push(message);
+    this.fillWindow();
+  }
+
+  /** Makes an optional message count from now on, as if it had just been sent for the first time. */
+  insist(): void {
+    if (!this.onlyOptional) return;
+    this.onlyOptional = false;
+    this.retransmitAfresh();
+  }
+
+  /** Repeats the oldest message now and starts its retransmissions over, because the path has just changed or returned. */
+  retransmitAfresh(): void {
+    const [first] = this.outstanding;
+    if (first === undefined) return;
+    this.attempts = 0;
+    this.retransmitTimer.start(wait(this.owner.retransmit(), 0));
+    this.transmit(0, first, true);
+  }
+
+  /** The oldest unacknowledged message with its header numbers, for a copy that is sent outside the channel. */
+  get oldest(): { ns: number; nr: number; message: Out } | undefined {
+    const [message] = this.outstanding;
+    return message === undefined ? undefined : { ns: this.firstNs, nr: this.nr, message };
+  }
+
+  /** How many messages the peer must acknowledge to have acknowledged this one. It is 0 for one that is not on its way. */
+  positionOf(message: Out): number {
+    return this.outstanding.indexOf(message) + 1;
   }
 
   /** Sends a last message in place of all that has not left yet, without waiting for slow start. */
@@ -134,6 +171,7 @@ export class Channel<Out, In> {
     this.firstNs = nr;
     this.inFlight = Math.max(0, this.inFlight - count);
     this.attempts = 0;
+    this.onlyOptional &&= !this.idle;
     const growth = this.congestionWindow < this.slowStartThreshold ? count : count / this.congestionWindow;
     this.congestionWindow = Math.min(this.congestionWindow + growth, this.peerWindow);
     this.retransmitTimer.stop();
@@ -194,7 +232,9 @@ export class Channel<Out, In> {
   }
 
   private timeOut(): void {
-    if (this.attempts++ >= this.owner.retransmit().max) return this.owner.timedOut();
+    const { max } = this.owner.retransmit();
+    if (this.attempts >= max && !this.onlyOptional) return this.owner.timedOut();
+    this.attempts = Math.min(this.attempts + 1, max);
     this.slowStartThreshold = Math.max(2, this.congestionWindow / 2);
     this.congestionWindow = 1;
     this.inFlight = 0;

@@ -60,8 +60,8 @@ export interface ConnectionOwner {
   established(connection: Connection): void;
   /** The connection's ends have changed, or the state of its path has. */
   pathChanged(connection: Connection): void;
-  /** `unanswered` probes in a row have been lost, and nothing has come from any other ends. */
-  pathInDoubt(connection: Connection, unanswered: number): void;
+  /** `unanswered` probes in a row have been lost. `following`: the peer has been heard by other ends, which are tried. */
+  pathInDoubt(connection: Connection, unanswered: number, following: boolean): void;
   /** The peer answers again. */
   pathRecovered(connection: Connection): void;
   sessionMessage(connection: Connection, message: ReceivedMessage): void;
@@ -147,19 +147,20 @@ export class Connection {
       helloDue: () => {
         // A message that awaits its acknowledgement tests the peer as well as a Hello would.
         if (this.channel.idle) this.sendHello();
+        else this.channel.insist();
       },
     });
     this.relocation = new Relocation(environment.timers);
     this.path = new PathMonitor(environment.timers, environment.random, {
       deadTime: () => owner.settings.deadTime,
       sendProbe: (length) => this.sendProbe(this.ends, length),
-      sendHello: () => (this.channel.idle ? this.sendHello() : undefined),
+      sendHello: () => (this.channel.idle ? this.channel.sendOptional({ type: 'Hello', avps: {} }) : undefined),
       dataReceived: () => owner.dataReceived(),
       droppedHere: () => owner.droppedHere(),
       probeMissed: (unanswered) => this.probeMissed(unanswered),
       recovered: () => {
         // What waits for its next retransmission may hold a change of status, so it is not left to wait.
-        this.channel.retransmitEarly();
+        this.channel.retransmitAfresh();
         owner.pathRecovered(this);
       },
       stateChanged: () => owner.pathChanged(this),
@@ -171,14 +172,9 @@ export class Connection {
       },
       transmit: (ns, nr, message, again) => {
         const bytes = this.authenticator.seal({ connectionId: this.remoteId, ns, nr }, message, this.dialect);
-        owner.transmit(
-          this,
-          this.ends,
-          bytes,
-          again ? 'retransmission' : (message?.type ?? acknowledgementType(bytes)),
-        );
-        const { challenged } = this.relocation;
-        if (message && challenged) owner.transmit(this, challenged, bytes, 'probe');
+        const type = again ? 'retransmission' : (message?.type ?? acknowledgementType(bytes));
+        const { reserved } = this.relocation;
+        owner.transmit(this, reserved && reserved.hello === message ? reserved.ends : this.ends, bytes, type);
       },
       deliver: (message) => this.deliver(message),
       timedOut: timeOut,
@@ -229,10 +225,16 @@ export class Connection {
       return message;
     }
     const covered = this.channel.covers(packet.nr);
-    if (covered > 0 && this.relocation.awaitsAnswerFrom(from)) this.moveTo(from);
-    else if (otherAddress && !this.authenticator.authenticates) {
-      // Without a digest, only the exchange can show that this is the peer. Until then its messages are not used.
+    const { reserved, triedEnds } = this.relocation;
+    const challenge = reserved ? this.channel.positionOf(reserved.hello) : 0;
+    if (reserved && challenge > 0 && covered >= challenge) {
+      // Only the candidate was sent the challenge, so this acknowledgement from anywhere else is a copy.
+      if (!sameEnds(from, reserved.ends)) return { failure: 'wrong-source' };
+      this.moveTo(from);
+    } else if (otherAddress && !this.authenticator.authenticates) {
+      // Without a digest, only the exchange can show that this is the peer. Until then only its answers are used.
       this.suggestEnds(from);
+      if (covered > 0 && triedEnds && sameEnds(from, triedEnds)) this.channel.acknowledge(packet.nr);
       return { failure: 'wrong-source' };
     }
     if (this.channel.acknowledge(packet.nr) === undefined) return { failure: 'invalid-nr' };
@@ -329,9 +331,17 @@ export class Connection {
 
   private probeMissed(unanswered: number): void {
     if (unanswered < missesForDoubt) return;
-    if (!this.relocation.challenge()) this.owner.pathInDoubt(this, unanswered);
-    else if (this.channel.idle) this.sendHello();
-    else this.channel.retransmitEarly();
+    const { channel, relocation } = this;
+    const challenge = relocation.tryNext((hello) => channel.positionOf(hello) > 0 || channel.backlog > 0);
+    if (challenge) channel.sendOptional(challenge);
+    // Whatever stands before the challenge must be acknowledged first, so the candidate is sent that too.
+    const [{ oldest }, { triedEnds }] = [channel, relocation];
+    if (triedEnds && oldest && oldest.message !== challenge) {
+      const { message, ...numbers } = oldest;
+      const bytes = this.authenticator.seal({ connectionId: this.remoteId, ...numbers }, message, this.dialect);
+      this.owner.transmit(this, triedEnds, bytes, 'probe');
+    }
+    this.owner.pathInDoubt(this, unanswered, relocation.promising);
   }
 
   private acknowledgeTo(to: Ends): void {

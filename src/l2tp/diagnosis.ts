@@ -1,5 +1,5 @@
 /** Keeps the most telling explanation of why a peer has no control connection, from among its failures. */
-import type { Timers } from '../time/timers.js';
+import type { Timer, Timers } from '../time/timers.js';
 import type { ControlDrop } from './connection.js';
 import { callsUnheard, type PeerFault } from './faults.js';
 import type { Ends } from './settings.js';
@@ -24,6 +24,8 @@ const authenticationDetails: Partial<Record<ControlDrop, (haveSecret: boolean) =
 
 export interface DiagnosisOwner {
   connected(): boolean;
+  /** Whether we call the peer. If so, each failed call renews the explanation. */
+  calls(): boolean;
   /** A failure has changed `fault`. */
   changed(): void;
 }
@@ -32,13 +34,21 @@ export class Diagnosis {
   fault: PeerFault | undefined;
   private suspectedUntil = 0;
   private unreachableUntil = 0;
+  /** Forgets the failure of a caller that has stopped calling. */
+  private readonly expiryTimer: Timer;
   /** The peer's calls since it last showed that it hears us. */
   private calls: { first: number; last: number; from: Ends } | undefined;
 
   constructor(
     private readonly timers: Timers,
     private readonly owner: DiagnosisOwner,
-  ) {}
+  ) {
+    this.expiryTimer = timers.create(() => {
+      if (owner.calls() || owner.connected()) return;
+      this.fault = undefined;
+      owner.changed();
+    });
+  }
 
   /** Whether the peer's host has lately said by ICMP that nothing listens. */
   get hostRefuses(): boolean {
@@ -50,6 +60,7 @@ export class Diagnosis {
     this.fault = undefined;
     this.suspectedUntil = this.unreachableUntil = 0;
     this.calls = undefined;
+    this.expiryTimer.stop();
   }
 
   noteUnreachable(): void {
@@ -78,7 +89,9 @@ export class Diagnosis {
     const fault = (silence ? this.oneWayFault() : undefined) ?? failure;
     const vague =
       fault.reason === 'connecting' || (fault.reason === 'no-answer' && this.timers.now < this.suspectedUntil);
-    if (this.owner.connected() || vague || fault.detail === this.fault?.detail) return;
+    if (this.owner.connected() || vague) return;
+    this.expiryTimer.start(suspicionLasts);
+    if (fault.detail === this.fault?.detail) return;
     this.fault = fault;
     this.owner.changed();
   }

@@ -16,7 +16,7 @@ export interface PathOwner {
   deadTime(): number;
   /** `length` is that of the whole control message. */
   sendProbe(length?: number): void;
-  /** Sends a new Hello, unless another message awaits its acknowledgement. */
+  /** Sends a new Hello whose loss does not end the connection, unless another message awaits its acknowledgement. */
   sendHello(): void;
   /** A count that grows while data arrives from the peer. */
   dataReceived(): number;
@@ -49,7 +49,7 @@ const defaultStep = 500;
 /** While the path is dead, it is probed at least this often. */
 const longestStepWhileDead = 1000;
 /** At most this many probes in a row are not counted because this host was overloaded. */
-const mostExcused = 24;
+const mostExcused = 8;
 
 export class PathMonitor {
   state: PathState = 'working';
@@ -134,13 +134,15 @@ export class PathMonitor {
 
   private probe(): void {
     // Answers to probes all look alike, so a ping and a probe are never under way together.
-    if (this.ping) {
+    // A ping that has not left waits for the verdict on the path, so that a run of pings cannot delay that.
+    const { ping } = this;
+    if (ping && (ping.sentAt !== undefined || this.unanswered > steps.probes || this.unanswered === 0)) {
       this.probeDeferred = true;
-      return this.ping.sentAt === undefined ? this.sendPing(this.ping) : undefined;
+      return ping.sentAt === undefined ? this.sendPing(ping) : undefined;
     }
     if (this.unanswered >= steps.probes && this.owner.deadTime() === Infinity) {
       this.unanswered = 0;
-      return;
+      return ping && this.sendPing(ping);
     }
     const excused = this.unanswered > 0 && this.noteMiss();
     this.probeTimer.start(this.state === 'working' ? this.step : Math.min(this.step, longestStepWhileDead));
@@ -155,16 +157,16 @@ export class PathMonitor {
     this.counts = { data: owner.dataReceived(), dropped: owner.droppedHere() };
     // At the first miss the earlier counts are old, so they show nothing.
     if (unanswered > 1 && this.counts.data !== before.data) this.heard();
-    if (unanswered > 1 && this.counts.dropped !== before.dropped && this.excused++ < mostExcused) return true;
-    // A peer that ignores repeated messages, against the RFC, must not be taken for dead. It does answer a new Hello.
-    if (unanswered === 2 && this.answersProbes !== 'yes') owner.sendHello();
-    if (unanswered >= steps.probes) {
+    const excused = unanswered > 1 && this.counts.dropped !== before.dropped && this.excused++ < mostExcused;
+    // A peer may ignore repeated messages, or acknowledge them only inside its own. A new Hello gets a clear answer.
+    if (unanswered === (this.answersProbes === 'yes' ? steps.probes / 2 : 2)) owner.sendHello();
+    if (unanswered >= steps.probes && !excused) {
       // The verdict "one way" is kept for longer, since a peer that only retransmits is heard only now and then.
       const lately = this.state === 'one-way' ? 3 * owner.deadTime() : steps.rest * this.step;
       this.setState(this.timers.now - this.lastHeard < lately ? 'one-way' : 'silent');
     }
     owner.probeMissed(unanswered);
-    return false;
+    return excused;
   }
 
   private sendPing(ping: Ping): void {

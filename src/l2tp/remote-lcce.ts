@@ -15,6 +15,7 @@ import { deadPath, noAnswer, notListening, type PeerFault } from './faults.js';
 import type { Lcce } from './lcce.js';
 import { messageType, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
+import { Replacement } from './replacement.js';
 import { type Result, stopResults } from './results.js';
 import { SessionTable } from './session-table.js';
 import type { Ends, PeerSettings } from './settings.js';
@@ -40,10 +41,8 @@ type Tally<Key extends string> = Partial<Record<Key, number>>;
 /** How long our own call is postponed, to let a handshake that the peer began complete. */
 const callPostponement = 4000;
 
-/** Other ways to the peer are only probed until this many probes are unanswered. From then on they are called too. */
-const missesBeforeCalling = 7;
-/** When such a call is answered, the old connection gets this long to show that its path has returned too. */
-const lastChance = 500;
+/** With several addresses, a refusal from one explains more than the silence of the others for this long. */
+const refusalLasts = 60_000;
 
 export class RemoteLcce implements ConnectionOwner {
   /** The established connection. */
@@ -65,10 +64,8 @@ export class RemoteLcce implements ConnectionOwner {
   /** Where to call. Each failed call moves on to the next. */
   private targets: readonly Ends[] = [];
   private targetIndex = 0;
-  /** While a connection exists, no other is called before this time. */
-  private nextReplacementCall = 0;
-  /** When that other call was first answered. */
-  private replacementAnsweredAt: number | undefined;
+  private refusedAt = -Infinity;
+  private readonly replacement: Replacement;
   private enabled = true;
   /** The connections that the peer began, until they are released, each with its SCCRQ's tie breaker or nonce. */
   private readonly answered = new Map<Connection, Buffer | undefined>();
@@ -88,8 +85,10 @@ export class RemoteLcce implements ConnectionOwner {
   ) {
     this.sessions = new SessionTable(lcce, lcce.sessionIds, this);
     this.callTimer = lcce.timers.create(() => this.call());
+    this.replacement = new Replacement(lcce.timers, () => this.connection);
     this.diagnosis = new Diagnosis(lcce.timers, {
       connected: () => this.connection !== undefined,
+      calls: () => this.settings.initiate,
       changed: () => events.changed(),
     });
   }
@@ -190,7 +189,7 @@ export class RemoteLcce implements ConnectionOwner {
   /** Takes any other packet for one of this peer's connections. */
   receive(connection: Connection, packet: Packet, from: Ends): void {
     this.events.heard(from, packet.bytes);
-    if (connection === this.calling && this.oldConnectionMayRecover()) return;
+    if (connection === this.calling && !this.replacement.mayProceed()) return;
     const outcome = connection.receive(packet, from);
     if ('failure' in outcome && outcome.failure === 'wrong-source') this.events.mayHaveMoved();
     if ('failure' in outcome)
@@ -224,7 +223,7 @@ export class RemoteLcce implements ConnectionOwner {
     this.events.transmit(to, bytes);
     const waited = this.lcce.timers.now - connection.started;
     if (type === 'retransmission' && connection === this.calling && waited > 2 * this.settings.retransmit.initial) {
-      this.diagnosis.noteFailure(this.noAnswerTo(connection));
+      this.noteNoAnswer(connection);
     }
   }
 
@@ -255,15 +254,14 @@ export class RemoteLcce implements ConnectionOwner {
   }
 
   /** A peer that keeps the connection answers a probe at its new address. One that does not must be called anew. */
-  pathInDoubt(connection: Connection, unanswered: number): void {
+  pathInDoubt(connection: Connection, unanswered: number, following: boolean): void {
     this.events.mayHaveMoved();
     const ways = this.events.otherWays(connection.ends);
     for (const ends of ways) connection.sendProbe(ends);
-    const due = unanswered >= missesBeforeCalling && this.lcce.timers.now >= this.nextReplacementCall;
-    const target = ways[this.targetIndex % ways.length];
-    if (!due || !target || this.calling || !this.settings.initiate) return;
-    this.replacementAnsweredAt = undefined;
-    this.nextReplacementCall = this.lcce.timers.now + this.settings.reconnect;
+    const sameEnds = Replacement.mayCallSameEnds(connection) ? connection.ends : undefined;
+    const target = ways[this.targetIndex % ways.length] ?? sameEnds;
+    if (!target || following || this.calling || !this.settings.initiate) return;
+    if (!this.replacement.takeTurn(unanswered, this.settings.reconnect)) return;
     // The peer's own port may have been another, but a call goes to the configured one.
     this.dial({ ...target, remote: { ...target.remote, port: this.targets[0]?.remote.port ?? target.remote.port } });
   }
@@ -288,7 +286,9 @@ export class RemoteLcce implements ConnectionOwner {
       return this.callAfter(Math.min(reconnect, 1000));
     }
     if (was === 'established') return;
-    this.diagnosis.noteFailure(fault.reason === 'no-answer' ? this.noAnswerTo(connection) : fault);
+    if (fault.reason === 'no-answer') this.noteNoAnswer(connection);
+    else this.diagnosis.noteFailure(fault);
+    if (fault.reason !== 'no-answer' && fault.reason !== 'connecting') this.refusedAt = this.lcce.timers.now;
     if (connection !== this.calling) return this.callAfter(reconnect);
     this.calling = undefined;
     const failed = fault.reason !== 'connecting';
@@ -322,25 +322,13 @@ export class RemoteLcce implements ConnectionOwner {
     return same ? connection : undefined;
   }
 
-  /** It names every address that is called in turn, so that the reason does not change with each call. */
-  private noAnswerTo({ ends, authenticator }: Connection): PeerFault {
+  /** The reason names every address that is called in turn, so that the reason does not change with each call. */
+  private noteNoAnswer({ ends, authenticator }: Connection): void {
+    if (this.targets.length > 1 && this.lcce.timers.now - this.refusedAt < refusalLasts) return;
     const address = this.targets.map(({ remote }) => remote.address).join(' or ') || ends.remote.address;
     const called = { ...ends, remote: { ...ends.remote, address } };
-    return this.diagnosis.hostRefuses ? notListening(called) : noAnswer(called, authenticator.authenticates);
-  }
-
-  /**
-   * An answer to a replacement call may only mean that an outage has ended, and completing the call would end every
-   * session. So the first answer is left for the peer to repeat, and the old connection is probed meanwhile.
-   */
-  private oldConnectionMayRecover(): boolean {
-    const { connection } = this;
-    if (!connection) return false;
-    const { now } = this.lcce.timers;
-    this.replacementAnsweredAt ??= now;
-    if (now - this.replacementAnsweredAt >= lastChance) return false;
-    connection.sendProbe(connection.ends);
-    return true;
+    const { diagnosis } = this;
+    diagnosis.noteFailure(diagnosis.hostRefuses ? notListening(called) : noAnswer(called, authenticator.authenticates));
   }
 
   private callAfter(delay: number): void {

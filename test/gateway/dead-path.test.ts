@@ -90,13 +90,21 @@ test.each([1, 2, 3])('an hour at 5%% loss raises no alarm (seed %i)', (seed) => 
   expect([a.events, b.events]).toEqual([[], []]);
 });
 
-test('at 30% loss the probes add no message that could time out, and the sessions stay', () => {
-  const { network, a, sessionIds } = pair({ port: { lmi: { type: 'none' } } });
-  const before = [sessionIds(), a.entry('peers', 'far').messages.sent.Hello ?? 0];
+test.each([1, 2, 3])('at 30%% loss the sessions stay for an hour (seed %i)', (seed) => {
+  const { network, sessionIds } = pair({ port: { lmi: { type: 'none' } } }, undefined, undefined, seed);
+  const before = sessionIds();
   network.loss = 0.3;
-  network.run(1800);
-  expect(sessionIds()).toEqual(before[0]);
-  expect(a.entry('peers', 'far').messages.sent.Hello - before[1]).toBeLessThanOrEqual(1800 / 54);
+  network.run(3600);
+  expect(sessionIds()).toEqual(before);
+});
+
+test('a peer that has restarted without a word, and only answers, is called again', () => {
+  const passive = { peer: { initiate: false } };
+  const { network, b, states } = pair({}, passive);
+  b.crash();
+  b.start(usualConfig(2, passive));
+  network.run(12);
+  expect(states()).toEqual(['up', 'up']);
 });
 
 test('a peer that answers 5 s late raises no alarm', () => {
@@ -152,7 +160,7 @@ test.each([true, false])('a peer that calls and never hears us is named so, stea
   expect([a.events, b.events]).toEqual([[], []]);
   b.crash();
   network.run(200);
-  expect(a.state('peers', 'far')).toBe(initiate ? 'no-answer' : 'timed-out');
+  expect(a.state('peers', 'far')).toBe(initiate ? 'no-answer' : 'awaiting-call');
 });
 
 describe('a ping by the control channel', () => {
@@ -179,6 +187,15 @@ describe('a ping by the control channel', () => {
     trial.a.events = [];
     const results = Array.from({ length: 100 }, () => ping(trial, 2000));
     expect([new Set(results), trial.a.events]).toEqual([new Set([undefined]), []]);
+  });
+
+  test('does not delay the verdict on a dead path', () => {
+    const { network, a } = pair();
+    network.block({ protocol: 'l2tp' });
+    const again = () => a.entry('peers', 'far').ping(undefined, 2000, again);
+    again();
+    network.run(13);
+    expect(a.state('peers', 'far')).toBe('path-down');
   });
 
   test('is lost on a dead path, and refused without a connection', () => {

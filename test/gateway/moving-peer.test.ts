@@ -207,3 +207,74 @@ test('a static session follows its name, and never the source of its data', () =
   trial.network.names.set('pe2.example', '192.0.2.9');
   expectRecovery(trial);
 });
+
+describe('with a forger inside the allowed prefix', () => {
+  const forger = { address: '192.0.2.66', port: 1701 };
+  const settings = hubAndSpoke({ transport: 'udp', 'secret-file': 'old' });
+
+  test("copies move nothing while the peer's own packets are lost", () => {
+    const trial = pair(...settings);
+    let lost = true;
+    trial.network.filter((packet) => {
+      if (packet.source.address !== '192.0.2.1') return packet;
+      trial.network.deliver({ ...packet, source: forger });
+      return lost ? undefined : packet;
+    });
+    trial.network.run(6);
+    lost = false;
+    expectRecovery(trial);
+    expect(trial.b.events.filter(({ type }) => type === 'notice')).toEqual([]);
+  });
+
+  test('a stream of replays does not keep the real peer from being followed', () => {
+    const outside = { address: '192.0.2.99', port: 20000 };
+    const trial = pair(...settings, (a) => natBefore(a, outside));
+    const { network } = trial;
+    let recorded: Packet | undefined;
+    network.filter((packet) => ((recorded ??= packet.source.port === 20000 ? packet : undefined), packet));
+    network.run(5);
+    const replay = () => (network.deliver({ ...recorded!, source: forger }), network.later(200, replay));
+    replay();
+    network.run(5);
+    outside.address = '192.0.2.100';
+    expectRecovery(trial);
+  });
+});
+
+test('a long one-way outage keeps the sessions, although another address is tried meanwhile', () => {
+  const trial = pair({ peer: { address: 'pe2.example' } }, { peer: { initiate: false } }, (a, b) => {
+    a.network.names.set('pe2.example', ['192.0.2.2', '192.0.2.3']);
+    b.setAddresses('wan', '192.0.2.2/24', '192.0.2.3/24');
+  });
+  const before = trial.sessionIds();
+  const unblock = trial.network.block({ to: '192.0.2.1' });
+  trial.network.run(100);
+  unblock();
+  trial.network.run(3);
+  expect([trial.states(), trial.sessionIds()]).toEqual([['up', 'up'], before]);
+});
+
+test("a hub that does not follow a NAT's new address is called anew", () => {
+  const outside = { address: '192.0.2.99', port: 20000 };
+  const trial = pair(...hubAndSpoke({ transport: 'udp' }), (a) => natBefore(a, outside));
+  const old = trial.b.entry('peers', 'far').control.connection;
+  trial.network.filter((packet) => {
+    const ofOld =
+      packet.kind === 'control' ? packet.payload.readUInt32BE(4) === old.localId : old.state === 'established';
+    return packet.source.address === '192.0.2.100' && ofOld ? undefined : packet;
+  });
+  outside.address = '192.0.2.100';
+  expectRecovery(trial);
+});
+
+test("a refusal at one of a name's addresses stands while another is silent", () => {
+  const network = new Network();
+  network.names.set('pe2.example', ['192.0.2.2', '192.0.2.3']);
+  const peer = { address: 'pe2.example', match: { hostname: 'other' } };
+  const a = new Node(network, '192.0.2.1').start(usualConfig(1, { peer }));
+  new Node(network, '192.0.2.2').start(usualConfig(2, { peer: { initiate: false } }));
+  network.run(2);
+  a.events = [];
+  network.run(200);
+  expect([a.state('peers', 'far'), a.events.filter(({ kind }) => kind === 'peer')]).toEqual(['refused', []]);
+});
