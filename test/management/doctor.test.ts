@@ -53,6 +53,26 @@ describe('drops', () => {
     expect(checks()).toEqual([]);
   });
 
+  test('an unknown VLAN is named', () => {
+    const { network, a, troubles } = clinic();
+    const station = a.station('lan0');
+    const config = usualConfig(1);
+    config.ports.lan0 = { ethernet: { interface: 'lan0' } };
+    a.reload(config);
+    station.send(hex('ffffffffffff 020000000002 8100 002a 0800'));
+    network.run(1);
+    expect(troubles()).toEqual([finding('vlan', /had VLAN 42/)]);
+  });
+
+  test('a loop is explained until frames are sent again', () => {
+    const { a, traffic, troubles, checks } = clinic();
+    // The simulation has no tun port to loop through, so the drop is counted by hand.
+    a.dataplane.tables.circuits.get(a.entry('pseudowires', 'pvc').inUse.row)!.counters.add('loop');
+    expect(troubles()).toEqual([finding('loop', /route to the peer leads into a tun or tap port/)]);
+    traffic(6);
+    expect(checks()).toEqual([]);
+  });
+
   test('an unknown session ID is named', () => {
     const { traffic, troubles } = clinic(pinned(), pinned({ 'remote-session': 44 }));
     traffic(1);
