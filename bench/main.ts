@@ -1,15 +1,25 @@
-// npm run bench [-- speed|vpls|behaviour|scale|outages|abuse|soak ...]. docs/performance.md describes each.
+// npm run bench [-- speed|vpls|behaviour|scale|outages|detection|abuse|soak ...]. docs/performance.md describes each.
 import { cpus, release } from 'node:os';
 import { Lab, namespaces } from '../test/support/lab.js';
 import { abuse } from './abuse.js';
 import { behaviour } from './behaviour.js';
+import { detection } from './detection.js';
 import { outages } from './outages.js';
 import { scale } from './scale.js';
 import { soak } from './soak.js';
 import { speed } from './speed.js';
 import { vpls } from './vpls.js';
 
-const benchmarks: Record<string, (lab: Lab) => Promise<void>> = { speed, vpls, behaviour, scale, outages, abuse, soak };
+const benchmarks: Record<string, (lab: Lab) => Promise<void>> = {
+  speed,
+  vpls,
+  behaviour,
+  scale,
+  outages,
+  detection,
+  abuse,
+  soak,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ['speed', 'vpls'];
 
 const obstacles = [

@@ -69,8 +69,7 @@ export class CarrierResolver {
       type,
       headerLength: entry.dlci && port?.headerLength,
       cookieLength: entry.cookie,
-      // VCCV marks its packets by a bit of the sublayer (RFC 5085 6.1).
-      sublayer: entry.sublayer || entry.bfd !== undefined,
+      sublayer: entry.sublayer,
       ...(entry.bfd && { vccv: true }),
       sequencing: entry.sequencing,
       mtu: signalledMtu(local),

@@ -78,7 +78,8 @@ export class SignalledCarrier implements Carrier, SessionObserver {
 
   channelEnds(platform: Platform): ChannelEnds | undefined {
     const { call } = this.session;
-    return call?.state === 'established' ? channelEnds(platform, this.peer, call.receive, call.vccv) : undefined;
+    // The caller's first BFD packet can pass its ICCN, so the channel is open from our ICRP on.
+    return call?.transmit ? channelEnds(platform, this.peer, call.receive, call.vccv) : undefined;
   }
 
   sessionChanged(): void {

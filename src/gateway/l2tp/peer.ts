@@ -34,6 +34,8 @@ export class L2tpPeer extends Peer {
   /** Where its data goes, once that is known. */
   ends: Ends | undefined;
   staticSessions = 0;
+  /** When its data last came from another address or port than {@link ends}. */
+  otherSourceSeenAt = -Infinity;
   /** The reason that its static pseudowires give while they cannot work because of the peer. */
   staticDown: Down<'pseudowire'> | undefined;
   /** With `xdp`, which way its data takes now, and why. */
@@ -127,11 +129,7 @@ export class L2tpPeer extends Peer {
     this.review();
   }
 
-  override ping(
-    size: number | undefined,
-    timeout: number,
-    done: (roundTrip: number | undefined) => void,
-  ): string | undefined {
+  ping(size: number | undefined, timeout: number, done: (roundTrip: number | undefined) => void): string | undefined {
     const connection = this.control?.connection;
     if (!this.control)
       return `Peer ${this.name} has no control connection. Set control-connection: true, or ping a pseudowire that has bfd.`;
@@ -145,6 +143,7 @@ export class L2tpPeer extends Peer {
   }
 
   override sourceChanged(source: Endpoint, destination: Endpoint): void {
+    this.otherSourceSeenAt = this.context.platform.timers.now;
     if (source.address !== this.address) this.locator?.refresh();
     this.control?.dataArrivedBy({ transport: this.config.transport, local: destination, remote: source });
   }
@@ -166,6 +165,8 @@ export class L2tpPeer extends Peer {
     };
     this.control = this.lcce.addPeer(peerSettings(this.config), {
       transmit: (ends, message) => {
+        // After a change of transport, the old connection may still repeat its StopCCN, and its socket may be gone.
+        if (ends.transport !== this.config.transport && !this.context.listeners.has(ends.transport)) return;
         observe('sent', ends, message);
         dataplane.sendControl(this.row, pathFor(this.config, ends, 'control'), message);
       },

@@ -39,6 +39,10 @@ export class Listeners {
     return [...new Map(entries).values()];
   }
 
+  has(transport: Transport): boolean {
+    return this.all.some((each) => each.transport === transport);
+  }
+
   faultOf(listener: Listener): Fault | undefined {
     return this.faults.get(listenerKey(listener));
   }

@@ -63,7 +63,11 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
    * Measures one round trip by the control channel. `size` is that of the IP packet. `done` is given the milliseconds,
    * or nothing after `timeout`. If the ping cannot be sent, this returns a sentence that says why, and never calls it.
    */
-  ping?(size: number | undefined, timeout: number, done: (roundTrip: number | undefined) => void): string | undefined;
+  abstract ping(
+    size: number | undefined,
+    timeout: number,
+    done: (roundTrip: number | undefined) => void,
+  ): string | undefined;
 
   /** Data for this peer has come from another address or port than its own. Only L2TP can follow that. */
   sourceChanged?(source: Endpoint, destination: Endpoint): void;

@@ -117,11 +117,7 @@ export class LdpPeer extends Peer {
     this.mpls.lsr.drop(this.target);
   }
 
-  override ping(
-    size: number | undefined,
-    timeout: number,
-    done: (roundTrip: number | undefined) => void,
-  ): string | undefined {
+  ping(size: number | undefined, timeout: number, done: (roundTrip: number | undefined) => void): string | undefined {
     const { fault, neighbor } = this.target;
     if (size !== undefined)
       return 'LDP runs over TCP, which cuts a message to fit the path, so a size proves nothing. Ping a pseudowire.';

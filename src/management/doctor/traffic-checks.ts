@@ -64,6 +64,8 @@ function* staticSession(
   const remote = carrier.peer.ends?.remote;
   const rejected = histories.circuit.drops(row).some(({ reason }) => reason === 'bad-cookie');
   if (cookie.length === 0 || !source || !remote || rejected || sourceText(source) === sourceText(remote)) return;
+  // The engine keeps the last such source for ever, so it counts only if it sent about as lately as the last packet.
+  if (seen - carrier.peer.otherSourceSeenAt > 30_000) return;
   const detail = `Frames with the right cookie have come from ${sourceText(source)}, and ours go to ${sourceText(remote)}. If the peer has moved, change the address or port of peer ${carrier.peer.name}.`;
   yield { ...about, check: 'source', detail };
 }
