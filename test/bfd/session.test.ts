@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { type ControlPacket, decodeControl, encodeControl } from '../../src/bfd/packet.js';
 import { BfdSession } from '../../src/bfd/session.js';
+import { cases } from '../support/cases.js';
 import { hex } from '../support/hex.js';
 
 const usual = { interval: 300, multiplier: 3 };
@@ -157,5 +158,5 @@ test('after any loss, reordering and retiming, two sessions come up and agree on
       [1, 0].map((other) => ['up', true, 0, interval, interval * ends[other].settings.multiplier]),
     );
   });
-  fc.assert(play, { seed: 5880, numRuns: 300 });
+  fc.assert(play, { seed: 5880, numRuns: cases(300) });
 });

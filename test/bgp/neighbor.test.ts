@@ -5,6 +5,7 @@ import { explainMessage } from '../../src/bgp/explain.js';
 import { Neighbor } from '../../src/bgp/neighbor.js';
 import { decodeUpdate, encodeAnnouncement } from '../../src/bgp/update.js';
 import { Timers } from '../../src/time/timers.js';
+import { cases } from '../support/cases.js';
 import { hex } from '../support/hex.js';
 import { ScriptedStream, sized, tight } from '../support/scripted-stream.js';
 
@@ -244,6 +245,6 @@ test('any route comes back as it was sent, and no damaged message throws', () =>
         expect(explainMessage(bytes).join()).toMatch(/^\P{Cc}+$/u);
       },
     ),
-    { numRuns: 3000 },
+    { numRuns: cases(3000) },
   );
 });

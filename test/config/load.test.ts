@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
 import { formatProblem } from '../../src/config/problems.js';
+import { cases } from '../support/cases.js';
 import { load, valid } from '../support/configs.js';
 import { usualConfig } from '../support/daemon.js';
 
@@ -224,7 +225,7 @@ test('any damage to a file gives a configuration or placed errors', () => {
       expect(loaded.problems).not.toEqual([]);
       for (const problem of loaded.problems) expect(formatProblem(problem).replace(file, '')).toMatch(/^:\d+: /);
     }),
-    { numRuns: 1500 },
+    { numRuns: cases(1500) },
   );
 });
 

@@ -5,6 +5,7 @@ import { LineCounter, parseDocument } from 'yaml';
 import { slicesOf } from '../../src/config/yaml/slices.js';
 import { parseYaml } from '../../src/config/yaml/syntax.js';
 import { TreeBuilder } from '../../src/config/yaml/tree.js';
+import { cases } from '../support/cases.js';
 
 const entryForms = [
   '  key: { port: serial0, id: *shared }\n',
@@ -40,7 +41,7 @@ test('the slices give the tree of the whole text', () => {
     fc.property(start, section, section, (heading, first, second) =>
       expectSameAsWhole(`${heading}first: &shared\n${first.join('')}second:\n${second.join('')}last: *shared\n`),
     ),
-    { numRuns: 20 },
+    { numRuns: cases(20) },
   );
 });
 

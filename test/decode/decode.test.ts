@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { Decoder } from '../../src/decode/decoder.js';
 import { buildIpPacket } from '../../src/wire/ip-packet.js';
 import { DamagedCapture, pcapngHeader, pcapngPacket, readCapture } from '../../src/wire/pcap.js';
+import { cases } from '../support/cases.js';
 import { framewire } from '../support/daemon.js';
 import { hex } from '../support/hex.js';
 
@@ -51,7 +52,7 @@ test('any damage to a capture gives packets or a typed error', () => {
         }
       },
     ),
-    { numRuns: 3000 },
+    { numRuns: cases(3000) },
   );
 });
 
@@ -67,7 +68,7 @@ test('any packet is explained', () => {
     fc.property(fc.constantFrom(1, 101, 101, 107, 113), fc.oneof(bytes, inIp), (linkType, packet) => {
       expect([new Decoder().packet(linkType, packet).summary, new Decoder().guess(packet).summary]).not.toContain('');
     }),
-    { numRuns: 3000 },
+    { numRuns: cases(3000) },
   );
 });
 

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { decodeAddress, encodeAddress } from '../../src/frame-relay/address.js';
 import { answerInverseArp } from '../../src/frame-relay/inverse-arp.js';
 import { decodeLmi, encodeLmi } from '../../src/frame-relay/lmi-codec.js';
+import { cases } from '../support/cases.js';
 import { hex } from '../support/hex.js';
 
 test.each([
@@ -78,6 +79,6 @@ test('any bytes give a value or a typed error', () => {
       expect('error' in message ? message.error : message.kind).toBeTypeOf('string');
       expect(answerInverseArp(bytes, ['0.0.0.1/0'])?.length ?? 30).toBe(30);
     }),
-    { numRuns: 5000 },
+    { numRuns: cases(5000) },
   );
 });

@@ -5,6 +5,7 @@ import { gatewayMetrics } from '../../src/management/metrics/gateway.js';
 import { pseudowireDetails } from '../../src/management/views/details.js';
 import { pseudowireStatus } from '../../src/management/views/status.js';
 import { Network, Node } from '../simulation/index.js';
+import { cases } from '../support/cases.js';
 import { load } from '../support/configs.js';
 import { frame, type Router } from '../support/router.js';
 import { type Edit, edited } from './trials.js';
@@ -340,7 +341,7 @@ describe.each(['l2tp', 'ldp'])('two ends that both have a backup, over %s', (kin
       network.run(40);
       expect([receivers(1), receivers(2), ...nodes.map((node) => history(node))]).toEqual([[2], [1], [], []]);
     });
-    fc.assert(property, { numRuns: Number(process.env.RUNS ?? 3) });
+    fc.assert(property, { numRuns: cases(3) });
   });
 });
 

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { cases } from '../support/cases.js';
 import { valid } from '../support/configs.js';
 import { usualConfig } from '../support/daemon.js';
 import { frame } from '../support/router.js';
@@ -85,6 +86,6 @@ test('two gateways converge under loss, duplication, reordering and restarts', (
     fc.constantFrom(2, 300, 1500),
   ] as const;
   fc.assert(fc.property(...conditions, fc.array(mishap, { maxLength: 5 }), run), {
-    numRuns: Number(process.env.RUNS ?? 250),
+    numRuns: cases(250),
   });
 }, 600_000);

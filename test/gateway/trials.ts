@@ -2,6 +2,7 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import type { Network, Node, Station } from '../simulation/index.js';
+import { cases } from '../support/cases.js';
 import { valid } from '../support/configs.js';
 import { hex } from '../support/hex.js';
 
@@ -112,7 +113,7 @@ export function assertConvergence(variants: ((seed: number) => Trial)[], runs: n
     trial.expectFramesToCross();
     expect(nodes.map((node) => node.holdings())).toEqual(undisturbed[variant]);
   });
-  fc.assert(property, { numRuns: Number(process.env.RUNS ?? runs) });
+  fc.assert(property, { numRuns: cases(runs) });
 }
 
 /** Waits for convergence, and then for the routers' next poll and the last labels, and sends frames. */

@@ -5,6 +5,7 @@ import { describeEndId, readingsOf } from '../../src/l2tp/end-id.js';
 import { readMessage } from '../../src/l2tp/message.js';
 import { decodePacket } from '../../src/l2tp/packet.js';
 import { describeResult } from '../../src/l2tp/results.js';
+import { cases } from '../support/cases.js';
 import { hex } from '../support/hex.js';
 import { attributeTypes, avp, type AvpName, cisco, control, H, M, types, u16, u32 } from '../support/l2tp-wire.js';
 import { Bench, connected, identity, request, secured } from './bench.js';
@@ -148,7 +149,7 @@ test('any bytes give a packet or a typed error', () => {
       if ('error' in packet) expect(packet.error).toMatch(/^(too-short|not-control|bad-version|bad-length)$/);
       else expect(readMessage(packet, Buffer.alloc(16)).type).toBeTypeOf('string');
     }),
-    { numRuns: 3000 },
+    { numRuns: cases(3000) },
   );
 });
 
@@ -171,7 +172,7 @@ test('after any messages at all, a fresh call is served', () => {
       bench.establish();
       expect(session.fault).toBeUndefined();
     }),
-    { numRuns: 300 },
+    { numRuns: cases(300) },
   );
 });
 
@@ -182,6 +183,6 @@ test('no unsigned bytes draw an answer once a secret is set', () => {
       bench.send('SCCRQ', [avp('messageDigest', forged), ...avps, ...identity({ nonce: 'nonce' })]);
       expect(bench.take(20_000)).toEqual([]);
     }),
-    { numRuns: 300 },
+    { numRuns: cases(300) },
   );
 });

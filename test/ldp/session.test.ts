@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { explainPdu } from '../../src/ldp/explain.js';
+import { cases } from '../support/cases.js';
 import { hex } from '../support/hex.js';
 import { ScriptedStream, tight } from '../support/scripted-stream.js';
 import { allCapabilities, Bench, hello, label, message, parameters, pdu, status, tlv } from './bench.js';
@@ -169,7 +170,7 @@ describe('sessions', () => {
         expect(explainPdu(bytes).length).toBeGreaterThan(0);
         expect(bench.stream.take().flatMap(explainPdu).join()).not.toMatch(/^malformed/);
       }),
-      { numRuns: 1500 },
+      { numRuns: cases(1500) },
     );
   });
 });

@@ -22,6 +22,8 @@ function pair(peers: object[] = [{}, {}], filter?: Filter) {
 
 test('data can be lost in one direction while control messages pass', () => {
   const { network, exchange } = pair();
+  // The loser of the tie may repeat its StopCCN for a whole retransmission cycle.
+  network.run(75);
   network.take('StopCCN');
   const unblock = network.block({ from: '192.0.2.1', kind: 'data' });
   network.run(200);
