@@ -111,6 +111,16 @@ class HeartbeatSchedule {
     if (std::exchange(overflows_, overflows) < overflows) overflowedAt_ = now;
   }
 
+  // Whether `judge` would report a loss now. If it would only postpone, no socket needs to be read first.
+  bool lossIsDue(int64_t now) const {
+    return std::ranges::any_of(overdue_, [&](const Heartbeat* heartbeat) {
+      const int64_t timeout = heartbeat->spec.expect ? heartbeat->spec.expect->timeout : 0;
+      const Heartbeat::Silence& silence = heartbeat->silence;
+      const bool outOfPatience = silence.since == heartbeat->heardAt && silence.postponementLimit <= now;
+      return outOfPatience || std::max(heartbeat->stalledAt, overflowedAt_) + timeout <= now;
+    });
+  }
+
   // Decides on the overdue heartbeats, once all that had arrived by `now` has been read. `report` returns false if it
   // cannot report a loss now, and is then called again later.
   template <typename Report>

@@ -189,9 +189,13 @@ void Workers::keepHeartbeats() {
   const auto readOverflows = [&] { schedule.noteOverflows(tables_.network.overflows(), overflowsReadAt_ = now); };
   if (now - overflowsReadAt_ >= overflowReadInterval) readOverflows();
   if (!anyOverdue) return;
-  // A missing heartbeat may be waiting in the socket of a worker that is behind, so that work is done first.
+  readOverflows();
+  // A missing heartbeat may be waiting in the socket of a worker that is behind, so that work is done first. Under a
+  // flood it would take long enough to delay our own heartbeats, so it is done only when a loss would be reported.
+  const bool lossIsDue = schedule.lossIsDue(now);
   whilePaused([&] {
     for (Worker& worker : workers_) {
+      if (!lossIsDue) break;
       worker.forwarder.setTime(now);
       worker.forwarder.catchUp();
     }

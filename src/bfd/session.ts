@@ -44,6 +44,7 @@ export class BfdSession {
   private interval: number;
   /** While our Poll Sequence runs, the interval that was announced before it. */
   private pollingFrom: number | undefined;
+  private circuitDown = false;
 
   constructor(
     readonly discriminator: number,
@@ -79,7 +80,7 @@ export class BfdSession {
   /** What we would send now. */
   get packet(): ControlPacket {
     return {
-      diagnostic: this.diagnostic,
+      diagnostic: this.state === 'up' && this.circuitDown ? diagnostics['concatenated path down'] : this.diagnostic,
       state: this.state,
       poll: this.pollingFrom !== undefined,
       final: false,
@@ -123,6 +124,14 @@ export class BfdSession {
     const before = this.packet;
     this.settings = settings;
     this.adoptInterval();
+    return this.changedSince(before);
+  }
+
+  /** RFC 5880 6.8.17: tells the peer, while the session stays up, whether the way beyond this end has failed. */
+  setCircuitDown(down: boolean): ControlPacket | undefined {
+    if (down === this.circuitDown) return undefined;
+    const before = this.packet;
+    this.circuitDown = down;
     return this.changedSince(before);
   }
 

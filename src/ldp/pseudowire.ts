@@ -33,6 +33,7 @@ export interface PwFault {
 }
 
 const signalling: PwFault = { reason: 'signalling', detail: "Waiting for the peer's label." };
+const knownStatusBits = Object.values<number>(pwStatusBits).reduce((all, bit) => all | bit);
 const pwStatusTlv = (status: number) => tlv(unknownBit + tlvTypes.pwStatus, uint(4, status));
 
 export class LdpPseudowire {
@@ -196,9 +197,11 @@ export class LdpPseudowire {
     }
     if (controlWord !== ours)
       return { reason: 'signalling', detail: 'Waiting for the peer to give up the control word.' };
-    if (!status) return undefined;
-    const reason = status === pwStatusBits.standby ? 'remote-standby' : 'remote-circuit-down';
-    return { reason, detail: `The peer reports: ${describePwStatus(status)}.` };
+    // RFC 6870 6.3: Request Switchover is optional, and a bit that we do not know must not stop frames.
+    const known = (status ?? 0) & knownStatusBits;
+    if (known === 0) return undefined;
+    const reason = known === pwStatusBits.standby ? 'remote-standby' : 'remote-circuit-down';
+    return { reason, detail: `The peer reports: ${describePwStatus(known)}.` };
   }
 
   private explainAbsence(): PwFault {

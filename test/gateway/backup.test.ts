@@ -495,3 +495,14 @@ describe('the settings', () => {
     expect(loaded(settings).problems).toEqual([expect.stringContaining(problem)]);
   });
 });
+
+test('frames leave a static backup that has never answered BFD as soon as the primary is back', () => {
+  const never: Edit = (config, number) => number === 1 && (config.pseudowires.pvc.backup.revert = 'never');
+  const prepare = (network: Network) => void network.block({ from: address(3) });
+  const { network, receivers } = start(fanOut, { kinds: ['l2tp', 'static'], edit: never, prepare });
+  const unblock = network.block({ from: address(2) });
+  network.run(2);
+  unblock();
+  network.run(3);
+  expect(receivers()).toEqual([2]);
+});

@@ -179,7 +179,8 @@ test('a static peer that removes its pseudowire, or crashes, takes ours down unt
   network.run(10);
   expect(a.state('pseudowires', 'pvc')).toBe('bfd-down');
   b.start(config(2, true));
-  network.run(0.05);
+  // The far circuit is up with its router's next poll.
+  network.run(1.05);
   expect(a.state('pseudowires', 'pvc')).toBe('up');
 });
 
@@ -246,5 +247,42 @@ test.each([
     expect.any(Number),
     undefined,
   ]);
+  expectToWork();
+});
+
+test('a ping that is too long to answer is ignored', () => {
+  const { network, a, ping, expectToWork } = pair('static');
+  // The request grows on its way, with the length in its IPv4 header and both checksums corrected.
+  const stop = network.filter((packet) => {
+    if (packet.source.address !== a.address || packet.payload.length < 65_000) return packet;
+    const payload = Buffer.concat([packet.payload, Buffer.alloc(128)]);
+    payload.writeUInt16BE(payload.readUInt16BE(10) + 128, 10);
+    payload.writeUInt16BE((payload.readUInt16BE(18) + 0xffff - 128) % 0xffff, 18);
+    return { ...packet, payload };
+  });
+  expect(ping(65_000)).toBe(undefined);
+  stop();
+  expect(ping(65_000)).toEqual(expect.any(Number));
+  expectToWork();
+});
+
+test('a static session that a reload breaks is down at both ends', () => {
+  const { network, a, states } = pair('static');
+  const wrong = { id: undefined, bfd: true, static: { 'local-session': 5, 'remote-session': 5 } };
+  a.reload(usualConfig(1, { pseudowire: wrong }));
+  network.run(30);
+  expect(states()).toEqual(['bfd-down', 'closed-by-peer']);
+});
+
+test.each([
+  ['ports', 'serial0', 'port-down'],
+  ['pseudowires', 'pvc', 'disabled'],
+] as const)('a static session tells its peer by BFD that one of its %s is disabled', (kind, name, reason) => {
+  const { network, b, states, expectToWork } = pair('static');
+  b.entry(kind, name).setEnabled(false);
+  network.run(0.1);
+  expect(states()).toEqual(['remote-circuit-down', reason]);
+  b.entry(kind, name).setEnabled(true);
+  network.run(3);
   expectToWork();
 });

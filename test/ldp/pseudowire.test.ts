@@ -24,6 +24,9 @@ test('a pseudowire is mapped at once, and its status follows in notifications', 
   expect(bench.take()).toEqual([message('0001', status('00000028') + pwStatus(6) + fec('8019'))]);
   bench.say('0001', status('00000028') + pwStatus(0x20) + fec('8019'));
   expect(pseudowire.fault?.reason).toBe('remote-standby');
+  // Request Switchover, which is ignored.
+  bench.say('0001', status('00000028') + pwStatus(0x40) + fec('8019'));
+  expect(pseudowire.fault).toBe(undefined);
   // For the whole group.
   bench.say('0001', status('00000028') + pwStatus(2) + tlv('0100', '80 8019 00 00000000'));
   expect(pseudowire.fault).toEqual({

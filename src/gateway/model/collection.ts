@@ -36,7 +36,8 @@ export interface Entry<Settings> {
   open(settings: Settings): void;
   /** Takes settings that need no restart. */
   update(settings: Settings): void;
-  close(why: 'removed' | 'changed'): void;
+  /** With `changed`, `next` has the settings with which it will open again. */
+  close(why: 'removed' | 'changed', next?: Settings): void;
   /** Runs in the first pass before an update, to let go of what the update or the rest of the plan takes away. */
   beforeUpdate?(settings: Settings, plan: Plan): void;
   /** Whether this object can open with these settings. If it cannot, a restart makes a new one. */
@@ -74,7 +75,7 @@ export class Collection<Settings, T extends Entry<Settings>> extends Map<string,
         entry.beforeUpdate?.(named(section, name), plan);
         continue;
       }
-      entry.close(action === 'remove' ? 'removed' : 'changed');
+      entry.close(action === 'remove' ? 'removed' : 'changed', section.get(name));
       if (action === 'restart' && entry.accepts?.(named(section, name)) !== false) continue;
       entry.dispose?.();
       this.delete(name);

@@ -65,6 +65,8 @@ export class Pseudowire<C extends Carrier = Carrier>
 
   /** The row beside the attachment's own. It outlasts the backup that needed it, so that no counter falls. */
   private secondRow: number | undefined;
+  /** The peers that ran BFD before the last restart. Their silence is a failure, also on a static session. */
+  private bfdPeers: string[] | undefined;
 
   constructor(
     context: Context,
@@ -109,7 +111,7 @@ export class Pseudowire<C extends Carrier = Carrier>
     this.legs = this.legs.filter((leg) => leg !== closing);
     this.refresh();
     // BFD says that the leg is gone even if it is about to return, so that a static far end moves its frames too.
-    closing.monitor?.stop('removed');
+    closing.monitor?.stop('closed');
     this.closeLeg(
       closing,
       !carriersOf(config).some((each) => 'peer' in each && each.peer === closing.carrier.peer?.name),
@@ -133,13 +135,17 @@ export class Pseudowire<C extends Carrier = Carrier>
     if (this.attachment) this.completeLegs(this.attachment);
   }
 
-  close(why: 'removed' | 'changed'): void {
+  close(why: 'removed' | 'changed', next?: PseudowireConfig): void {
     const { attachment, legs, secondRow, context } = this;
+    const knownToRunBfd = legs.flatMap(({ monitor, carrier }) =>
+      monitor?.peerRunsBfd && carrier.peer ? carrier.peer.name : [],
+    );
+    this.bfdPeers = next?.bfd ? knownToRunBfd : undefined;
     this.attachment = this.inUse = this.secondRow = undefined;
     this.legs = [];
     this.dropSelection();
     for (const leg of legs) {
-      leg.monitor?.stop(why);
+      leg.monitor?.stop(next && !next.bfd ? 'bfd-off' : 'closed');
       this.closeLeg(leg, why === 'removed');
     }
     if (secondRow !== undefined) {
@@ -153,7 +159,7 @@ export class Pseudowire<C extends Carrier = Carrier>
   stop(): void {
     this.dropSelection();
     for (const leg of this.legs) {
-      leg.monitor?.stop('removed');
+      leg.monitor?.stop('closed');
       leg.monitor = undefined;
     }
   }
@@ -228,7 +234,9 @@ export class Pseudowire<C extends Carrier = Carrier>
     if (this.inUse && carrier.peer) this.discountDrops(carrier.peer, row);
     carrier.peer?.circuits.set(row, this);
     if (!this.enabled) carrier.reset(false);
-    return new Leg(role, row, carrier, config.bfd && directory.openMonitor(row, config.bfd, () => this.refresh()));
+    const monitor = config.bfd && directory.openMonitor(row, config.bfd, () => this.refresh());
+    if (monitor && carrier.peer && this.bfdPeers?.includes(carrier.peer.name)) monitor.peerRunsBfd = true;
+    return new Leg(role, row, carrier, monitor);
   }
 
   /** A peer's drops are those of its rows plus its retired ones, so what the row has counted so far is taken off. */
@@ -268,6 +276,7 @@ export class Pseudowire<C extends Carrier = Carrier>
         this.context.dataplane.setCircuit(row, idle);
       }
       monitor?.follow(ends);
+      monitor?.setCircuitDown(local !== undefined);
     }
   }
 
@@ -290,8 +299,8 @@ export class Pseudowire<C extends Carrier = Carrier>
   private healthOf(role: LegRole): LegHealth {
     const [leg, other] = [this.leg(role), this.leg(otherRole(role))];
     // Frames do not stay on a leg that has never answered BFD, or go back to it, while BFD shows that the other works.
-    const doubtful =
-      role === this.selection?.preferred && leg?.untested && other?.health === 'ready' && !other.untested;
+    const chosen = role === this.selection?.preferred || role === this.selection?.inUse;
+    const doubtful = chosen && leg?.untested && other?.health === 'ready' && !other.untested;
     return !leg || doubtful ? 'down' : leg.health;
   }
 

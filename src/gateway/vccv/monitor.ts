@@ -48,6 +48,11 @@ const warnings: Partial<Record<Verdict, string>> = {
     `A static peer without BFD must still have the sublayer turned on. ${unwatched}`,
 };
 
+const farCircuitDown = {
+  reason: 'remote-circuit-down',
+  detail: 'The peer reports by BFD that its circuit is down.',
+} as const;
+
 export class ChannelMonitor implements StatusSource {
   readonly outranksCircuit = false;
   /** `failures` counts the times that BFD went down after it had been up. `discarded` counts bad channel packets. */
@@ -58,7 +63,7 @@ export class ChannelMonitor implements StatusSource {
   private session: BfdSession | undefined;
   private verdict: Verdict = 'starting';
   /** Whether the peer is known to run BFD. It outlasts the BFD session, so that a static peer stays known. */
-  private peerRunsBfd = false;
+  peerRunsBfd = false;
   /** The last BFD packet that the engine handed up, as it came on the channel. */
   private last: Buffer | undefined;
   /** While the session is up, the time of the packet that brought it up. */
@@ -95,6 +100,7 @@ export class ChannelMonitor implements StatusSource {
       case 'peer-closed':
         return { reason: 'closed-by-peer', detail: 'The peer has said by BFD that its end of the pseudowire is gone.' };
       case 'passing':
+        return this.farCircuitDown ? farCircuitDown : undefined;
       case 'resuming':
       case 'peer-turned-off':
       case 'peer-silent':
@@ -124,6 +130,12 @@ export class ChannelMonitor implements StatusSource {
       remoteDiscriminator: session?.remote?.myDiscriminator,
       ...this.counters,
     };
+  }
+
+  /** A static session has no other way to carry the status of its circuit, so it uses BFD's diagnostic. */
+  setCircuitDown(down: boolean): void {
+    const packet = this.isStatic ? this.session?.setCircuitDown(down) : undefined;
+    if (packet) this.transmit(packet);
   }
 
   configure(settings: BfdSettings): void {
@@ -166,8 +178,10 @@ export class ChannelMonitor implements StatusSource {
     this.last = Buffer.from(payload);
     // The engine restarts its Detection Time only if the expectation changes, so it is withdrawn and then set again.
     this.setHeartbeat(undefined);
+    const { farCircuitDown: before } = this;
     this.transmit(session.receive(packet));
     this.judge(session);
+    if (before !== this.farCircuitDown) this.changed();
   }
 
   heartbeatLost(): void {
@@ -188,14 +202,22 @@ export class ChannelMonitor implements StatusSource {
   /**
    * Says AdminDown, so that the peer does not count a failure. Call it while the carrier is still in the engine.
    *
-   * A static peer has no other way to learn whether frames still pass, so the diagnostic tells it. `changed` means that
-   * the pseudowire comes back at once, perhaps without BFD, and the peer stays up. After `removed` the peer goes down.
+   * A static peer has no other way to learn whether frames still pass, so the diagnostic tells it. After `bfd-off` the
+   * pseudowire comes back at once without BFD, and the peer stays up. After `closed` the peer goes down.
    */
-  stop(why: 'removed' | 'changed'): void {
-    const continues = why === 'changed' && !this.channel?.agreement?.negotiated;
+  stop(why: 'closed' | 'bfd-off'): void {
+    const continues = why === 'bfd-off' && this.isStatic;
     const packet = this.session?.shutDown(diagnostics[continues ? 'administratively down' : 'path down']);
     if (packet) for (let copy = 0; copy < adminDownCopies; copy++) this.send(packet);
     this.follow(undefined);
+  }
+
+  private get isStatic(): boolean {
+    return this.channel?.agreement?.negotiated === false;
+  }
+
+  private get farCircuitDown(): boolean {
+    return this.isStatic && this.session?.remote?.diagnostic === diagnostics['concatenated path down'];
   }
 
   private endSession(): void {

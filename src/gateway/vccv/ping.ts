@@ -40,6 +40,8 @@ export class ChannelPing {
 
   /** A request is answered whatever its destination, since behind a NAT the peer knows us by another address. */
   receive(echo: Echo): void {
+    // The reply would be longer than the engine can send.
+    if (emptyEchoSize(echo.source) + echo.data.length > largestSize) return;
     if (!echo.reply) return this.send({ ...echo, reply: true, source: echo.destination, destination: echo.source });
     const request = this.pending.get(echo.sequence);
     if (echo.identifier === this.identifier && request?.length === echo.data.length)
