@@ -64,6 +64,7 @@ export class PathMonitor {
   private probeDeferred = false;
   private answersProbes: 'unknown' | 'yes' | 'no' = 'unknown';
   private lastHeard = 0;
+  private heardAtLastMiss = false;
   private counts = { data: 0, dropped: 0 };
   private excused = 0;
 
@@ -163,7 +164,10 @@ export class PathMonitor {
     if (unanswered >= steps.probes && !excused) {
       // The verdict "one way" is kept for longer, since a peer that only retransmits is heard only now and then.
       const lately = this.state === 'one-way' ? 3 * owner.deadTime() : steps.rest * this.step;
-      this.setState(this.timers.now - this.lastHeard < lately ? 'one-way' : 'silent');
+      const heard = this.timers.now - this.lastHeard < lately;
+      // When a dead path returns, the peer is heard a moment before it answers. That is not yet a one-way path.
+      this.setState(heard && (this.state !== 'silent' || this.heardAtLastMiss) ? 'one-way' : 'silent');
+      this.heardAtLastMiss = heard;
     }
     owner.probeMissed(unanswered);
     return excused;

@@ -96,6 +96,8 @@ export class RemoteLcce implements ConnectionOwner {
   get fault(): PeerFault | undefined {
     if (this.connection) return deadPath(this.connection.path.state, this.connection.ends, this.settings.deadTime);
     if (this.diagnosis.fault) return this.diagnosis.fault;
+    if (this.settings.prefix)
+      return { reason: 'awaiting-call', detail: 'The peer has not called, and a prefix cannot be called.' };
     return this.settings.initiate
       ? { reason: 'connecting', detail: 'The control connection is being set up.' }
       : { reason: 'awaiting-call', detail: 'The peer has not called, and initiate is false here.' };

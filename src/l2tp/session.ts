@@ -162,6 +162,11 @@ export class Session {
     if (call?.state !== 'established')
       return this.lastFault ?? (call || this.table.initiates ? signalling : awaitingCall);
     if ((call.remoteStatus & (active | standby)) === active) return undefined;
+    if (call.remoteStatus === (active | standby))
+      return {
+        reason: 'remote-standby',
+        detail: 'The peer holds the pseudowire in standby, and reports its circuit as active.',
+      };
     const detail = `The peer reports its circuit as ${describeCircuitStatus(call.remoteStatus)}.`;
     return { reason: call.remoteStatus & standby ? 'remote-standby' : 'remote-circuit-down', detail };
   }

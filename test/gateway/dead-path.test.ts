@@ -20,7 +20,7 @@ describe.each([
     ['from the first end', [first], ['path-one-way', 'path-down']],
     ['from the second end', [second], ['path-down', 'path-one-way']],
   ])('a path that is dead %s shows at both ends, and tears nothing down', (_, blocked, reasons) => {
-    const { network, left, right, states, peerStates, sessionIds, crosses } = pair(settings);
+    const { network, a, b, left, right, states, peerStates, sessionIds, crosses } = pair(settings);
     const before = sessionIds();
     const unblock = blocked.map((from) => network.block({ from }));
     network.run(13);
@@ -33,10 +33,19 @@ describe.each([
     network.run(45);
     expect(peerStates()).toEqual(reasons);
     for (const each of unblock) each();
+    for (const node of [a, b]) node.events = [];
     expect(crosses()).toBe(true);
     network.run(1.5);
     expect([states(), sessionIds()]).toEqual([['up', 'up'], before]);
+    expect([...a.events, ...b.events].filter(({ down }) => down)).toEqual([]);
   });
+});
+
+test('a pseudowire stays up while BFD shows that only control messages are lost', () => {
+  const { network, states, peerStates } = pair({ pseudowire: { bfd: true } });
+  network.block({ protocol: 'l2tp', kind: 'control' });
+  network.run(20);
+  expect([peerStates().includes('up'), states()]).toEqual([false, ['up', 'up']]);
 });
 
 test('data that still arrives shows the direction, also from a peer that does not probe', () => {

@@ -139,6 +139,7 @@ test('an address that the configuration does not allow is not followed', () => {
     'path-down',
     '192.0.2.1',
   ]);
+  expect(a.entry('peers', 'far').down.detail).toContain('no longer has 192.0.2.1');
   expect([...b.gateway.l2tp.lcce.strangers.keys()]).toEqual(['192.0.2.77']);
   a.setAddresses('wan', '192.0.2.1/24');
   network.run(3);

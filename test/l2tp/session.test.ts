@@ -205,7 +205,7 @@ describe('status', () => {
   test.each([
     [0x0000, 'remote-circuit-down', 'inactive.'],
     [0x0014, 'remote-circuit-down', 'inactive, circuit receive fault, network receive fault.'],
-    [0x0041, 'remote-standby', 'active, standby.'],
+    [0x0041, 'remote-standby', 'active.'],
     [0xff83, undefined, undefined],
   ])("the peer's status %i is read and never echoed", (status, reason, words) => {
     const { bench, session } = connected();

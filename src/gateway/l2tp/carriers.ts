@@ -6,7 +6,7 @@ import type { Session, SessionObserver } from '../../l2tp/session.js';
 import type { SessionTerms } from '../../l2tp/settings.js';
 import { wildcardLike } from '../../wire/address.js';
 import { staticAgreement, type VccvAgreement } from '../../wire/vccv.js';
-import type { Carrier, ChannelEnds, LocalStatus } from '../model/carrier.js';
+import type { Carrier, ChannelEnds, LocalStatus, StatusSource } from '../model/carrier.js';
 import type { Pseudowire } from '../model/pseudowire.js';
 import type { Down } from '../model/reasons.js';
 import type { Platform } from '../platform/platform.js';
@@ -61,6 +61,12 @@ export class SignalledCarrier implements Carrier, SessionObserver {
   get outranksCircuit(): boolean {
     const { session } = this;
     return this.peer.sessionsDown !== undefined || (session.call?.state !== 'established' && !session.awaitsCircuit);
+  }
+
+  get givenThatDataPasses(): StatusSource {
+    const reason = this.peer.down?.reason;
+    const onlySilent = reason === 'path-down' || reason === 'path-one-way';
+    return onlySilent ? { down: this.session.fault, outranksCircuit: false } : this;
   }
 
   get mayTransmit(): boolean {

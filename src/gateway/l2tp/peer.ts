@@ -238,13 +238,23 @@ export class L2tpPeer extends Peer {
     if (socketFault || config.xdp) this.recheckTimer.start(socketFault ? socketRetryInterval : xdpRefreshInterval);
 
     const loop = way && 'interface' in way.route ? this.loopThrough(way.route.interface) : undefined;
-    const unreachable = locator.down ?? way?.down ?? socketFault ?? loop;
+    const ownAddressGone = connection && !config.localAddress && way?.down?.reason === 'address-missing';
+    const unreachable =
+      locator.down ?? (ownAddressGone ? lostOwnAddress(connection.ends) : way?.down) ?? socketFault ?? loop;
     const before = [this.sessionsDown?.detail, this.staticDown?.detail];
     this.publish(this.enabled ? (unreachable ?? control?.fault) : disabled);
     this.staticDown = !this.enabled || unreachable || config.controlConnection ? this.sessionsDown : undefined;
     if (first || before[0] !== this.sessionsDown?.detail || before[1] !== this.staticDown?.detail)
       this.refreshPseudowires();
   }
+}
+
+function lostOwnAddress({ local }: Ends): Down<'peer'> {
+  const remedy = 'The peer must accept our new address, or know us by a name or a prefix.';
+  return {
+    reason: 'address-missing',
+    detail: `This host no longer has ${local.address}, which the connection uses. ${remedy}`,
+  };
 }
 
 function describeMove(before: Ends, after: Ends): string {

@@ -47,6 +47,8 @@ export interface Carrier extends StatusSource {
   readonly farRow?: number;
   /** Whether the far circuit is inactive, where `down` can say only that the far end is in standby. */
   readonly farCircuitInactive?: boolean;
+  /** The carrier's status for when BFD proves that data passes, so that the silence of control messages does not count. */
+  readonly givenThatDataPasses?: StatusSource;
   /** Gives nothing until the carrier is set up. */
   channelEnds?(platform: Platform): ChannelEnds | undefined;
   /**

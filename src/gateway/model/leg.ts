@@ -17,7 +17,8 @@ export class Leg<C extends Carrier = Carrier> {
 
   /** What takes this leg down. A dead path matters more than what the far end last said of its circuit. */
   get fault(): StatusSource | undefined {
-    const { carrier, monitor } = this;
+    const { monitor } = this;
+    const carrier = (monitor?.passing ? this.carrier.givenThatDataPasses : undefined) ?? this.carrier;
     const reason = carrier.down?.reason;
     if (reason && reason !== 'remote-standby' && reason !== 'remote-circuit-down') return carrier;
     if (monitor?.down) return monitor;

@@ -108,6 +108,10 @@ export class ChannelMonitor implements StatusSource {
     }
   }
 
+  get passing(): boolean {
+    return this.session?.state === 'up';
+  }
+
   get warning(): string | undefined {
     if (this.session) return warnings[this.verdict];
     return this.channel && `BFD is not running, because the peer did not agree to it. ${unwatched}`;
