@@ -46,12 +46,12 @@ export class Gateway implements Context {
   readonly l2tp: L2tp;
   readonly mpls: Mpls;
   readonly bgp: Bgp;
+  readonly routerId: RouterId;
   readonly subscribers = new Set<(event: AnyEvent) => void>();
   /** The configuration in force, once one has been applied. */
   config: Config | undefined;
 
   private readonly protocols: Protocol[];
-  private readonly routerId: RouterId;
   private readonly workers: number;
   private readonly errorTimer: Timer;
   /** During a reload: the ports whose links were opened while it was checked. */
@@ -66,6 +66,7 @@ export class Gateway implements Context {
   constructor(
     readonly platform: Platform,
     initial: Config,
+    public takingOver = false,
   ) {
     this.workers = initial.node.workers;
     this.dataplane = platform.openDataplane(
@@ -193,8 +194,8 @@ export class Gateway implements Context {
     return { plan: new Plan(config, routerId.value, changes), routerId };
   }
 
-  /** Runs a plan under the same configuration: to reset a port, or because the default Router ID has changed. */
-  private replan(resetPort?: string): void {
+  /** Runs a plan under the same configuration: to reset a port, for a new default Router ID, or after a hand-over. */
+  replan(resetPort?: string): void {
     if (!this.config) return;
     const { plan, routerId } = this.makePlan(this.config, resetPort);
     this.commit(plan, routerId);

@@ -1,3 +1,8 @@
+/** Timers that run on the owner's clock, which may be real or virtual. */
+
+/** The milliseconds that a timer has left, or null if it is stopped. */
+export type SavedTimer = number | null;
+
 /** A restartable one-shot timer. It costs nothing while it is stopped. */
 export class Timer {
   deadline = Infinity;
@@ -20,6 +25,16 @@ export class Timer {
 
   stop(): void {
     this.timers.cancel(this);
+  }
+
+  /** For a hand-over to another process, which has another clock. */
+  save(): SavedTimer {
+    return this.running ? Math.max(0, this.deadline - this.timers.now) : null;
+  }
+
+  restore(saved: SavedTimer): void {
+    if (saved === null) this.stop();
+    else this.start(saved);
   }
 }
 

@@ -23,5 +23,7 @@ export interface Context {
   readonly dataplane: Dataplane;
   readonly rows: Rows;
   readonly listeners: Listeners;
+  /** Set while another process still holds the sockets that this gateway is about to take over. */
+  readonly takingOver: boolean;
   emit(event: GatewayEvent): void;
 }

@@ -41,7 +41,7 @@ export class Mpls implements Signalling<LdpPeer> {
 
   needs({ ldp, peers }: Config): SocketNeeds {
     const ldpPeers = [...peers.values()].filter(({ signalling }) => signalling === 'ldp');
-    const opensPort = ldp.interfaces.length + ldpPeers.length > 0 && !this.lsr.listening;
+    const opensPort = ldp.interfaces.length + ldpPeers.length > 0 && !this.lsr.listening && !this.context.takingOver;
     const tcp = opensPort ? [{ setting: 'LDP', endpoint: { address: '0.0.0.0', port: ldpPort } }] : [];
     return { listeners: listenersForMpls(ldpPeers), tcp };
   }

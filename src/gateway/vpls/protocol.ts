@@ -75,7 +75,7 @@ export class Bgp implements Protocol {
     const missing = listenEndpoints(config).filter((endpoint) => !this.listeners.has(endpointText(endpoint)));
     return {
       listeners: listenersForMpls([...config.vpls.values()]),
-      tcp: missing.map((endpoint) => ({ setting: 'bgp.port', endpoint })),
+      tcp: (this.context.takingOver ? [] : missing).map((endpoint) => ({ setting: 'bgp.port', endpoint })),
     };
   }
 
@@ -86,7 +86,7 @@ export class Bgp implements Protocol {
   beforeOpening(plan: Plan): void {
     // The next hop was learned from a session. If none goes on, the next session decides it anew.
     if ([...this.neighbors.keys()].every((name) => plan.closes('bgp', name))) this.nextHop = undefined;
-    this.listen(listenEndpoints(plan.config), plan.config.neighbors);
+    if (!this.context.takingOver) this.listen(listenEndpoints(plan.config), plan.config.neighbors);
     this.reviewAll();
   }
 
