@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Change } from '../config/plan.js';
-import type { ReloadOutcome } from '../management/daemon.js';
+import type { ReloadOutcome } from '../management/reloader.js';
 import { call, type ClientOptions, jsonOption, socketOption } from './client.js';
 import { paint, printJson } from './terminal.js';
 

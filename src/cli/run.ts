@@ -17,7 +17,7 @@ export function register(program: Command): void {
       const on = (signal: NodeJS.Signals, action: (daemon: Daemon) => Promise<unknown>) =>
         process.on(signal, () => void starting.then((daemon) => daemon.ready && action(daemon), Boolean));
       const stop = (daemon: Daemon) => daemon.stop().then(() => process.exit(0));
-      on('SIGHUP', (daemon) => daemon.reload(false));
+      on('SIGHUP', (daemon) => daemon.reloader.reload(false));
       on('SIGTERM', stop);
       on('SIGINT', stop);
       await starting;

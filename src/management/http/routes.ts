@@ -89,7 +89,7 @@ export function apiRoutes(daemon: Daemon): Routes {
     'GET /v1/status': (response) => sendPieces(response, 'application/json', statusJson(gateway)),
     'GET /v1/events': (response) => events.monitor(response.setTimeout(0)),
     'POST /v1/reload': async (response, request) => {
-      const outcome = await daemon.reload(flag(request, 'dry-run', 'false'));
+      const outcome = await daemon.reloader.reload(flag(request, 'dry-run', 'false'));
       sendJson(response, 'errors' in outcome ? 422 : 200, outcome);
     },
     'GET /v1/log': (response) => sendJson(response, 200, { level: log.level }),

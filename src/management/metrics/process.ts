@@ -21,7 +21,7 @@ export function daemonMetrics(daemon: Daemon): Registry {
     help: 'Whether the last reload was applied.',
     registers,
     collect() {
-      this.set(daemon.lastReloadSucceeded ? 1 : 0);
+      this.set(daemon.reloader.lastSucceeded ? 1 : 0);
     },
   });
   new Counter({
