@@ -2,6 +2,7 @@
 import type { Timer } from '../time/timers.js';
 import { type LmiMessage, type LmiType, pvcsThatFit } from './lmi-codec.js';
 import { LinkMonitor, nextSequence, type SideOwner } from './lmi-side.js';
+import type { NetworkSideState, PvcTableState } from './lmi-state.js';
 
 export interface Pvc {
   readonly dlci: number;
@@ -13,7 +14,7 @@ export interface Pvc {
 export class PvcTable {
   /** Counts changes, so that a side can tell whether the user has heard the latest. */
   revision = 0;
-  private readonly pvcs = new Map<number, Pvc>();
+  private pvcs = new Map<number, Pvc>();
   private ordered: Pvc[] | undefined;
 
   get ascending(): readonly Pvc[] {
@@ -39,6 +40,20 @@ export class PvcTable {
     this.ordered = undefined;
     this.revision++;
     return pvc;
+  }
+
+  get(dlci: number): Pvc | undefined {
+    return this.pvcs.get(dlci);
+  }
+
+  save(): PvcTableState {
+    return { revision: this.revision, pvcs: this.ascending.map((pvc) => ({ ...pvc })) };
+  }
+
+  restore({ revision, pvcs }: PvcTableState): void {
+    this.revision = revision;
+    this.pvcs = new Map(pvcs.map((pvc) => [pvc.dlci, { ...pvc }]));
+    this.ordered = undefined;
   }
 }
 
@@ -75,6 +90,42 @@ export class NetworkSide {
 
   stop(): void {
     this.t392.stop();
+  }
+
+  save(): NetworkSideState {
+    const { unconfirmed, continuing, table } = this;
+    const dlcis = (pvcs: readonly Pvc[]) => pvcs.map(({ dlci }) => dlci);
+    // A PVC that was removed and added again since our last status is another one, which the user has not heard of.
+    const stillNew = (pvc: Pvc) => pvc.new && table.get(pvc.dlci) === pvc;
+    return {
+      link: this.link.save(),
+      type: this.type ?? null,
+      t392: this.t392.save(),
+      sent: this.sent,
+      unlistedFrom: this.unlistedFrom === Infinity ? null : this.unlistedFrom,
+      deliveredRevision: this.delivered,
+      unconfirmed: unconfirmed
+        ? { newDlcis: dlcis(unconfirmed.listed.filter(stillNew)), revision: unconfirmed.revision ?? null }
+        : null,
+      continuing: continuing
+        ? { dlcis: dlcis(continuing.all.slice(continuing.next)), revision: continuing.revision }
+        : null,
+    };
+  }
+
+  /** The table must have been restored first. */
+  restore({ unconfirmed, continuing, ...state }: NetworkSideState): void {
+    const pvcs = (dlcis: number[]) => dlcis.map((dlci) => this.table.get(dlci) ?? { dlci, active: false, new: false });
+    this.link.restore(state.link);
+    this.type = state.type ?? undefined;
+    this.t392.restore(state.t392);
+    this.sent = state.sent;
+    this.unlistedFrom = state.unlistedFrom ?? Infinity;
+    this.delivered = state.deliveredRevision;
+    this.unconfirmed = unconfirmed
+      ? { listed: pvcs(unconfirmed.newDlcis), revision: unconfirmed.revision ?? undefined }
+      : undefined;
+    this.continuing = continuing ? { all: pvcs(continuing.dlcis), next: 0, revision: continuing.revision } : undefined;
   }
 
   receive(enquiry: LmiMessage): void {

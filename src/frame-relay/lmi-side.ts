@@ -2,6 +2,7 @@
 import type { Timers } from '../time/timers.js';
 import type { HeaderLength } from './address.js';
 import type { LmiMessage, LmiType } from './lmi-codec.js';
+import type { LinkMonitorState } from './lmi-state.js';
 
 /** Times are milliseconds. */
 export interface LmiSettings {
@@ -47,5 +48,14 @@ export class LinkMonitor {
     if (error && !this.everUp) return;
     this.events = [...this.events, error].slice(-n393);
     this.up = this.events.filter(Boolean).length < n392;
+  }
+
+  save(): LinkMonitorState {
+    return { up: this.up, errors: [...this.events] };
+  }
+
+  restore({ up, errors }: LinkMonitorState): void {
+    this.up = up;
+    this.events = [...errors];
   }
 }

@@ -2,6 +2,7 @@
 import type { Timer } from '../time/timers.js';
 import { type LmiMessage, type LmiType, lmiTypes, type PvcStatus } from './lmi-codec.js';
 import { LinkMonitor, nextSequence, type SideOwner } from './lmi-side.js';
+import type { UserSideState } from './lmi-state.js';
 
 /** The most PVCs that are remembered from the network. */
 const maxPvcs = 131_072;
@@ -36,6 +37,33 @@ export class UserSide {
 
   stop(): void {
     this.t391.stop();
+  }
+
+  save(): UserSideState {
+    const { poll } = this;
+    return {
+      link: this.link.save(),
+      type: this.type ?? null,
+      t391: this.t391.save(),
+      sent: this.sent,
+      received: this.received,
+      pollsUntilFull: this.pollsUntilFull,
+      poll: poll ? { ...poll, types: [...poll.types] } : null,
+      pvcs: [...this.pvcs],
+      gathered: [...this.gathered],
+    };
+  }
+
+  restore(state: UserSideState): void {
+    this.link.restore(state.link);
+    this.type = state.type ?? undefined;
+    this.t391.restore(state.t391);
+    this.sent = state.sent;
+    this.received = state.received;
+    this.pollsUntilFull = state.pollsUntilFull;
+    this.poll = state.poll ? { ...state.poll } : undefined;
+    this.pvcs = new Map(state.pvcs);
+    this.gathered = new Map(state.gathered);
   }
 
   receive(status: LmiMessage): void {

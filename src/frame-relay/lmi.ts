@@ -8,6 +8,7 @@ import type { Timer, Timers } from '../time/timers.js';
 import { decodeLmi, encodeLmi, type LmiMessage, type LmiType } from './lmi-codec.js';
 import { NetworkSide, PvcTable } from './lmi-network.js';
 import type { LmiSettings, SideOwner } from './lmi-side.js';
+import type { LmiState } from './lmi-state.js';
 import { UserSide } from './lmi-user.js';
 
 export interface LmiFault {
@@ -135,6 +136,32 @@ export class Lmi implements SideOwner {
     const sameType = settings.type === 'auto' || settings.type === this.type;
     if (!sameType || settings.role !== this.settings.role || this.mismatch) this.stop();
     this.settings = settings;
+  }
+
+  save(): LmiState {
+    return {
+      counters: { ...this.counters },
+      table: this.table.save(),
+      network: this.network?.save() ?? null,
+      user: this.user?.save() ?? null,
+      mismatch: this.mismatch ?? null,
+      mismatchTimer: this.mismatchTimer.save(),
+      burstTimer: this.burstTimer.save(),
+      announced: this.announced ?? null,
+    };
+  }
+
+  /** Replaces all state with that of an instance that had the same settings. Sends nothing and fires no event. */
+  restore(state: LmiState): void {
+    this.stop();
+    Object.assign(this.counters, state.counters);
+    this.table.restore(state.table);
+    if (state.network) (this.network = new NetworkSide(this, this.table)).restore(state.network);
+    if (state.user) (this.user = new UserSide(this)).restore(state.user);
+    this.mismatch = state.mismatch ?? undefined;
+    this.mismatchTimer.restore(state.mismatchTimer);
+    this.burstTimer.restore(state.burstTimer);
+    this.announced = state.announced ?? undefined;
   }
 
   setPvc(dlci: number, active: boolean): void {

@@ -10,6 +10,7 @@ import {
   networkState,
   optionBits,
 } from './keepalive.js';
+import type { HelloState, HelloPortState } from './state.js';
 
 export const maxNeighbors = 64;
 /** A neighbour that has not named us after this many of our keepalives does not hear us. */
@@ -17,7 +18,8 @@ const patience = 3;
 /** A Standby port sends one keepalive in this many, so that two of them do not wait for each other for ever. */
 const standbyProbe = 4;
 
-export type PortState = 'unknown' | 'going-to-access' | 'access' | 'network' | 'network-only' | 'standby';
+const timerNames = ['hello', 'access', 'loop', 'crossed', 'version'] as const;
+const switchId = ({ mac, port }: Switch) => `${mac} ${port}`;
 
 /** Times are milliseconds. */
 export interface HelloSettings {
@@ -56,8 +58,8 @@ export interface Neighbor {
 
 export class HelloPort {
   /** The logical port number: the lowest that was free. */
-  readonly number: number;
-  state: PortState;
+  number: number;
+  state: HelloPortState;
   /** By switch ID. */
   readonly neighbors = new Map<string, Neighbor>();
   /** The number of our own port whose keepalives arrive here. */
@@ -73,7 +75,7 @@ export class HelloPort {
   private up = false;
   private sequence = 0;
   private beats = 0;
-  private readonly timers: Record<'hello' | 'access' | 'loop' | 'crossed' | 'version', Timer>;
+  private readonly timers: Record<(typeof timerNames)[number], Timer>;
 
   constructor(
     private readonly agent: Agent,
@@ -135,6 +137,42 @@ export class HelloPort {
     this.agent.ports.delete(this);
   }
 
+  save(): HelloState {
+    const { hello, access, loop, crossed, version } = this.timers;
+    return {
+      number: this.number,
+      state: this.state,
+      up: this.up,
+      sequence: this.sequence,
+      beats: this.beats,
+      loopedTo: this.loopedTo ?? null,
+      neighbors: Array.from(this.neighbors.values(), (neighbor) => ({ ...neighbor, aging: neighbor.aging.save() })),
+      timers: {
+        hello: hello.save(),
+        access: access.save(),
+        loop: loop.save(),
+        crossed: crossed.save(),
+        version: version.save(),
+      },
+      counters: structuredClone(this.counters),
+    };
+  }
+
+  /** Replaces all state with that of a port that had the same settings. Sends nothing and tells the owner nothing. */
+  restore(saved: HelloState): void {
+    this.number = saved.number;
+    this.state = saved.state;
+    this.up = saved.up;
+    this.sequence = saved.sequence;
+    this.beats = saved.beats;
+    this.loopedTo = saved.loopedTo ?? undefined;
+    for (const { aging } of this.neighbors.values()) aging.stop();
+    this.neighbors.clear();
+    for (const { aging, ...neighbor } of saved.neighbors) this.addNeighbor(neighbor).aging.restore(aging);
+    for (const name of timerNames) this.timers[name].restore(saved.timers[name]);
+    Object.assign(this.counters, structuredClone(saved.counters));
+  }
+
   ordinaryFrame(): void {
     if (!this.awaitsFrame) return;
     this.enter('going-to-access');
@@ -167,7 +205,7 @@ export class HelloPort {
     this.setLoop(port);
   }
 
-  private get restingState(): PortState {
+  private get restingState(): HelloPortState {
     return this.settings.mode === 'auto' ? 'unknown' : this.settings.mode;
   }
 
@@ -185,7 +223,7 @@ export class HelloPort {
     this.owner.changed();
   }
 
-  private enter(state: PortState): void {
+  private enter(state: HelloPortState): void {
     if (state === this.state) return;
     this.timers.access.stop();
     this.state = state;
@@ -218,7 +256,7 @@ export class HelloPort {
   }
 
   private hear(message: Keepalive, described: Switch): void {
-    const id = `${described.mac} ${described.port}`;
+    const id = switchId(described);
     const known = this.neighbors.get(id);
     if (!known && this.neighbors.size >= maxNeighbors) return this.count('refused');
     const neighbor = known ?? this.meet(id, message, described);
@@ -259,8 +297,12 @@ export class HelloPort {
       // Two of our ports on one segment both hear it, and that is a loop, not a move.
       if (other.neighbors.has(id) && other.loopedTo === undefined) other.lose(id, 'neighbor-moved');
     }
-    const aging = this.clock.create(() => this.lose(id, 'neighbor-timed-out'));
-    const neighbor: Neighbor = { described, mac, sequence, status: 'new', found: false, greeted: 0, aging };
+    return this.addNeighbor({ described, mac, sequence, status: 'new', found: false, greeted: 0 });
+  }
+
+  private addNeighbor(fields: Omit<Neighbor, 'aging'>): Neighbor {
+    const id = switchId(fields.described);
+    const neighbor = { ...fields, aging: this.clock.create(() => this.lose(id, 'neighbor-timed-out')) };
     this.neighbors.set(id, neighbor);
     return neighbor;
   }

@@ -2,6 +2,7 @@
 import type { PortConfig } from '../../config/config.js';
 import type { TopologyEvent } from '../../vlanhello/events.js';
 import { type Agent, HelloPort } from '../../vlanhello/port.js';
+import type { HelloState } from '../../vlanhello/state.js';
 import type { Context } from '../model/context.js';
 import type { Line, LineOwner } from '../model/line.js';
 
@@ -10,6 +11,10 @@ const ethernetHeaderLength = 14;
 /** What all the ports that run VlanHello share. */
 export interface HelloAgent extends Agent {
   topologyChanged(port: string, event: TopologyEvent): void;
+}
+
+interface EthernetLineState {
+  vlanhello?: HelloState;
 }
 
 export class EthernetLine implements Line {
@@ -54,6 +59,14 @@ export class EthernetLine implements Line {
 
   stop(): void {
     this.close();
+  }
+
+  save(): EthernetLineState {
+    return this.hello ? { vlanhello: this.hello.save() } : {};
+  }
+
+  restore({ vlanhello }: EthernetLineState): void {
+    if (vlanhello) this.hello?.restore(vlanhello);
   }
 
   close(): void {

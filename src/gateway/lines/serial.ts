@@ -1,10 +1,15 @@
 /** Joins LMI to a serial port: the port is down while LMI is, and each PVC's status is exchanged with the equipment. */
 import type { PortConfig } from '../../config/config.js';
 import { Lmi } from '../../frame-relay/lmi.js';
+import type { LmiState } from '../../frame-relay/lmi-state.js';
 import type { Attachment } from '../model/attachment.js';
 import type { Context } from '../model/context.js';
 import type { Line, LineOwner } from '../model/line.js';
 import type { Down } from '../model/reasons.js';
+
+interface SerialLineState {
+  lmi?: LmiState;
+}
 
 export class SerialLine implements Line {
   readonly carries = 'serial';
@@ -51,6 +56,14 @@ export class SerialLine implements Line {
 
   removeCircuit({ dlci }: Attachment): void {
     if (dlci !== undefined) this.lmi?.removePvc(dlci);
+  }
+
+  save(): SerialLineState {
+    return this.lmi ? { lmi: this.lmi.save() } : {};
+  }
+
+  restore({ lmi }: SerialLineState): void {
+    if (lmi) this.lmi?.restore(lmi);
   }
 
   close(): void {

@@ -17,6 +17,9 @@ export interface LineOwner {
   filterChanged(): void;
 }
 
+/** What a restart hands over of a line. Each implementation of {@link Line} declares its own members. */
+export type LineState = object;
+
 /** There is one implementation for each value of {@link PortTraits.carries}. Each has only the parts that it needs. */
 export interface Line {
   readonly carries: PortTraits['carries'];
@@ -38,6 +41,9 @@ export interface Line {
   /** Tells the equipment whether the rest of a circuit's way is open. */
   reportFarEnd?(circuit: Attachment, active: boolean): void;
   removeCircuit?(circuit: Attachment): void;
+  save?(): LineState;
+  /** Replaces the line's state. Sends nothing, and does not call the {@link LineOwner}. */
+  restore?(state: LineState): void;
   /** The gateway is shutting down. The line stops announcing itself, but may answer the equipment until `close`. */
   stop?(): void;
   close(): void;

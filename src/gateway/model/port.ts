@@ -5,7 +5,7 @@ import { printable } from '../../wire/text.js';
 import type { Attachment } from './attachment.js';
 import type { Entry } from './collection.js';
 import type { Context } from './context.js';
-import type { Line, LineOwner } from './line.js';
+import type { Line, LineOwner, LineState } from './line.js';
 import { disabled, type Down } from './reasons.js';
 import { Watched } from './watched.js';
 
@@ -13,6 +13,15 @@ import { Watched } from './watched.js';
 interface OpenLink {
   row: number;
   fault: Fault | undefined;
+}
+
+/** What a restart hands over of a port, beside the state of {@link Watched}. Every later release must read it. */
+export interface PortState {
+  linkFault: Fault | null;
+  circuitDown: Down<'pseudowire'> | null;
+  /** The data plane's counts when the pseudowires were last told of line errors. */
+  errorsReported: { overruns: number; damaged: number };
+  line: LineState;
 }
 
 const portSettings = (
@@ -95,6 +104,27 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
   /** The gateway is shutting down. */
   stop(): void {
     this.line?.stop?.();
+  }
+
+  save(): PortState {
+    return {
+      linkFault: this.linkFault ?? null,
+      circuitDown: this.circuitDown ?? null,
+      errorsReported: this.errorsReported,
+      line: this.line?.save?.() ?? {},
+    };
+  }
+
+  /**
+   * Takes the state of a port that had the same configuration, and undoes whatever has happened to this one's line.
+   * It sends nothing, announces nothing and refreshes no circuit.
+   */
+  restore(state: PortState): void {
+    this.linkFault = state.linkFault ?? undefined;
+    this.circuitDown = state.circuitDown ?? undefined;
+    this.errorsReported = state.errorsReported;
+    this.line?.restore?.(state.line);
+    this.context.dataplane.updatePort(this.row, portSettings(this.config, this.line?.awaitsFrame));
   }
 
   setEnabled(enabled: boolean): void {
