@@ -7,6 +7,7 @@ import type { SessionPolicy, SessionTerms } from '../l2tp/settings.js';
 import type { PwTerms } from '../ldp/pseudowire.js';
 import type { PortTraits } from './port-kinds.js';
 import type { SectionSettings, EntrySettings } from './schema/file.js';
+import type { Sources } from './sources.js';
 
 export const defaultSocket = '/run/framewire/framewire.sock';
 export const logLevels = ['trace', 'debug', 'info', 'warn', 'error'] as const;
@@ -105,4 +106,6 @@ export interface Config {
   peers: Map<string, PeerConfig>;
   /** A range of DLCIs in the file gives one entry here for each DLCI. */
   pseudowires: Map<string, PseudowireConfig>;
+  /** The file and its secret files as they were read. They must never appear in a log, a message or the API. */
+  sources: Sources;
 }

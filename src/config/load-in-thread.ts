@@ -2,10 +2,12 @@
 import { Worker } from 'node:worker_threads';
 import { errorText } from '../wire/text.js';
 import type { Loaded } from './load.js';
+import type { Sources } from './sources.js';
 
-export function loadInThread(file: string): Promise<Loaded> {
+/** With `sources`, nothing is read from the disk. */
+export function loadInThread(file: string, sources?: Sources): Promise<Loaded> {
   return new Promise((resolve) => {
-    const worker = new Worker(new URL('load-worker.js', import.meta.url), { workerData: file });
+    const worker = new Worker(new URL('load-worker.js', import.meta.url), { workerData: { file, sources } });
     worker.once('message', resolve);
     worker.once('error', (error) => {
       const message = `the file could not be loaded: ${errorText(error)}`;

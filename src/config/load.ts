@@ -18,6 +18,8 @@ import type { Problem, Report } from './problems.js';
 import { PseudowireResolver } from './resolve/pseudowires.js';
 import { configSchema, entrySchemas, sectionSchemas } from './schema/file.js';
 import { resolveNeighbors, resolveVpls } from './resolve/vpls.js';
+import { recording, type Sources } from './sources.js';
+import { readBounded, type ReadFile } from './yaml/text-file.js';
 
 export type Loaded = { config: Config } | { problems: Problem[] };
 
@@ -32,20 +34,27 @@ function checkName(name: string, report: Report): void {
     report([], 'this is not a valid name', 'Use at most 64 letters, digits and _.:/@+-, first a letter or digit.');
 }
 
-export function loadConfig(path: string): Loaded {
-  const file = new YamlFile(path);
+export function loadConfig(path: string, read: ReadFile = readBounded): Loaded {
+  const sources: Sources = {};
+  const file = new YamlFile(path, recording(read, sources));
   const content = file.read(configSchema);
   const root = content === undefined ? undefined : file.validate(anyMap, content);
   if (root && file.problems.length === 0 && Object.keys(root).length === 0) {
     // A reload may read the file while an editor has just emptied it. That must not take every circuit down.
     file.report([], 'the file has no settings', 'Add ports, peers and pseudowires.');
   }
-  const config = root && resolveConfig(file, root, dirname(resolve(path)));
+  const config = root && resolveConfig(file, root, dirname(resolve(path)), sources);
   const problems = file.problems.sort((one, other) => (one.line ?? 0) - (other.line ?? 0)).slice(0, maxProblems);
   return config && problems.length === 0 ? { config } : { problems };
 }
 
-function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: string): Config | undefined {
+function resolveConfig(
+  file: YamlFile,
+  root: Record<string, unknown>,
+  folder: string,
+  sources: Sources,
+): Config | undefined {
+  const read: ReadFile = (path, limit) => file.readFile(resolve(folder, path), limit);
   /**
    * Checks and resolves each entry of a section such as `ports`. An entry with errors keeps its name, without a value,
    * so that a reference to it is not reported as a second error.
@@ -74,10 +83,10 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
   const management = file.validate(sectionSchemas.management, root.management, ['management']);
   const ldp = file.validate(sectionSchemas.ldp, root.ldp, ['ldp']);
   const bgp = file.validate(sectionSchemas.bgp, root.bgp, ['bgp']);
-  const neighbors = resolveNeighbors(bgp, folder, (path, ...problem) => file.report(['bgp', ...path], ...problem));
+  const neighbors = resolveNeighbors(bgp, read, (path, ...problem) => file.report(['bgp', ...path], ...problem));
   for (const name of neighbors.keys())
     checkName(name, (_, ...problem) => file.report(['bgp', 'neighbors', name], ...problem));
-  const context = { folder, claims: new Claims(), identities: new Map<string, string>() };
+  const context = { folder, read, claims: new Claims(), identities: new Map<string, string>() };
   if (management) {
     management.socket = resolve(folder, management.socket);
     if (Buffer.byteLength(management.socket) > longestSocketPath) {
@@ -129,6 +138,7 @@ function resolveConfig(file: YamlFile, root: Record<string, unknown>, folder: st
     pseudowires,
     neighbors,
     vpls: withoutErrors(vpls),
+    sources,
   };
   // A port that is carried whole passes LMI through to the far end, so the gateway does not run LMI on it.
   for (const [name, port] of config.ports)

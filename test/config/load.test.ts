@@ -83,7 +83,7 @@ test.each([
       .replace('peer: pe2', 'peer: *far'),
   ],
 ])('a file with %s gives the same result', (_, content) => {
-  expect(valid(content)).toEqual(valid(clean));
+  expect({ ...valid(content), sources: {} }).toEqual({ ...valid(clean), sources: {} });
 });
 
 test('all errors come at once, each with file, line, key and remedy', () => {

@@ -1,5 +1,4 @@
 /** Checks a peer's settings against each other and against the other peers, and reads its secret files. */
-import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { isIpv6, wildcardLike, zoneOf } from '../../wire/address.js';
 import { errorText } from '../../wire/text.js';
@@ -7,14 +6,14 @@ import type { PeerConfig } from '../config.js';
 import { peerSchema } from '../schema/peer.js';
 import type { Report } from '../problems.js';
 import type { EntrySettings } from '../schema/file.js';
-import { decodeText, markedEncoding, readBounded } from '../yaml/text-file.js';
+import { decodeText, markedEncoding, readBounded, type ReadFile } from '../yaml/text-file.js';
 
 const longestSecret = 4096;
 const longestTcpKey = 80;
 
 /** Returns the file's octets without a final newline. A file with a byte-order mark is converted to UTF-8 first. */
-export function readSecret(path: string): Buffer {
-  const bytes = readBounded(path, longestSecret);
+export function readSecret(path: string, read: ReadFile = readBounded): Buffer {
+  const bytes = read(path, longestSecret);
   const octets = markedEncoding(bytes) ? Buffer.from(decodeText(bytes)) : bytes;
   const secret = Buffer.from(octets.toString('latin1').replace(/\r?\n$/, ''), 'latin1');
   if (secret.length === 0) throw new Error('it is empty');
@@ -24,13 +23,13 @@ export function readSecret(path: string): Buffer {
 /** Returns the secrets in hexadecimal. `files` maps each setting to its path. `forTcp` applies the limit of TCP MD5. */
 export function readSecrets(
   files: Record<string, string | undefined>,
-  folder: string,
+  read: ReadFile,
   report: Report,
   forTcp: boolean,
 ): string[] {
   return Object.entries(files).flatMap(([key, path]) => {
     try {
-      const secret = path === undefined ? undefined : readSecret(resolve(folder, path));
+      const secret = path === undefined ? undefined : readSecret(path, read);
       if (forTcp && secret && secret.length > longestTcpKey)
         throw new Error(`a TCP MD5 key has at most ${longestTcpKey} octets`);
       return secret?.toString('hex') ?? [];
@@ -134,14 +133,14 @@ function signallingRules(peer: EntrySettings<'peers'>): SignallingRules {
 export function resolvePeer(
   name: string,
   written: EntrySettings<'peers'>,
-  context: { folder: string; identities: Map<string, string> },
+  context: { read: ReadFile; identities: Map<string, string> },
   report: Report,
 ): PeerConfig {
   const { secretFile, secondSecretFile, dscp, tos, ...peer } = written;
   const { address, match, dialect, retransmit } = peer;
   const localAddress = peer.localAddress === wildcardLike(peer.localAddress ?? '') ? undefined : peer.localAddress;
   const rules = signallingRules({ ...written, localAddress });
-  const secrets = readSecrets({ secretFile, secondSecretFile }, context.folder, report, rules.secretIsTcpKey);
+  const secrets = readSecrets({ secretFile, secondSecretFile }, context.read, report, rules.secretIsTcpKey);
   checkUnusedSettings(written, report);
   checkZones(written, report);
   if (rules.addressProblem) report(['address'], rules.addressProblem.message, rules.addressProblem.remedy);

@@ -4,10 +4,11 @@
  * The schema's keys are camelCase and the file's are kebab-case. The schema also says what each scalar is meant to be,
  * so quoting and letter case make no difference, and a host name or a cookie made of digits stays text.
  */
+import { resolve } from 'node:path';
 import { z } from 'zod';
 import { errorText } from '../../wire/text.js';
 import { kebab, type KeyPath, type Problem, quoted, type Report, suggest } from '../problems.js';
-import { decodeText, readBounded } from './text-file.js';
+import { decodeText, readBounded, type ReadFile } from './text-file.js';
 import { parseYaml } from './syntax.js';
 import { type Collection, type Entry, isKind, resolved } from './tree.js';
 
@@ -73,14 +74,17 @@ export class YamlFile {
   private readonly indexes = new WeakMap<Collection, Map<string, Entry>>();
   private valuesLeft = 0;
 
-  constructor(readonly file: string) {}
+  constructor(
+    readonly file: string,
+    readonly readFile: ReadFile = readBounded,
+  ) {}
 
   /** Returns the file's content as plain values for {@link validate}, or `undefined` if it cannot be read or parsed. */
   read(schema: z.ZodType): unknown {
     const { file, problems } = this;
     let text: string;
     try {
-      text = decodeText(readBounded(file, maxFileSize));
+      text = decodeText(this.readFile(resolve(file), maxFileSize));
     } catch (error) {
       const message = `the file cannot be read: ${errorText(error)}`;
       problems.push({ file, key: '', message, remedy: 'Check its path, size and permissions.' });

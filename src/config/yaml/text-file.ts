@@ -2,6 +2,9 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 
+/** Returns the content of a file. Throws if it cannot be read or is longer than `limit`. */
+export type ReadFile = (path: string, limit: number) => Buffer;
+
 /** Throws if the file is longer than `limit`. It reads in chunks, so the limit holds for a device or a pipe too. */
 export function readBounded(file: string | number, limit: number): Buffer {
   const descriptor = typeof file === 'number' ? file : openSync(file, 'r');
