@@ -14,7 +14,7 @@ interface Addon {
   counterColumns: number;
   wantedBuffer: number;
   /** `wake` is called when there is something to drain. */
-  openEngine(workers: number, wake: () => void): Engine;
+  openEngine(workers: number, wake: () => void, takingOver: boolean): Engine;
   routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number; interface: string };
   /** Subscribes to netlink. `wake` is called when there is something to take. It does not keep the process alive. */
   watchHost(wake: () => void): { take(): HostChange | undefined; close(): void };

@@ -272,12 +272,75 @@ export interface Tap {
   close(): void;
 }
 
-export interface Dataplane {
+/** The tables whose rows go on through a hand-over. A bridge goes on with its circuits. */
+export type InheritedTable = 'port' | 'path' | 'circuit';
+
+/** What one engine gives the next. `state` has its own version, and holds customers' frames. */
+export interface EngineHandOver {
+  descriptors: number[];
+  state: Buffer;
+}
+
+/** How many rows each table is to have room for, counted from row 0. */
+export interface TableSizes {
+  ports: number;
+  paths: number;
+  circuits: number;
+  /** The sum of `macLimit` over the bridges that are about to be added or resized. */
+  macs?: number;
+}
+
+export interface ListenerFault {
+  listener: Listener;
+  fault: Fault;
+}
+
+/**
+ * A hand-over moves the forwarding to another engine, and no frame is lost, repeated or reordered:
+ *
+ *     old engine    suspend                          handOver                abandon
+ *     new engine    fill the tables, and inherit                 takeOver              start
+ *
+ * Until the new engine starts, it can be closed and the old one can `resume`. From `handOver` until `start` or `resume`
+ * frames wait in the kernel, and each engine keeps what it is asked to send. No event handler may call these methods.
+ */
+export interface HandingOver {
+  /** Holds back events, and stops opening faulty links again. Forwarding and heartbeats go on. */
+  suspend(): void;
+  /** Suspends the engine, and stops its forwarding. The descriptors remain this engine's, so pass on copies. */
+  handOver(): EngineHandOver;
+  /** Undoes `suspend` and `handOver`. The events that were held back follow. */
+  resume(): void;
+  /** Like `close`, but leaves the sockets and devices as they are, for the engine that has taken them over. */
+  abandon(): void;
+
+  /** Says that `row` continues `oldRow` of the old engine. It is forgotten if `row` is removed before `takeOver`. */
+  inherit(table: InheritedTable, row: number, oldRow: number): void;
+  /**
+   * Gives the inherited rows their counters, sightings, queued events, and whatever else still fits them: a link if it
+   * is the same, and a sequence number if the session ID or label is. It does nothing to any socket or device. The
+   * descriptors become this engine's, even if it throws because the state is damaged; then only `close` may follow.
+   */
+  takeOver(handOver: EngineHandOver): void;
+  /**
+   * Opens what was not inherited, closes what is no longer wanted, and forwards. A `portState` follows for every port,
+   * and then the inherited events. Returns the listeners that cannot be opened.
+   */
+  start(): ListenerFault[];
+}
+
+export interface Dataplane extends HandingOver {
+  /**
+   * Makes room in the tables, or throws if memory is short and changes nothing else. Without it the tables grow as rows
+   * are set, and those calls may throw. A port's queue takes memory only while frames wait, so it needs no room here.
+   */
+  reserve(sizes: TableSizes): void;
+
   /**
    * Replaces the set of listeners, and returns those that cannot be opened. A listener in both sets loses no packet.
    * Wildcard and specific listeners may overlap: each packet is received once. Packets for other addresses are ignored.
    */
-  setListeners(listeners: Listener[]): { listener: Listener; fault: Fault }[];
+  setListeners(listeners: Listener[]): ListenerFault[];
 
   /** Returns the link's fault, if it has one now. The engine retries a faulty link twice a second until it is removed. */
   addPort(port: number, link: Link, settings: PortSettings): Fault | undefined;
@@ -341,4 +404,6 @@ export interface Dataplane {
 export interface DataplaneOptions {
   /** Forwarding threads. */
   workers: number;
+  /** Until `start`, nothing is opened or read and no fault is reported. Until `takeOver`, what is sent is discarded. */
+  takingOver?: boolean;
 }

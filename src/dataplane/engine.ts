@@ -14,9 +14,14 @@ export type EngineEvent =
   | { kind: 'unreachable'; transport: Transport; destination: Endpoint };
 
 /** The addon's engine. Its methods throw if they are given a kind, such as a transport, that it does not know. */
-export interface Engine extends Omit<Dataplane, 'setListeners' | 'setHeartbeat' | 'readCounters' | 'openTap'> {
+export interface Engine extends Omit<
+  Dataplane,
+  'setListeners' | 'start' | 'setHeartbeat' | 'readCounters' | 'openTap'
+> {
   /** Returns one entry for each listener: its fault, or undefined if it is open. */
   setListeners(listeners: Listener[]): (Fault | undefined)[];
+  /** Returns the same for the listeners that were set last. */
+  start(): (Fault | undefined)[];
   /** The timeout starts again when `generation` changes. */
   setHeartbeat(circuit: number, heartbeat: Heartbeat | undefined, generation: number): void;
   readCounters(first: number, table: CounterTable, into: Float64Array): void;

@@ -1,7 +1,7 @@
 /** The `Dataplane` that forwards real frames: a thin layer over the addon's engine, which delivers its events. */
 import { addon } from './addon.js';
 import { counterColumns, Counters } from './counters.js';
-import type { Dataplane, DataplaneEvents, DataplaneOptions } from './dataplane.js';
+import type { Dataplane, DataplaneEvents, DataplaneOptions, Fault, Listener } from './dataplane.js';
 import type { EngineEvent } from './engine.js';
 import { Generations, HeartbeatGenerations } from './generations.js';
 
@@ -36,7 +36,7 @@ function deliver(
 }
 
 /** Starts the forwarding threads. They keep the process alive until `close`. */
-export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEvents): Dataplane {
+export function openDataplane({ workers, takingOver = false }: DataplaneOptions, events: DataplaneEvents): Dataplane {
   let open = true;
   const generations = { paths: new Generations(), circuits: new Generations(), heartbeats: new HeartbeatGenerations() };
   const dispatch = (take: () => EngineEvent[]) => {
@@ -47,7 +47,7 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
   };
   // The queues are drained once in each pass of the event loop, so that a flood leaves time for timers and for the
   // management API.
-  const engine = addon().openEngine(workers, () => setImmediate(dispatch, () => engine.drain()));
+  const engine = addon().openEngine(workers, () => setImmediate(dispatch, () => engine.drain()), takingOver);
   const review = setInterval(dispatch, portReviewInterval, () => engine.reviewPorts());
 
   // Waking a worker costs more than most commands do, so the commands of one synchronous run share one wake-up.
@@ -56,6 +56,14 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
     if (held) return;
     engine.hold((held = true));
     queueMicrotask(() => (open ? engine.hold((held = false)) : undefined));
+  };
+
+  let listeners: Listener[] = [];
+  const failedListeners = (faults: (Fault | undefined)[]) =>
+    listeners.flatMap((listener, index) => (faults[index] ? [{ listener, fault: faults[index] }] : []));
+  const stopEvents = () => {
+    open = false;
+    clearInterval(review);
   };
 
   return {
@@ -85,10 +93,8 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
       hold();
       engine.sendControl(row, path, message);
     },
-    setListeners(listeners) {
-      const faults = engine.setListeners(listeners);
-      return listeners.flatMap((listener, index) => (faults[index] ? [{ listener, fault: faults[index] }] : []));
-    },
+    setListeners: (wanted) => failedListeners(engine.setListeners((listeners = wanted))),
+    start: () => failedListeners(engine.start()),
     readCounters(table, first, count) {
       const values = new Float64Array(count * counterColumns.length);
       engine.readCounters(first, table, values);
@@ -102,9 +108,12 @@ export function openDataplane({ workers }: DataplaneOptions, events: DataplaneEv
       };
     },
     close() {
-      open = false;
-      clearInterval(review);
+      stopEvents();
       engine.close();
+    },
+    abandon() {
+      stopEvents();
+      engine.abandon();
     },
   };
 }

@@ -49,8 +49,8 @@ export class SimulatedPlatform implements Platform {
     return this.timers.now;
   }
 
-  openDataplane(_: DataplaneOptions, events: DataplaneEvents): SimulatedDataplane {
-    const dataplane = new SimulatedDataplane(this.host, events);
+  openDataplane(options: DataplaneOptions, events: DataplaneEvents): SimulatedDataplane {
+    const dataplane = new SimulatedDataplane(this.host, events, options);
     this.dataplanes.push(dataplane);
     return dataplane;
   }

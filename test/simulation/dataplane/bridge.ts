@@ -53,6 +53,19 @@ export class LearningBridge {
     return { macs: this.stations.size, ...this.counts, entries };
   }
 
+  save() {
+    const stations = Array.from(this.stations.values(), (station) => ({ ...station, circuit: station.circuit.row }));
+    return { members: Array.from(this.members, ({ row }) => row), counts: this.counts, stations };
+  }
+
+  restore(saved: ReturnType<LearningBridge['save']>, heirOf: (oldRow: number) => CircuitRow | undefined): void {
+    Object.assign(this.counts, saved.counts);
+    for (const station of saved.stations) {
+      const circuit = heirOf(station.circuit);
+      if (circuit?.bridge === this) this.stations.set(`${station.vlan} ${station.address}`, { ...station, circuit });
+    }
+  }
+
   private age(): void {
     for (const [key, { seen }] of this.stations)
       if (this.timers.now - seen > this.settings.ageing) this.stations.delete(key);

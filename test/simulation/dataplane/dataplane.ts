@@ -10,13 +10,15 @@ import type { Endpoint } from '../../../src/wire/address.js';
 import type { Host } from '../host.js';
 import { LearningBridge } from './bridge.js';
 import { isFrameRelay } from './encapsulation.js';
+import { EventQueue, type QueuedEvent } from './event-queue.js';
 import { Forwarder } from './forwarder.js';
+import { type Inheritance, restoreState, saveState } from './hand-over.js';
 import { HeartbeatRunner } from './heartbeat.js';
-import { openLink } from './links.js';
+import { type Arrival, openLink } from './links.js';
 import { Listeners } from './listeners.js';
 import { Policer } from './policer.js';
 import { SequenceCheck } from './sequence.js';
-import { CircuitRow, CounterRow, type PortRow, Tables } from './tables.js';
+import { CircuitRow, CounterRow, idOf, type PortRow, Tables } from './tables.js';
 
 const longestFrame = 65_000;
 const mostTaps = 8;
@@ -32,12 +34,6 @@ function existing<Row>(table: Map<number, Row>, row: number, name: string): Row 
   return found;
 }
 
-/** The session ID or the label of one direction. */
-function idOf({ carrier }: contract.Circuit, direction: 'receive' | 'transmit'): number | undefined {
-  if (carrier?.kind === 'l2tp') return carrier[direction]?.sessionId;
-  return carrier?.kind === 'mpls' ? carrier[direction].label : undefined;
-}
-
 const pathOf = ({ carrier }: contract.Circuit) => (carrier?.kind === 'local' ? undefined : carrier?.path);
 
 export class SimulatedDataplane implements contract.Dataplane {
@@ -48,25 +44,99 @@ export class SimulatedDataplane implements contract.Dataplane {
   private readonly forwarder: Forwarder;
   /** It runs only while a link has a fault, or the host has changed. */
   private readonly portReview: Timer;
+  /** It lets the events and the sockets go from the event loop, after `start` or `resume`. */
+  private readonly goOn: Timer;
+  private readonly queue: EventQueue;
+  private readonly events: Required<contract.DataplaneEvents>;
+  private readonly inheritance: Inheritance = { port: new Map(), path: new Map(), circuit: new Map() };
+  private phase: 'filling' | 'taken-over' | 'running' | 'suspended' | 'handed-over';
+  private forwarding = false;
+  /** What the caller has sent while the forwarding stood still. */
+  private readonly unsent: (() => void)[] = [];
   private closed = false;
 
   constructor(
     private readonly host: Host,
-    private readonly events: contract.DataplaneEvents,
+    events: contract.DataplaneEvents,
+    { takingOver }: contract.DataplaneOptions,
   ) {
     const { timers } = host.network;
+    this.queue = new EventQueue(events);
+    this.events = this.queue.handlers;
     this.listeners = new Listeners(host, this.tables.networkCounters, {
       packet: (transport, packet) => this.forwarder.fromNetwork(transport, packet),
-      unreachable: (transport, destination) => events.unreachable?.(transport, destination),
+      unreachable: this.events.unreachable,
     });
-    this.forwarder = new Forwarder(this.tables, this.listeners, timers, events);
+    this.forwarder = new Forwarder(this.tables, this.listeners, timers, this.events);
     this.portReview = timers.create(() => this.reviewPorts());
+    this.goOn = timers.create(() => {
+      this.queue.held = true;
+      this.forward(true);
+      if (this.phase === 'running') this.queue.release();
+    });
     host.watchers.add(this.reviewPortsSoon);
+    this.phase = takingOver ? 'filling' : 'running';
+    this.forward(!takingOver);
   }
 
-  setListeners(listeners: contract.Listener[]) {
+  suspend(): void {
+    this.requirePhase('suspend', 'running', 'suspended');
+    this.phase = 'suspended';
+    this.queue.held = true;
+  }
+
+  handOver(): contract.EngineHandOver {
+    this.suspend();
+    this.phase = 'handed-over';
+    this.goOn.stop();
+    this.sendUnsent();
+    this.forward(false);
+    return saveState({ tables: this.tables, listeners: this.listeners, queue: this.queue });
+  }
+
+  resume(): void {
+    this.requirePhase('resume', 'running', 'suspended', 'handed-over');
+    this.phase = 'running';
+    this.goOn.start(0);
+    this.reviewPortsSoon();
+  }
+
+  abandon(): void {
+    this.close();
+  }
+
+  inherit(table: contract.InheritedTable, row: number, oldRow: number): void {
+    this.requirePhase('inherit', 'filling');
+    this.inheritance[table].set(row, oldRow);
+  }
+
+  takeOver(handOver: contract.EngineHandOver): void {
+    this.requirePhase('takeOver', 'filling');
+    restoreState({ tables: this.tables, listeners: this.listeners, queue: this.queue }, this.inheritance, handOver);
+    this.phase = 'taken-over';
+  }
+
+  start(): contract.ListenerFault[] {
+    this.requirePhase('start', 'filling', 'taken-over');
+    this.phase = 'running';
+    this.queue.held = true;
+    const states = Array.from(this.tables.ports.values(), (port): QueuedEvent => {
+      return ['portState', port.row, (port.fault = this.tryLink(port))];
+    });
+    this.queue.waiting = [...states, ...this.queue.waiting];
+    this.goOn.start(0);
+    return this.listeners.set(this.listeners.wanted);
+  }
+
+  reserve(): void {
     this.requireOpen();
-    return this.listeners.set(listeners);
+  }
+
+  setListeners(listeners: contract.Listener[]): contract.ListenerFault[] {
+    this.requireOpen();
+    if (this.started) return this.listeners.set(listeners);
+    this.listeners.wanted = listeners;
+    return [];
   }
 
   addPort(row: number, link: contract.Link, settings: contract.PortSettings): contract.Fault | undefined {
@@ -74,7 +144,7 @@ export class SimulatedDataplane implements contract.Dataplane {
     const port: PortRow = { row, link, settings, circuits: new Map(), counters: new CounterRow(), sightings: {} };
     this.tables.ports.set(row, port);
     this.updatePort(row, settings);
-    return (port.fault = this.tryLink(port));
+    return this.started ? (port.fault = this.tryLink(port)) : undefined;
   }
 
   updatePort(row: number, settings: contract.PortSettings): void {
@@ -88,6 +158,7 @@ export class SimulatedDataplane implements contract.Dataplane {
     port.open?.close();
     this.tables.ports.delete(row);
     this.endTaps(row, 'port');
+    this.forgetRow('port', row);
   }
 
   setPortRunning(row: number): void {
@@ -96,7 +167,9 @@ export class SimulatedDataplane implements contract.Dataplane {
 
   setPath(row: number, path: contract.Path): contract.Fault | undefined {
     this.live.paths.set(row, { ...path });
-    return path.xdp ? { reason: 'device-error', detail: 'The simulated host has no AF_XDP.' } : undefined;
+    return path.xdp && this.started
+      ? { reason: 'device-error', detail: 'The simulated host has no AF_XDP.' }
+      : undefined;
   }
 
   removePath(row: number): void {
@@ -104,6 +177,7 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.tables.paths.delete(row);
     this.tables.pathCounters.delete(row);
     this.endTaps(row, 'path');
+    this.forgetRow('path', row);
   }
 
   setCircuit(row: number, spec: contract.Circuit): void {
@@ -144,6 +218,7 @@ export class SimulatedDataplane implements contract.Dataplane {
     circuit.bridge?.members.delete(circuit);
     this.tables.circuits.delete(row);
     this.endTaps(row, 'circuit-port', 'circuit-carrier');
+    this.forgetRow('circuit', row);
   }
 
   setBridge(row: number, settings: contract.Bridge): void {
@@ -170,26 +245,31 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.requireOpen();
     // RFC 3931 4.1.1.2: over IP a session ID of zero comes first.
     const payload = Buffer.concat([Buffer.alloc(path.transport === 'udp' ? 0 : 4), message]);
-    if (this.listeners.send(path, 'control', payload)) this.tables.countersOfPath(row).add('send-error');
-    else this.host.network.log.push({ from: path.local.address, message });
+    this.send(() => {
+      if (this.listeners.send(path, 'control', payload)) this.tables.countersOfPath(row).add('send-error');
+      else this.host.network.log.push({ from: path.local.address, message });
+    });
   }
 
   sendToPort(row: number, frame: Buffer): void {
     must(frame.length <= longestFrame, 'the frame is too long');
     const port = this.port(row);
-    port.counters.count(this.forwarder.writeToLink(port, Buffer.from(frame)));
+    const copy = Buffer.from(frame);
+    this.send(() => port.counters.count(this.forwarder.writeToLink(port, copy)));
   }
 
   sendToCarrier(row: number, frame: Buffer): void {
     const { port } = this.circuit(row);
     must(port, `circuit ${row} has no port`);
     // The frame may cause an event, and no handler may run inside this call.
-    this.host.network.later(0, () => this.tables.ports.get(port.row) === port && this.forwarder.fromPort(port, frame));
+    const inject = () => this.tables.ports.get(port.row) === port && this.forwarder.fromPort(port, frame);
+    if (this.phase !== 'filling') this.host.network.later(0, () => this.send(inject));
   }
 
   sendOnChannel(row: number, channelType: number, payload: Buffer): void {
     must(payload.length <= longestFrame, 'the payload is too long');
-    this.forwarder.sendOnChannel(this.circuit(row), channelType, payload);
+    const circuit = this.circuit(row);
+    this.send(() => this.forwarder.sendOnChannel(circuit, channelType, payload));
   }
 
   setHeartbeat(row: number, heartbeat: contract.Heartbeat | undefined): void {
@@ -201,11 +281,15 @@ export class SimulatedDataplane implements contract.Dataplane {
       must(send.interval * least >= 1 && least <= most, 'heartbeats must be at least 1 ms apart');
     }
     must(!expect || expect.timeout >= 1, 'the timeout of a heartbeat must be at least 1 ms');
-    circuit.heartbeat ??= new HeartbeatRunner(this.host.network, {
-      send: (channelType, payload) => this.forwarder.sendOnChannel(circuit, channelType, payload),
-      lost: () => this.events.heartbeatLost?.(row),
-    });
-    circuit.heartbeat.set(heartbeat);
+    circuit.heartbeat ??= new HeartbeatRunner(
+      this.host.network,
+      {
+        send: (channelType, payload) => this.forwarder.sendOnChannel(circuit, channelType, payload),
+        lost: () => this.events.heartbeatLost(row),
+      },
+      this.forwarding,
+    );
+    if (circuit.heartbeat.set(heartbeat)) this.queue.forget('circuit', row, 'heartbeatLost');
   }
 
   readSightings(table: contract.SightingTable, row: number): contract.Sightings {
@@ -246,6 +330,8 @@ export class SimulatedDataplane implements contract.Dataplane {
     if (this.closed) return;
     this.closed = true;
     this.portReview.stop();
+    this.goOn.stop();
+    this.queue.held = true;
     this.host.watchers.delete(this.reviewPortsSoon);
     this.listeners.close();
     for (const { heartbeat } of this.tables.circuits.values()) heartbeat?.set(undefined);
@@ -256,6 +342,7 @@ export class SimulatedDataplane implements contract.Dataplane {
 
   /** Opens the links that are closed, and reports each change of a link's fault. */
   reviewPorts(): void {
+    if (this.phase !== 'running') return;
     for (const port of this.tables.ports.values()) {
       const fault = this.tryLink(port);
       if (!isDeepStrictEqual(fault, port.fault)) this.events.portState(port.row, (port.fault = fault));
@@ -274,18 +361,52 @@ export class SimulatedDataplane implements contract.Dataplane {
   };
 
   private tryLink(port: PortRow): contract.Fault | undefined {
-    const link =
-      port.open ??
-      openLink(this.host, port.link, {
-        frame: (frame) => this.forwarder.fromPort(port, frame),
-        wrongSource(source) {
-          port.sightings.source = source;
-          port.counters.add('wrong-source');
-        },
-      });
-    const fault = 'reason' in link ? link : (port.open = link).fault();
+    const link = port.open ?? openLink(this.host, port.link);
+    if (!port.open && !('reason' in link)) this.readLink(Object.assign(port, { open: link }));
+    const fault = 'reason' in link ? link : link.fault();
     if (fault) this.reviewPortsSoon();
     return fault;
+  }
+
+  private get started(): boolean {
+    return this.phase !== 'filling' && this.phase !== 'taken-over';
+  }
+
+  /** Starts or stops the heartbeats, and the reading of every socket. */
+  private forward(forwarding: boolean): void {
+    this.forwarding = forwarding;
+    if (forwarding) this.sendUnsent();
+    for (const { heartbeat } of this.tables.circuits.values()) heartbeat?.run(forwarding);
+    for (const port of this.tables.ports.values()) this.readLink(port);
+    this.listeners.read(forwarding);
+  }
+
+  private readLink(port: PortRow): void {
+    const take = (arrival: Arrival) => {
+      if (Buffer.isBuffer(arrival)) return this.forwarder.fromPort(port, arrival);
+      port.sightings.source = arrival;
+      port.counters.add('wrong-source');
+    };
+    port.open?.read(this.forwarding ? take : undefined);
+  }
+
+  private send(action: () => void): void {
+    if (this.forwarding) action();
+    else if (this.phase !== 'filling') this.unsent.push(action);
+  }
+
+  private sendUnsent(): void {
+    for (const action of this.unsent.splice(0)) action();
+  }
+
+  private forgetRow(table: contract.InheritedTable, row: number): void {
+    this.inheritance[table].delete(row);
+    this.queue.forget(table, row);
+  }
+
+  private requirePhase(call: string, ...allowed: SimulatedDataplane['phase'][]): void {
+    this.requireOpen();
+    must(allowed.includes(this.phase), `${call} is out of turn`);
   }
 
   /** A tap on a row that is removed stays open, but does not see the row's next holder. */

@@ -10,46 +10,72 @@ interface Owner {
 }
 
 export class HeartbeatRunner {
+  /** On the network's clock. Infinity means never. */
+  readonly times = { sentAt: 0, sendAt: Infinity, lostAt: Infinity };
+
   private settings: Heartbeat | undefined;
-  private sentAt = 0;
   private readonly sendTimer: Timer;
   private readonly lossTimer: Timer;
 
   constructor(
     private readonly network: Network,
     owner: Owner,
+    private running: boolean,
   ) {
-    this.lossTimer = network.timers.create(() => owner.lost());
-    this.sendTimer = network.timers.create(() => {
+    const { timers } = network;
+    this.lossTimer = timers.create(() => {
+      this.times.lostAt = Infinity;
+      owner.lost();
+    });
+    this.sendTimer = timers.create(() => {
       const { channelType, send } = this.settings!;
-      this.sentAt = network.timers.now;
-      this.sendTimer.start(this.gap());
+      this.times.sentAt = timers.now;
+      this.setTime('sendAt', timers.now + this.gap());
       owner.send(channelType, send!.payload);
     });
   }
 
-  set(settings: Heartbeat | undefined): void {
-    const before = this.settings;
+  /** Returns whether what is expected has changed. */
+  set(settings: Heartbeat | undefined): boolean {
+    const { settings: before, times } = this;
     const { now } = this.network.timers;
     const { send, expect, channelType } = settings ?? {};
     this.settings = settings && { ...settings };
 
-    if (!before?.send) this.sentAt = now;
-    if (!send) this.sendTimer.stop();
+    if (!before?.send) times.sentAt = now;
+    if (!send) this.setTime('sendAt', Infinity);
     else if (send.interval < (before?.send?.interval ?? Infinity))
-      this.sendTimer.start(Math.max(0, Math.min(this.sendTimer.deadline, this.sentAt + this.gap()) - now));
+      this.setTime('sendAt', Math.min(times.sendAt, times.sentAt + this.gap()));
 
-    if (!expect) this.lossTimer.stop();
-    else if (channelType !== before?.channelType || !isDeepStrictEqual(expect, before?.expect))
-      this.lossTimer.start(expect.timeout);
+    const changed = channelType !== before?.channelType || !isDeepStrictEqual(expect, before?.expect);
+    if (changed) this.setTime('lostAt', now + (expect?.timeout ?? Infinity));
+    return changed;
+  }
+
+  /** While it does not run, nothing is sent and no loss is reported. */
+  run(running: boolean): void {
+    this.running = running;
+    for (const name of ['sendAt', 'lostAt'] as const) this.setTime(name, this.times[name]);
+  }
+
+  inherit({ sentAt, sendAt, lostAt }: HeartbeatRunner['times']): void {
+    if (this.settings?.send && sendAt < Infinity) Object.assign(this.times, { sentAt, sendAt });
+    if (this.settings?.expect) this.times.lostAt = lostAt;
   }
 
   /** Returns whether the packet is the expected heartbeat. With `padded`, octets may follow the payload. */
   hears(channelType: number, payload: Buffer, padded: boolean): boolean {
     const expect = this.settings?.channelType === channelType ? this.settings.expect : undefined;
     if (!expect?.payload.equals(padded ? payload.subarray(0, expect.payload.length) : payload)) return false;
-    this.lossTimer.start(expect.timeout);
+    this.setTime('lostAt', this.network.timers.now + expect.timeout);
     return true;
+  }
+
+  private setTime(name: 'sendAt' | 'lostAt', time: number): void {
+    const timer = name === 'sendAt' ? this.sendTimer : this.lossTimer;
+    this.times[name] = time;
+    if (this.running && time < Infinity) timer.start(Math.max(0, time - this.network.timers.now));
+    else timer.stop();
   }
 
   private gap(): number {

@@ -4,30 +4,28 @@ import type { Fault, Link } from '../../../src/dataplane/dataplane.js';
 import { type Endpoint, endpointText, wildcardLike } from '../../../src/wire/address.js';
 import type { Host } from '../host.js';
 import { addressInUse, type UdpSocket } from '../udp.js';
+import { SharedSocket } from './descriptors.js';
 import { ethernetHeader, isTagged } from './frames.js';
 
-export interface OpenLink {
+/** A link receives a frame, or the sender of a datagram that did not come from the equipment. */
+export type Arrival = Buffer | Endpoint;
+
+export interface OpenLink extends SharedSocket<Arrival> {
   write(frame: Buffer): DropReason | undefined;
   fault(): Fault | undefined;
-  close(): void;
-}
-
-export interface LinkReceiver {
-  frame(frame: Buffer): void;
-  wrongSource(source: Endpoint): void;
 }
 
 /** The reason under which the data plane counts a packet that the kernel has refused. */
 export const dropFor = (error: string | undefined): DropReason | undefined =>
   error === undefined ? undefined : error === 'EMSGSIZE' ? 'too-large' : 'send-error';
 
-export function openLink(host: Host, link: Link, receiver: LinkReceiver): OpenLink | Fault {
+export function openLink(host: Host, link: Link): OpenLink | Fault {
   switch (link.kind) {
     case 'udp':
-      return openUdp(host, link, receiver);
+      return openUdp(host, link);
     case 'ethernet':
     case 'interface':
-      return openDevice(host, link.name, receiver);
+      return openDevice(host, link.name);
     case 'serial':
     case 'tap':
     case 'tun':
@@ -37,47 +35,49 @@ export function openLink(host: Host, link: Link, receiver: LinkReceiver): OpenLi
   }
 }
 
-function openUdp(host: Host, { listen, remote }: Link & { kind: 'udp' }, receiver: LinkReceiver): OpenLink | Fault {
+function openUdp(host: Host, { listen, remote }: Link & { kind: 'udp' }): OpenLink | Fault {
   if (listen.address !== wildcardLike(listen.address) && !host.has(listen.address))
     return {
       reason: 'address-missing',
       detail: `Cannot bind ${endpointText(listen)}: Cannot assign requested address.`,
     };
   const fault = () => host.linkFaults.get(listen.port);
+  const shared = new SharedSocket<Arrival>();
   const socket: UdpSocket = {
     local: listen,
     receive({ source, payload }) {
-      if (source.address !== remote.address || source.port !== remote.port) receiver.wrongSource(source);
-      else if (!fault()) receiver.frame(payload);
+      if (source.address !== remote.address || source.port !== remote.port) shared.receive(source);
+      else if (!fault()) shared.receive(payload);
     },
   };
   if (!host.udp.bind(socket)) return { reason: 'in-use', detail: addressInUse(listen) };
-  return {
-    write: (payload) =>
+  return Object.assign(shared, {
+    write: (payload: Buffer) =>
       fault()
         ? 'send-error'
         : dropFor(host.send({ protocol: 'udp', kind: 'data', source: listen, destination: remote, payload })),
     fault,
-    close: () => void host.udp.sockets.delete(socket),
-  };
+    onClose: () => void host.udp.sockets.delete(socket),
+  });
 }
 
-function openDevice(host: Host, name: string, receiver: LinkReceiver): OpenLink | Fault {
+function openDevice(host: Host, name: string): OpenLink | Fault {
   const device = host.devices.get(name);
   if (!device) return { reason: 'device-missing', detail: `Cannot open interface ${name}: No such device.` };
   const fault = (): Fault | undefined =>
     host.linkFaults.get(name) ??
     (device.carrier ? undefined : { reason: 'no-carrier', detail: `${name} has no carrier.` });
-  const receive = (frame: Buffer) => fault() ?? receiver.frame(frame);
+  const shared = new SharedSocket<Arrival>();
+  const receive = (frame: Buffer) => fault() ?? shared.receive(frame);
   device.receivers.add(receive);
-  return {
-    write(frame) {
+  return Object.assign(shared, {
+    write(frame: Buffer): DropReason | undefined {
       if (frame.length > device.mtu + ethernetHeader + (isTagged(frame) ? 4 : 0)) return 'too-large';
       if (fault()) return 'send-error';
       device.send(frame);
       return undefined;
     },
     fault,
-    close: () => void device.receivers.delete(receive),
-  };
+    onClose: () => void device.receivers.delete(receive),
+  });
 }

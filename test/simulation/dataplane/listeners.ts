@@ -1,11 +1,12 @@
 /** The sockets by which the simulated data plane receives packets from peers and sends packets to them. */
 import type { DropReason } from '../../../src/dataplane/counters.js';
-import type { Fault, Listener, Path, Transport } from '../../../src/dataplane/dataplane.js';
+import type { Listener, ListenerFault, Path, Transport } from '../../../src/dataplane/dataplane.js';
 import { type Endpoint, endpointText, isIpv6 } from '../../../src/wire/address.js';
 import type { Host } from '../host.js';
 import type { Interface } from '../interface.js';
 import { type Packet, sizeOf } from '../packet.js';
 import { addressInUse, covers, type UdpSocket } from '../udp.js';
+import { SharedSocket } from './descriptors.js';
 import { dropFor } from './links.js';
 import { RateLimit } from './rate-limit.js';
 import type { CounterRow } from './tables.js';
@@ -23,8 +24,21 @@ interface Receiver {
   unreachable(transport: Transport, destination: Endpoint): void;
 }
 
-/** The data plane that owns each raw socket. A raw socket of a test has no entry, and takes every protocol. */
-const rawSocketOwners = new WeakMap<object, Listeners>();
+/** One socket stands for all the raw and packet sockets of a data plane. `wanted` says which those would be. */
+type RawSocket = SharedSocket<[Packet, Interface]> & { wanted: Listener[] };
+type BoundSocket = SharedSocket<Packet> & { transport: Transport };
+
+/** The data planes' raw sockets, by their entry in the host. A raw socket of a test takes every protocol. */
+const rawSocketsByEntry = new WeakMap<object, RawSocket>();
+
+function openRawSocket(host: Host): RawSocket {
+  const socket: RawSocket = Object.assign(new SharedSocket<[Packet, Interface]>(), { wanted: [] });
+  const entry = (packet: Packet, arrival: Interface) => socket.receive([packet, arrival]);
+  host.rawSockets.add(entry);
+  rawSocketsByEntry.set(entry, socket);
+  socket.onClose = () => host.rawSockets.delete(entry);
+  return socket;
+}
 
 /** Whether the destination's host has no socket for the packet, and so answers it with ICMP. */
 function isRefused({ network }: Host, { protocol, destination }: Packet): boolean {
@@ -33,46 +47,70 @@ function isRefused({ network }: Host, { protocol, destination }: Packet): boolea
   const { udp, rawSockets } = owner.host;
   if (protocol === 'udp') return ![...udp.sockets].some(({ local }) => covers(local, destination));
   return ![...rawSockets].some(
-    (socket) => rawSocketOwners.get(socket)?.wanted.some(({ transport }) => protocols[transport] === protocol) ?? true,
+    (socket) =>
+      rawSocketsByEntry.get(socket)?.wanted.some(({ transport }) => protocols[transport] === protocol) ?? true,
   );
 }
 
 export class Listeners {
   wanted: Listener[] = [];
 
-  private readonly sockets = new Map<string, UdpSocket>();
+  private raw: RawSocket | undefined;
+  private reading = false;
+  private readonly sockets = new Map<string, BoundSocket>();
   private readonly refusals = new RateLimit<string>();
 
   constructor(
     private readonly host: Host,
     private readonly networkCounters: CounterRow,
     private readonly receiver: Receiver,
-  ) {
-    host.rawSockets.add(this.receiveRaw);
-    rawSocketOwners.set(this.receiveRaw, this);
-  }
+  ) {}
 
   /** As in the addon, new sockets are opened before the old ones are closed. */
-  set(listeners: Listener[]): { listener: Listener; fault: Fault }[] {
-    const failed: { listener: Listener; fault: Fault }[] = [];
+  set(listeners: Listener[]): ListenerFault[] {
+    const failed: ListenerFault[] = [];
     const unused = new Map(this.sockets);
+    this.raw ??= openRawSocket(this.host);
     for (const listener of listeners.filter(({ transport }) => protocols[transport] === 'udp')) {
       const key = `${listener.transport} ${listener.address} ${listener.port}`;
       unused.delete(key);
       if (this.sockets.has(key)) continue;
-      const receive = (packet: Packet) => this.receiver.packet(listener.transport, packet);
-      const socket = { local: listener, sharesWith: this, receive };
-      if (this.host.udp.bind(socket)) this.sockets.set(key, socket);
+      const shared = Object.assign(new SharedSocket<Packet>(), { transport: listener.transport });
+      const socket: UdpSocket = { local: listener, sharesWith: this.raw, receive: shared.receive };
+      shared.onClose = () => this.host.udp.sockets.delete(socket);
+      if (this.host.udp.bind(socket)) this.sockets.set(key, shared);
       else failed.push({ listener, fault: { reason: 'in-use', detail: addressInUse(listener) } });
     }
-    for (const [key, socket] of unused) if (this.sockets.delete(key)) this.host.udp.sockets.delete(socket);
-    this.wanted = listeners.filter((each) => !failed.some(({ listener }) => listener === each));
+    for (const [key, socket] of unused) if (this.sockets.delete(key)) socket.close();
+    this.raw.wanted = this.wanted = listeners.filter((each) => !failed.some(({ listener }) => listener === each));
+    if (this.reading) this.read(true);
     return failed;
   }
 
+  /** Starts or stops reading. What arrives meanwhile waits in the sockets. */
+  read(reading: boolean): void {
+    this.reading = reading;
+    this.raw?.read(reading ? (item) => this.receiveRaw(...item) : undefined);
+    for (const socket of this.sockets.values())
+      socket.read(reading ? (packet) => this.receiver.packet(socket.transport, packet) : undefined);
+  }
+
+  save(indexOf: (socket: SharedSocket<any>) => number) {
+    return {
+      raw: this.raw && indexOf(this.raw),
+      bound: Array.from(this.sockets, ([key, socket]) => ({ key, index: indexOf(socket) })),
+    };
+  }
+
+  restore(saved: ReturnType<Listeners['save']>, socketAt: <Socket extends SharedSocket<any>>(index: number) => Socket) {
+    if (saved.raw !== undefined) this.raw = socketAt<RawSocket>(saved.raw);
+    for (const { key, index } of saved.bound) this.sockets.set(key, socketAt<BoundSocket>(index));
+  }
+
   close(): void {
-    this.set([]);
-    this.host.rawSockets.delete(this.receiveRaw);
+    for (const socket of [this.raw, ...this.sockets.values()]) socket?.close();
+    this.sockets.clear();
+    this.wanted = [];
   }
 
   /** A packet leaves by the socket of a listener, so without a listener nothing can be sent. */
@@ -106,7 +144,7 @@ export class Listeners {
     return undefined;
   }
 
-  private readonly receiveRaw = (packet: Packet, arrival: Interface): void => {
+  private receiveRaw(packet: Packet, arrival: Interface): void {
     const ofProtocol = this.wanted.filter(({ transport }) => protocols[transport] === packet.protocol);
     const onEthernet = packet.protocol === 'mpls';
     const listener = ofProtocol.find((each) =>
@@ -114,5 +152,5 @@ export class Listeners {
     );
     if (listener) this.receiver.packet(listener.transport, packet);
     else if (onEthernet && ofProtocol.length > 0) this.networkCounters.add('wrong-source');
-  };
+  }
 }

@@ -16,6 +16,12 @@ import type { OpenLink } from './links.js';
 import type { Policer } from './policer.js';
 import { SequenceCheck } from './sequence.js';
 
+/** The session ID or the label of one direction. */
+export function idOf({ carrier }: Circuit, direction: 'receive' | 'transmit'): number | undefined {
+  if (carrier?.kind === 'l2tp') return carrier[direction]?.sessionId;
+  return carrier?.kind === 'mpls' ? carrier[direction].label : undefined;
+}
+
 export class CounterRow {
   readonly values = new Float64Array(counterColumns.length);
 
