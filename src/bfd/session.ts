@@ -13,6 +13,17 @@ export interface BfdSettings {
   multiplier: number;
 }
 
+/** A session as it is handed over to another process. Every later release must read this shape. */
+export interface SavedBfdSession {
+  discriminator: number;
+  state: BfdState;
+  diagnostic: number;
+  remote?: ControlPacket | undefined;
+  interval: number;
+  pollingFrom?: number | undefined;
+  circuitDown: boolean;
+}
+
 export interface Periodic {
   packet: ControlPacket;
   interval: number;
@@ -53,6 +64,17 @@ export class BfdSession {
     this.interval = settings.interval;
   }
 
+  static restore(saved: SavedBfdSession, settings: BfdSettings): BfdSession {
+    const session = new BfdSession(saved.discriminator, settings);
+    session.state = saved.state;
+    session.diagnostic = saved.diagnostic;
+    session.remote = saved.remote;
+    session.interval = saved.interval;
+    session.pollingFrom = saved.pollingFrom;
+    session.circuitDown = saved.circuitDown;
+    return session;
+  }
+
   /** What to send again and again (RFC 5880 6.8.7). It is undefined while the peer wants no periodic packets. */
   get periodic(): Periodic | undefined {
     const { remote, pollingFrom } = this;
@@ -91,6 +113,11 @@ export class BfdSession {
       desiredMinTx: this.desiredMinTx,
       requiredMinRx: this.interval,
     };
+  }
+
+  save(): SavedBfdSession {
+    const { discriminator, state, diagnostic, remote, interval, pollingFrom, circuitDown } = this;
+    return { discriminator, state, diagnostic, remote, interval, pollingFrom, circuitDown };
   }
 
   /** Whether a packet is for this session. One that is not must be discarded (RFC 5880 6.8.6). */

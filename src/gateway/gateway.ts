@@ -70,7 +70,7 @@ export class Gateway implements Context {
   ) {
     this.workers = initial.node.workers;
     this.dataplane = platform.openDataplane(
-      { workers: this.workers },
+      { workers: this.workers, takingOver },
       {
         control: (packet) => this.l2tp.receive(packet),
         portFrame: (row, frame) => this.rows.port.get(row)?.receive(frame),

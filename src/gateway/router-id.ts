@@ -31,7 +31,7 @@ const usable = (address: string) => !isIpv6(address) && !isIpv4Loopback(address)
 const hashOf = (hostName: string) => createHash('sha256').update(hostName).digest().readUInt32BE();
 
 export class RouterId {
-  private choice: RouterIdChoice = { value: 0, state: 'configured' };
+  choice: RouterIdChoice = { value: 0, state: 'configured' };
   private config: Config | undefined;
   private readonly timer: Timer;
   private unwatch: (() => void) | undefined;

@@ -14,6 +14,7 @@ import {
   writeMessage,
 } from './message.js';
 import { avpHeaderLength, encodePacket, type Header, headerLength, type Packet, type RawAvp } from './packet.js';
+import { fromHex, type SavedAuthenticator, toHex } from './saved.js';
 
 /** By Digest Type. */
 const algorithms = [
@@ -132,6 +133,25 @@ export class Authenticator {
   learn({ nonce, challenge }: Avps): void {
     this.remoteNonce = nonce ?? nothing;
     this.remoteChallenge = challenge;
+  }
+
+  save(): SavedAuthenticator {
+    const proven = this.secrets.findIndex((secret) => this.proven?.equals(secret));
+    return {
+      localNonce: this.localNonce.toString('hex'),
+      remoteNonce: this.remoteNonce.toString('hex'),
+      localChallenge: toHex(this.localChallenge),
+      peerDigest: this.heard && algorithms.indexOf(this.heard),
+      provenSecret: proven < 0 ? undefined : proven,
+    };
+  }
+
+  restore(saved: SavedAuthenticator): void {
+    this.localNonce = Buffer.from(saved.localNonce, 'hex');
+    this.remoteNonce = Buffer.from(saved.remoteNonce, 'hex');
+    this.localChallenge = fromHex(saved.localChallenge);
+    this.heard = algorithms[saved.peerDigest ?? -1];
+    this.proven = this.secrets[saved.provenSecret ?? -1];
   }
 
   /** The octets to send for `message`, or for a bare acknowledgement. */

@@ -5,6 +5,7 @@ import { type Avps, circuitStatusBits } from './avps.js';
 import type { Connection } from './connection.js';
 import type { MessageType } from './message.js';
 import type { Direction } from './negotiation.js';
+import { fromHex, restoreDirection, type SavedCall, saveDirection, toHex } from './saved.js';
 
 export class Call {
   /** How the peer has asked us to transmit, once it has. */
@@ -30,9 +31,38 @@ export class Call {
     readonly offersVccv: boolean,
   ) {}
 
+  static restore(saved: SavedCall, connection: Connection): Call {
+    const call = new Call(saved.state, connection, restoreDirection(saved.receive), saved.offersVccv);
+    call.transmit = saved.transmit && restoreDirection(saved.transmit);
+    call.tieBreaker = fromHex(saved.tieBreaker);
+    call.sentStatus = saved.sentStatus;
+    call.remoteStatus = saved.remoteStatus;
+    call.remoteMtu = saved.remoteMtu;
+    call.remoteVccv = saved.remoteVccv;
+    call.remoteErrors = saved.remoteErrors;
+    call.localErrors = saved.localErrors;
+    return call;
+  }
+
   /** What both ends have offered of VCCV. It needs the sublayer in both directions (RFC 5085 6.1). */
   get vccv(): VccvAgreement | undefined {
     return this.offersVccv && this.transmit?.sublayer ? agreeOnVccv(this.remoteVccv) : undefined;
+  }
+
+  save(): SavedCall {
+    return {
+      state: this.state,
+      receive: saveDirection(this.receive),
+      transmit: this.transmit && saveDirection(this.transmit),
+      tieBreaker: toHex(this.tieBreaker),
+      offersVccv: this.offersVccv,
+      remoteVccv: this.remoteVccv,
+      sentStatus: this.sentStatus,
+      remoteStatus: this.remoteStatus,
+      remoteMtu: this.remoteMtu,
+      remoteErrors: this.remoteErrors,
+      localErrors: this.localErrors,
+    };
   }
 
   /** Sends a message with this session's IDs. */

@@ -1,6 +1,7 @@
 /** Reliable delivery of control messages: RFC 3931 4.2, with the slow start of appendix A. */
 import type { Timer, Timers } from '../time/timers.js';
 import { Queue } from '../wire/queue.js';
+import type { SavedChannel } from './saved.js';
 
 export interface RetransmitSettings {
   /** Milliseconds before the first retransmission. Each later wait is twice the last, up to `cap`. */
@@ -216,6 +217,33 @@ export class Channel<Out, In> {
   stop(): void {
     this.abandon();
     this.acknowledgeTimer.stop();
+  }
+
+  /** Messages that came ahead of their turn are left out. They are not acknowledged, so the peer sends them again. */
+  save<Saved>(saveMessage: (message: Out) => Saved): SavedChannel<Saved> {
+    const { firstNs, nr, attempts, onlyOptional, peerWindow, congestionWindow } = this;
+    return {
+      ...{ firstNs, nr, attempts, onlyOptional, peerWindow, congestionWindow },
+      outstanding: this.outstanding.map(saveMessage),
+      unsent: this.unsent.toArray().map(saveMessage),
+      retransmitIn: this.retransmitTimer.save(),
+      acknowledgeIn: this.acknowledgeTimer.save(),
+    };
+  }
+
+  restore<Saved>(saved: SavedChannel<Saved>, restoreMessage: (message: Saved) => Out): void {
+    this.firstNs = saved.firstNs;
+    this.nr = saved.nr;
+    this.attempts = saved.attempts;
+    this.onlyOptional = saved.onlyOptional;
+    this.peerWindow = saved.peerWindow;
+    this.congestionWindow = saved.congestionWindow;
+    for (const message of saved.outstanding) this.outstanding.push(restoreMessage(message));
+    for (const message of saved.unsent) this.unsent.push(restoreMessage(message));
+    // After a timeout only the first message counts as on its way, and the others follow its acknowledgement.
+    this.inFlight = Math.min(this.outstanding.length, this.window);
+    this.retransmitTimer.restore(saved.retransmitIn);
+    this.acknowledgeTimer.restore(saved.acknowledgeIn);
   }
 
   private fillWindow(): void {

@@ -24,6 +24,7 @@ import { PathMonitor } from './path-monitor.js';
 import { paddedHello } from './probe.js';
 import { Relocation, sameEnds } from './relocation.js';
 import { describeResult, type Result, stopResults } from './results.js';
+import { fromHex, restoreAvps, restoreMessage, saveAvps, type SavedConnection, saveMessage, toHex } from './saved.js';
 import type { Ends, LcceSettings, PeerSettings } from './settings.js';
 import { StateMachine } from './state-table.js';
 import { breakTie } from './tie-breaker.js';
@@ -296,6 +297,37 @@ export class Connection {
     if (this.state !== 'established') return;
     this.keepalive.setInterval(this.drawHelloInterval());
     this.path.start();
+  }
+
+  /** A call of ours that has had no answer is not saved, since the next process simply calls again. */
+  save(): SavedConnection | undefined {
+    const { state, localId, remoteId, ends } = this;
+    if (state !== 'established' && state !== 'wait-ctl-conn') return undefined;
+    return {
+      ...{ state, localId, remoteId, ends },
+      dialect: this.dialect.name,
+      remote: saveAvps(this.remote),
+      tieBreaker: toHex(this.tieBreaker),
+      authenticator: this.authenticator.save(),
+      channel: this.channel.save(saveMessage),
+      ...this.keepalive.save(),
+      path: this.path.save(),
+    };
+  }
+
+  /** Continues a connection of another process. The owner is told nothing. */
+  restore(saved: SavedConnection): void {
+    this.state = saved.state;
+    this.remoteId = saved.remoteId;
+    this.remote = restoreAvps(saved.remote);
+    this.tieBreaker = fromHex(saved.tieBreaker);
+    this.authenticator.restore(saved.authenticator);
+    this.channel.restore(saved.channel, restoreMessage);
+    if (saved.state !== 'established')
+      return this.handshakeTimer.start(retransmissionCycle(this.owner.settings.retransmit));
+    this.wasEstablished = true;
+    this.keepalive.start(this.drawHelloInterval(), saved);
+    this.path.restore(saved.path);
   }
 
   private handle<Event extends keyof ConnectionEvents>(event: Event, details: ConnectionEvents[Event]): void {

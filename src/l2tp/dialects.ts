@@ -117,6 +117,13 @@ const ciscoProbe: Dialect = { ...cisco, name: 'auto', numberings: ['ietf', 'cisc
 
 const named = { ietf, cisco, freertr };
 
+/** A dialect that a peer has been recognised to speak, by its name. */
+export function dialectNamed(name: string): Dialect {
+  const found = [ietf, cisco, ciscoIetf, freertr].find((each) => each.name === name);
+  if (!found) throw new Error(`the L2TP dialect "${name}" is not known`);
+  return found;
+}
+
 /** The dialects to call in, by turns, until one is answered. `mayNeedCisco`: a secret is set, or IOS has refused us. */
 export function callingDialects(setting: DialectSetting, mayNeedCisco: boolean): [Dialect, ...Dialect[]] {
   if (setting !== 'auto') return [named[setting]];

@@ -1,5 +1,6 @@
 /** The keepalive of a control connection (RFC 3931 4.4): decides when the peer has been silent long enough for a Hello. */
 import type { Timer, Timers } from '../time/timers.js';
+import type { SavedKeepalive } from './saved.js';
 
 export interface KeepaliveOwner {
   /** A count that grows while data arrives from the peer. */
@@ -25,8 +26,14 @@ export class Keepalive {
     this.helloTimer = timers.create(() => this.checkSilence());
   }
 
-  start(interval: number): void {
-    this.lastDataCount = this.owner.dataReceived();
+  save(): SavedKeepalive {
+    return { silence: this.timers.now - this.lastHeard, dataCount: this.lastDataCount };
+  }
+
+  /** `saved` is for a connection that another process has handed over. */
+  start(interval: number, saved?: SavedKeepalive): void {
+    this.lastHeard = this.timers.now - (saved?.silence ?? 0);
+    this.lastDataCount = saved?.dataCount ?? this.owner.dataReceived();
     this.setInterval(interval);
   }
 

@@ -87,8 +87,8 @@ export class Lcce implements Environment {
     this.drop('unknown-connection');
   }
 
-  register(make: (localId: number) => Connection): Connection {
-    const connection = make(unusedId(this.random, this.connections));
+  register(make: (localId: number) => Connection, localId = unusedId(this.random, this.connections)): Connection {
+    const connection = make(localId);
     this.connections.set(connection.localId, connection);
     return connection;
   }

@@ -7,6 +7,7 @@
  */
 import type { Timer, Timers } from '../time/timers.js';
 import { jittered, type Random } from '../wire/random.js';
+import type { SavedPath } from './saved.js';
 
 /** `silent`: nothing arrives from the peer. `one-way`: its packets arrive, but it does not answer ours. */
 export type PathState = 'working' | 'silent' | 'one-way';
@@ -87,6 +88,22 @@ export class PathMonitor {
     this.probeDeferred = false;
     this.endPing(undefined);
     this.probeTimer.stop();
+  }
+
+  save(): SavedPath {
+    const { state, unanswered, answersProbes } = this;
+    return { state, unanswered, answersProbes, probeIn: this.probeTimer.save() };
+  }
+
+  /** Starts the monitor where another process has left off. */
+  restore({ state, unanswered, answersProbes, probeIn }: SavedPath): void {
+    this.state = state;
+    this.unanswered = unanswered;
+    this.answersProbes = answersProbes;
+    this.lastHeard = state === 'silent' ? -Infinity : this.timers.now;
+    // The timer is stopped while a probe waits for a ping, and a ping is not handed over.
+    if (probeIn === null) this.rest();
+    else this.probeTimer.start(probeIn);
   }
 
   /** Probes now, because an address or a route has changed. */

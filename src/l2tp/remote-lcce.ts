@@ -10,13 +10,14 @@ import { Authenticator } from './authentication.js';
 import type { ConnectionState } from './connection-states.js';
 import { Connection, type ConnectionOwner, type ControlDrop, type Transmission } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
-import { callingDialects, recogniseDialect } from './dialects.js';
+import { callingDialects, dialectNamed, recogniseDialect } from './dialects.js';
 import { deadPath, noAnswer, notListening, type PeerFault } from './faults.js';
 import type { Lcce } from './lcce.js';
 import { messageType, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
 import { Replacement } from './replacement.js';
 import { type Result, stopResults } from './results.js';
+import type { SavedRemoteLcce } from './saved.js';
 import { SessionTable } from './session-table.js';
 import type { Ends, PeerSettings } from './settings.js';
 
@@ -165,6 +166,33 @@ export class RemoteLcce implements ConnectionOwner {
     this.diagnosis.fault = undefined;
     this.events.changed();
     this.callAfter(0);
+  }
+
+  save(): SavedRemoteLcce {
+    const connections = [...new Set([this.connection, ...this.answered.keys()])].flatMap((each) => each?.save() ?? []);
+    return {
+      connections,
+      fault: this.diagnosis.fault,
+      lastResult: this.lastResult,
+      unknownIds: [...this.sessions.unknownIds],
+    };
+  }
+
+  /** Continues the connections of another process. Nobody is told, and each session is restored after this. */
+  restore({ connections, fault, lastResult, unknownIds }: SavedRemoteLcce): void {
+    const { lcce } = this;
+    this.lastResult = lastResult;
+    if (fault) this.diagnosis.noteFailure(fault);
+    for (const saved of connections) {
+      const dialect = dialectNamed(saved.dialect);
+      const connection = lcce.register((id) => new Connection(lcce, this, id, saved.ends, dialect), saved.localId);
+      connection.restore(saved);
+      if (!connection.tieBreaker)
+        this.answered.set(connection, connection.remote.tieBreaker ?? connection.remote.nonce);
+      if (saved.state === 'established') this.connection = connection;
+      else lcce.admission.add(connection);
+    }
+    this.sessions.adoptConnection(this.connection, unknownIds);
   }
 
   /** Takes an SCCRQ that seems to come from this peer. `admit` says whether the rate limits allow a new connection. */

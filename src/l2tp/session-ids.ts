@@ -4,7 +4,7 @@ import type { Session } from './session.js';
 
 export class SessionIds {
   private readonly holders = new Map<number, Session | 'static'>();
-  private serialNumber = 0;
+  serialNumber = 0;
 
   constructor(private readonly random: Random) {}
 
@@ -13,8 +13,8 @@ export class SessionIds {
     return unusedId(this.random, this.holders);
   }
 
-  allocate(session: Session): number {
-    const id = this.unused();
+  /** `id` is given for a session that another process has handed over. */
+  allocate(session: Session, id = this.unused()): number {
     this.holders.set(id, session);
     return id;
   }

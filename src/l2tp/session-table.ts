@@ -24,6 +24,8 @@ export class SessionTable {
   /** The last few Remote End IDs that the peer asked for and that no pseudowire has, with the time of each request. */
   readonly unknownRequests = new Map<string, number>();
 
+  /** The established control connection. */
+  connection: Connection | undefined;
   /** The most sessions that there have been at once. */
   mostEver = 0;
 
@@ -31,7 +33,6 @@ export class SessionTable {
   private readonly waiting = new Queue<Session>();
   /** Gives the waiting sessions their turns once the present work is done, so that several changes share a message. */
   private readonly turnTimer: Timer;
-  private connection: Connection | undefined;
 
   constructor(
     readonly environment: Environment,
@@ -76,6 +77,12 @@ export class SessionTable {
     this.unknownRequests.clear();
     for (let session = this.waiting.shift(); session; session = this.waiting.shift()) session.queued = false;
     for (const session of this.byEndId.values()) session.connectionChanged();
+  }
+
+  /** Takes a connection that another process has handed over. Its sessions go on, so they get no event. */
+  adoptConnection(connection: Connection | undefined, unknownIds: string[]): void {
+    this.connection = connection;
+    for (const id of unknownIds) this.unknownRequests.set(id, this.environment.timers.now);
   }
 
   requestTurns(): void {

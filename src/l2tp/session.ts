@@ -22,6 +22,7 @@ import {
   requested,
 } from './negotiation.js';
 import { disconnectResults, type Result } from './results.js';
+import type { SavedSession } from './saved.js';
 import {
   type Accepted,
   type InCall,
@@ -276,6 +277,41 @@ export class Session {
     else this.handle('Receive SLI or WEN, acceptable', received);
   }
 
+  save(): SavedSession {
+    return {
+      call: this.call?.save(),
+      neverEstablished: this.isNew || undefined,
+      failures: this.failures || undefined,
+      fault: this.lastFault,
+      lastResult: this.lastResult,
+      inactiveTooLong: this.inactiveTooLong || undefined,
+      vccvRefused: this.vccvRefused || undefined,
+      setupEndsIn: this.setupTimer?.save() ?? undefined,
+      retryIn: this.retryTimer?.save() ?? undefined,
+      inactivityEndsIn: this.inactivityTimer?.save() ?? undefined,
+    };
+  }
+
+  /** Continues the session of another process, once the table has its connection. The observer is told nothing. */
+  restore(saved: SavedSession): void {
+    const { connection, ids, byRemoteId } = this.table;
+    this.call = connection && saved.call && Call.restore(saved.call, connection);
+    this.state = this.call?.state ?? (connection ? 'idle' : 'wait-control-conn');
+    if (this.call) ids.allocate(this, this.call.receive.sessionId);
+    if (this.call?.transmit) byRemoteId.set(this.call.transmit.sessionId, this);
+    this.isNew = saved.neverEstablished ?? false;
+    this.failures = saved.failures ?? 0;
+    this.lastFault = saved.fault;
+    this.lastResult = saved.lastResult;
+    this.inactiveTooLong = saved.inactiveTooLong ?? false;
+    this.vccvRefused = saved.vccvRefused ?? false;
+    if (saved.setupEndsIn !== undefined) this.startTimer('setupTimer', saved.setupEndsIn);
+    if (saved.retryIn !== undefined) this.startTimer('retryTimer', saved.retryIn);
+    if (saved.inactivityEndsIn !== undefined) this.startTimer('inactivityTimer', saved.inactivityEndsIn);
+    // The turn sends whatever the other process had not sent yet, and nothing else.
+    this.table.requestTurn(this);
+  }
+
   private handle<Event extends keyof SessionEvents>(event: Event, details: SessionEvents[Event]): void {
     Session.machine.handle(this, event, details);
   }
@@ -315,7 +351,7 @@ export class Session {
     };
     this.call = new Call(this.state, connection, receive, vccv);
     this.stopTimer('retryTimer');
-    this.startTimer('setupTimer', setupTimeout, () => this.handle('Setup timeout', undefined));
+    this.startTimer('setupTimer', setupTimeout);
     this.watchInactivity();
     return this.call;
   }
@@ -415,7 +451,7 @@ export class Session {
       return this.setFault({ reason: 'gave-up', detail: `${fault.detail} No retry is left: reset the pseudowire.` });
     }
     const delay = jittered(this.table.environment.random, Math.min(retryPeriod, longestWait));
-    this.startTimer('retryTimer', delay, () => this.table.requestTurn(this));
+    this.startTimer('retryTimer', delay);
     this.setFault(fault);
   }
 
@@ -425,21 +461,31 @@ export class Session {
     if (!this.call || this.localStatus & active || inactiveTimeout === Infinity)
       return this.stopTimer('inactivityTimer');
     if (this.inactivityTimer) return;
-    this.startTimer('inactivityTimer', inactiveTimeout, () => {
-      const result = { result: resultsByType[this.terms.type].inactive };
-      this.inactiveTooLong = true;
-      this.handle('Local close request', { result });
-      this.setFault(disconnected('us', result));
-    });
+    this.startTimer('inactivityTimer', inactiveTimeout);
   }
 
-  private startTimer(name: TimerName, delay: number, expire: () => void): void {
+  private startTimer(name: TimerName, delay: number): void {
     this.stopTimer(name);
     this[name] = this.table.environment.timers.create(() => {
       this[name] = undefined;
-      expire();
+      this.expire(name);
     });
     this[name].start(delay);
+  }
+
+  private expire(name: TimerName): void {
+    switch (name) {
+      case 'setupTimer':
+        return this.handle('Setup timeout', undefined);
+      case 'retryTimer':
+        return this.table.requestTurn(this);
+      case 'inactivityTimer': {
+        const result = { result: resultsByType[this.terms.type].inactive };
+        this.inactiveTooLong = true;
+        this.handle('Local close request', { result });
+        return this.setFault(disconnected('us', result));
+      }
+    }
   }
 
   private stopTimer(name: TimerName): void {

@@ -5,7 +5,7 @@ import type { DatagramSocket, Sockets, Stream, StreamListener } from '../wire/so
 import { errorText } from '../wire/text.js';
 import { ldpPort } from './codec.js';
 import { allRouters, decodeHello, defaultHoldTime, encodeHello, type Hello } from './hello.js';
-import { Neighbor, type Surroundings } from './neighbor.js';
+import { type HeardHello, Neighbor, type Surroundings } from './neighbor.js';
 import type { Target } from './target.js';
 
 export interface LsrSettings {
@@ -37,6 +37,7 @@ export class Lsr implements Surroundings {
   private readonly datagrams = new Map<string, DatagramSocket>();
   private readonly owners = new WeakMap<Neighbor, Target>();
   private readonly answered = new WeakMap<Target, number>();
+  private inherited: HeardHello[] = [];
   private readonly timer: Timer;
 
   constructor(
@@ -52,6 +53,18 @@ export class Lsr implements Surroundings {
 
   get listening(): boolean {
     return this.listener !== undefined;
+  }
+
+  /** The last Hello of each adjacency. */
+  get hellos(): HeardHello[] {
+    return [...this.neighbors.values()].flatMap(({ adjacencies }) =>
+      Array.from(adjacencies.values(), ({ last }) => last),
+    );
+  }
+
+  /** Takes the Hellos that another process has heard, so that the sessions need not wait for the next ones. */
+  inherit(hellos: HeardHello[]): void {
+    this.inherited = hellos;
   }
 
   setLinks(links: Link[]): void {
@@ -122,6 +135,8 @@ export class Lsr implements Surroundings {
     if (targets.length + this.links.length === 0) return;
     for (const target of targets) this.greetTarget(target);
     for (const link of this.links) this.greetLink(link);
+    for (const { local, pdu, source, multicast } of this.inherited.splice(0))
+      this.heard(local, Buffer.from(pdu, 'hex'), source, multicast);
     const holdTimes = [...this.neighbors.values()].flatMap(({ adjacencies }) => [...adjacencies.values()]);
     const shortest = holdTimes.reduce((least, { holdTime }) => Math.min(least, holdTime), 1000 * this.holdTime(false));
     this.timer.start(Math.min(longestHelloInterval, shortest / 3));
@@ -197,7 +212,7 @@ export class Lsr implements Surroundings {
     const key = link ? `link ${link.name}` : `target ${source}`;
     const first = !neighbor.adjacencies.has(key);
     const holdTime = 1000 * Math.min(hello.holdTime, this.holdTime(hello.targeted));
-    neighbor.heard(key, !!link, holdTime);
+    neighbor.heard(key, !!link, holdTime, { local, source, multicast, pdu: bytes.toString('hex') });
     if (target && target.neighbor !== neighbor) {
       // The listener did not have the key for this address when that session began.
       if (target.options.key && neighbor.remote !== source && neighbor.session) neighbor.restart();

@@ -26,9 +26,18 @@ const usualOptions: SessionOptions = {
 };
 const waits = { lost: 1000, rejected: 15_000, longest: 120_000 };
 
+/** A Hello as it arrived. It is handed over to another process, so every later release must read this shape. */
+export interface HeardHello {
+  local: string;
+  source: string;
+  multicast: boolean;
+  /** In hexadecimal. */
+  pdu: string;
+}
+
 export class Neighbor {
   /** Hold timers, by the interface of a link adjacency or the address of a targeted one. */
-  readonly adjacencies = new Map<string, { hold: Timer; holdTime: number; link: boolean }>();
+  readonly adjacencies = new Map<string, { hold: Timer; holdTime: number; link: boolean; last: HeardHello }>();
   session: Session | undefined;
   bindings: Bindings | undefined;
   lastEnding: Ending | undefined;
@@ -61,9 +70,9 @@ export class Neighbor {
     return target && (target.neighbor === this ? target.pseudowires : new Map());
   }
 
-  heard(key: string, link: boolean, holdTime: number): void {
+  heard(key: string, link: boolean, holdTime: number, last: HeardHello): void {
     const hold = this.adjacencies.get(key)?.hold ?? this.world.timers.create(() => this.lose(key, 'holdTimerExpired'));
-    this.adjacencies.set(key, { hold, holdTime, link });
+    this.adjacencies.set(key, { hold, holdTime, link, last });
     hold.start(holdTime);
     this.offerOwn();
   }

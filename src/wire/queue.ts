@@ -11,6 +11,10 @@ export class Queue<T> {
     this.back.push(item);
   }
 
+  toArray(): T[] {
+    return [...this.front.toReversed(), ...this.back];
+  }
+
   shift(): T | undefined {
     if (this.front.length === 0) [this.front, this.back] = [this.back.reverse(), this.front];
     return this.front.pop();

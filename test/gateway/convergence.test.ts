@@ -28,7 +28,7 @@ const configs = Object.values(variants).map((peers) =>
 
 const mishap = fc.record({
   end: fc.nat(1),
-  what: fc.constantFrom('crash', 'restart', 'reset', 'silence'),
+  what: fc.constantFrom('crash', 'restart', 'hand-over', 'reset', 'silence'),
   after: fc.nat(200),
 });
 
@@ -41,6 +41,7 @@ test('two gateways converge under loss, duplication, reordering and restarts', (
       network.run(after / 10);
       const node = nodes[end];
       if (what === 'silence') routers[end].polling = !routers[end].polling;
+      else if (what === 'hand-over') node.handOver();
       else if (what === 'reset') node.gateway.pseudowires.get('pvc.102').reset();
       else {
         if (what === 'restart') {

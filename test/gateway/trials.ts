@@ -53,6 +53,7 @@ const mishaps = {
     node.network.run(2.1);
     node.start(config);
   },
+  handOver: (node) => node.handOver(),
   resetSessions({ gateway }) {
     for (const each of [...gateway.peers.values(), ...gateway.bgp.neighbors.values()]) each.reset();
   },

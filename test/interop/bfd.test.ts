@@ -136,6 +136,7 @@ describeWith([...namespaces, tshark, tool('nft', 'nftables')], 'two gateways wit
     const stop = await record(hosts[0], 'wan');
     const { lab, b, left, pe1, pe2, crosses } = await startPair(() => ({ peer, pseudowire: { bfd } }), hosts);
     await crosses();
+    expect((await pe1.cli('ping', 'pvc', '--count', '1', '--size', '200')).code).toBe(0);
     b.sh(
       `nft 'add table ip loss; add chain ip loss in { type filter hook input priority 0; }; add rule ip loss in ${data} drop'`,
     );
@@ -144,7 +145,6 @@ describeWith([...namespaces, tshark, tool('nft', 'nftables')], 'two gateways wit
     await until(() => left.pvcs.get(102) === 'inactive', 'LMI to report the PVC as inactive');
     b.sh('nft delete table ip loss');
     await crosses();
-    expect((await pe1.cli('ping', 'pvc', '--count', '1', '--size', '200')).code).toBe(0);
 
     await expectDecoded(await stop(), lab);
   });

@@ -3,6 +3,13 @@ import type { Config } from '../../src/config/config.js';
 import type { HostInterface } from '../../src/dataplane/addon.js';
 import type { Fault } from '../../src/dataplane/dataplane.js';
 import { Gateway } from '../../src/gateway/gateway.js';
+import {
+  prepareTakeOver,
+  releaseGateway,
+  restoreGateway,
+  saveGateway,
+  startGateway,
+} from '../../src/gateway/handover/handover.js';
 import { isIpv6 } from '../../src/wire/address.js';
 import { valid } from '../support/configs.js';
 import { type LmiType, Router } from '../support/router.js';
@@ -44,14 +51,36 @@ export class Node extends Host {
 
   start(written: object, files?: Files): this {
     const config = loaded(written, files);
-    const platform = (this.platform = new SimulatedPlatform(this));
-    platform.interfaces = () => (this.imposed ? (this.imposed.interfaces as HostInterface[]) : this.listAddresses());
-    this.gateway = new Gateway(platform, config);
-    // The daemon exits when its shutdown has closed the data plane.
-    this.dataplane.onClose = () => platform.timers.create(() => this.kill()).start(0);
-    this.gateway.subscribers.add((event: unknown) => this.events.push(event));
+    const platform = this.newPlatform();
+    this.adopt(platform, new Gateway(platform, config));
     this.gateway.apply(config);
     return this;
+  }
+
+  /**
+   * `framewire restart`, in no time at all. Returns the gateway's state as it was handed over. `edit` may change that
+   * state on its way.
+   */
+  handOver(edit = (state: any) => state): any {
+    const [old, oldPlatform] = [this.gateway, this.platform];
+    const platform = this.newPlatform();
+    const gateway = prepareTakeOver(platform, old.config, old.workers);
+    old.dataplane.suspend();
+    const state = JSON.parse(JSON.stringify(saveGateway(old)));
+    try {
+      restoreGateway(gateway, edit(structuredClone(state)));
+    } catch (error) {
+      platform.exit(true);
+      old.dataplane.resume();
+      throw error;
+    }
+    gateway.dataplane.takeOver(old.dataplane.handOver());
+    old.dataplane.onClose = undefined;
+    releaseGateway(old);
+    oldPlatform.exit(true);
+    this.adopt(platform, gateway);
+    startGateway(gateway);
+    return state;
   }
 
   reload(written: object, files?: Files) {
@@ -153,5 +182,19 @@ export class Node extends Host {
       listeners: [...new Set(this.listeners.map(({ transport }) => transport))].sort(),
       sockets: this.platform.sockets.list(),
     };
+  }
+
+  private newPlatform(): SimulatedPlatform {
+    const platform = new SimulatedPlatform(this);
+    platform.interfaces = () => (this.imposed ? (this.imposed.interfaces as HostInterface[]) : this.listAddresses());
+    return platform;
+  }
+
+  private adopt(platform: SimulatedPlatform, gateway: Gateway): void {
+    this.platform = platform;
+    this.gateway = gateway;
+    // The daemon exits when its shutdown has closed the data plane.
+    this.dataplane.onClose = () => platform.timers.create(() => this.kill()).start(0);
+    gateway.subscribers.add((event: unknown) => this.events.push(event));
   }
 }

@@ -9,6 +9,7 @@ import type { Lcce } from '../../l2tp/lcce.js';
 import type { RemoteLcce } from '../../l2tp/remote-lcce.js';
 import { type Result, stopResults } from '../../l2tp/results.js';
 import type { Ends } from '../../l2tp/settings.js';
+import type { SavedRemoteLcce } from '../../l2tp/saved.js';
 import { asIpPacket, joinPayload } from '../../l2tp/transport.js';
 import { type Endpoint, endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
 import { linkTypes } from '../../wire/pcap.js';
@@ -19,6 +20,16 @@ import { disabled, type Down } from '../model/reasons.js';
 import type { Route } from '../platform/platform.js';
 import { configuredEnds, listenerFor, pathFor, peerSettings } from './settings.js';
 import { otherWays, routedSource, wayOf } from './ways.js';
+
+/** A peer as it is handed over to another process. Every later release must read this shape. */
+export interface SavedL2tpPeer {
+  /** The addresses of its name. */
+  addresses: readonly string[];
+  /** Where its data last went. */
+  ends?: Ends | undefined;
+  sourceAtConnect?: string | undefined;
+  control?: SavedRemoteLcce | undefined;
+}
 
 /** How often the name of a peer without a control connection is looked up, since nothing else shows that it has moved. */
 const staticNameLifetime = 8000;
@@ -148,6 +159,30 @@ export class L2tpPeer extends Peer {
     this.control?.dataArrivedBy({ transport: this.config.transport, local: destination, remote: source });
   }
 
+  save(): SavedL2tpPeer {
+    return {
+      addresses: this.locator?.addresses ?? [],
+      ends: this.ends,
+      sourceAtConnect: this.sourceAtConnect,
+      control: this.control?.save(),
+    };
+  }
+
+  /** Continues where another process has left off. `restoreSessions` runs before the pseudowires hear of it. */
+  restore(saved: SavedL2tpPeer, restoreSessions: () => void): void {
+    if (this.locator && this.config.address.kind === 'name' && this.locator.addresses.length === 0)
+      this.locator.addresses = saved.addresses;
+    if (saved.ends && !this.ends) {
+      this.ends = saved.ends;
+      this.setPath(saved.ends);
+    }
+    if (saved.control) this.control?.restore(saved.control);
+    restoreSessions();
+    this.review();
+    this.sourceAtConnect = saved.sourceAtConnect;
+    this.refreshPseudowires();
+  }
+
   private setPath(ends: Ends): void {
     const fault = this.context.dataplane.setPath(this.row, pathFor(this.config, ends, 'data'));
     const detail = fault
@@ -207,7 +242,7 @@ export class L2tpPeer extends Peer {
   }
 
   /** Works out where the peer is and what its state is, whenever an address, a route or the connection has changed. */
-  private review(): void {
+  review(): void {
     const { config, locator, control } = this;
     if (!locator) return;
     const { platform } = this.context;

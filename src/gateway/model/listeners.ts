@@ -1,5 +1,5 @@
 /** The data plane's sockets on which packets from peers arrive. Each protocol sets its own share of them. */
-import type { Dataplane, Fault, Listener, Transport } from '../../dataplane/dataplane.js';
+import type { Dataplane, Fault, Listener, ListenerFault, Transport } from '../../dataplane/dataplane.js';
 import { endpointText } from '../../wire/address.js';
 
 const listenerKey = (each: Listener) => `${each.transport} ${each.address} ${each.interface ?? each.port}`;
@@ -63,7 +63,11 @@ export class Listeners {
   }
 
   private apply(): void {
-    const failed = this.dataplane.setListeners(this.all);
+    this.noteFaults(this.dataplane.setListeners(this.all));
+  }
+
+  /** Takes the data plane's list of all listeners that it cannot open. */
+  noteFaults(failed: ListenerFault[]): void {
     this.faults = new Map(failed.map(({ listener, fault }) => [listenerKey(listener), explain(listener, fault)]));
   }
 }

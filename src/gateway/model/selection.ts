@@ -6,7 +6,7 @@
  * standby, and frames move when its far end is ready too. So a far end that will not go back costs no frame.
  */
 import type { LegRole } from '../../config/config.js';
-import type { Timer, Timers } from '../../time/timers.js';
+import type { SavedTimer, Timer, Timers } from '../../time/timers.js';
 import type { Random } from '../../wire/random.js';
 
 /**
@@ -31,6 +31,21 @@ export const otherRole = (role: LegRole): LegRole => (role === 'primary' ? 'back
  * - `ordered`: the same, because an operator has asked for it.
  */
 type ReturnPhase = 'starting' | 'idle' | 'waiting' | 'offered' | 'ordered';
+
+/** A selection as it is handed over to another process. Every later release must read this shape. */
+export interface SavedSelection {
+  inUse: LegRole;
+  preferred: LegRole;
+  open: boolean;
+  carried: LegRole;
+  counted?: LegRole | undefined;
+  switchovers: number;
+  phase: ReturnPhase;
+  health: Record<LegRole, LegHealth>;
+  phaseEndsIn: SavedTimer;
+  holdEndsIn: SavedTimer;
+  stayEndsIn: SavedTimer;
+}
 
 /** How long a far end has to take a leg out of standby. RFC 6870 6.3.1 suggests this time. */
 const answerTime = 3000;
@@ -133,6 +148,25 @@ export class Selection {
 
   stop(): void {
     for (const timer of [this.phaseTimer, this.holdTimer, this.stayTimer]) timer.stop();
+  }
+
+  save(): SavedSelection {
+    const { inUse, preferred, open, carried, counted, switchovers, phase, health } = this;
+    return {
+      ...{ inUse, preferred, open, carried, counted, switchovers, phase, health },
+      phaseEndsIn: this.phaseTimer.save(),
+      holdEndsIn: this.holdTimer.save(),
+      stayEndsIn: this.stayTimer.save(),
+    };
+  }
+
+  /** Call {@link review} next. */
+  restore(saved: SavedSelection): void {
+    const { inUse, preferred, open, carried, counted, switchovers, phase, health } = saved;
+    Object.assign(this, { inUse, preferred, open, carried, counted, switchovers, phase, health });
+    this.phaseTimer.restore(saved.phaseEndsIn);
+    this.holdTimer.restore(saved.holdEndsIn);
+    this.stayTimer.restore(saved.stayEndsIn);
   }
 
   private shouldMove(): boolean {

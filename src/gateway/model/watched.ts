@@ -2,6 +2,15 @@
 import type { Context, Transition } from './context.js';
 import type { Down, Kind } from './reasons.js';
 
+/** An entry's past as it is handed over to another process. Every later release must read this shape. */
+export interface SavedHistory<K extends Kind = Kind> {
+  disabled?: true | undefined;
+  since: number;
+  failures: number;
+  /** Each change as its time, and its reason unless it came up. The last is the present state. */
+  changes: readonly Transition<K>[];
+}
+
 const historyLength = 10;
 
 /** Something with a name that is up, or down for a reason, and that an operator can act on. */
@@ -26,6 +35,25 @@ export abstract class Watched<K extends Kind = Kind> {
   }
 
   abstract setEnabled(enabled: boolean): void;
+
+  saveHistory(): SavedHistory<K> {
+    return {
+      disabled: this.enabled ? undefined : true,
+      since: this.since,
+      failures: this.failures,
+      changes: this.history,
+    };
+  }
+
+  /** Takes the past of another process's entry. If the state is not the same here, that counts as its latest change. */
+  restoreHistory({ since, failures, changes }: SavedHistory<K>): void {
+    const { down } = this;
+    this.since = since;
+    this.failures = failures;
+    this.history = changes;
+    this.down = changes.at(-1)?.down;
+    this.setState(down);
+  }
 
   /** Records and announces the state. Returns whether it differs from the last one. */
   protected setState(down: Down<K> | undefined): boolean {

@@ -5,8 +5,8 @@
  * stall of JavaScript cannot take a session down. The monitor decides the status alone: it never holds frames back.
  */
 import { type ControlPacket, decodeControl, describeDiagnostic, diagnostics, encodeControl } from '../../bfd/packet.js';
-import { BfdSession, type BfdSettings } from '../../bfd/session.js';
-import type { Timer } from '../../time/timers.js';
+import { BfdSession, type BfdSettings, type SavedBfdSession } from '../../bfd/session.js';
+import type { SavedTimer, Timer } from '../../time/timers.js';
 import type { StatusSource } from '../model/carrier.js';
 import type { Context } from '../model/context.js';
 import type { Down } from '../model/reasons.js';
@@ -27,6 +27,18 @@ type Verdict =
   | 'peer-silent'
   /** The peer has begun to send BFD after one of the last two. The pseudowire stays up during the handshake. */
   | 'resuming';
+
+/** A monitor as it is handed over to another process. Every later release must read this shape. */
+export interface SavedMonitor {
+  session?: SavedBfdSession | undefined;
+  verdict: Verdict;
+  peerRunsBfd: boolean;
+  /** The peer's last packet, in hexadecimal. */
+  last?: string | undefined;
+  handshakeEndsIn: SavedTimer;
+  announceIn: SavedTimer;
+  counters: { failures: number; discarded: number };
+}
 
 /** How long a handshake may take before it counts as failed. It allows for two lost packets at one a second. */
 const handshakeTime = 3000;
@@ -214,6 +226,31 @@ export class ChannelMonitor implements StatusSource {
     const packet = this.session?.shutDown(diagnostics[continues ? 'administratively down' : 'path down']);
     if (packet) for (let copy = 0; copy < adminDownCopies; copy++) this.send(packet);
     this.follow(undefined);
+  }
+
+  save(): SavedMonitor {
+    return {
+      session: this.session?.save(),
+      verdict: this.verdict,
+      peerRunsBfd: this.peerRunsBfd,
+      last: this.last?.toString('hex'),
+      handshakeEndsIn: this.handshakeTimer.save(),
+      announceIn: this.announceTimer.save(),
+      counters: this.counters,
+    };
+  }
+
+  /** Call it after `follow`. If the carrier has not been handed over too, only the counters go on. */
+  restore(saved: SavedMonitor): void {
+    Object.assign(this.counters, saved.counters);
+    this.peerRunsBfd = saved.peerRunsBfd;
+    if (!this.session || !saved.session) return;
+    this.session = BfdSession.restore(saved.session, this.settings);
+    this.verdict = saved.verdict;
+    this.last = saved.last === undefined ? undefined : Buffer.from(saved.last, 'hex');
+    this.handshakeTimer.restore(saved.handshakeEndsIn);
+    this.announceTimer.restore(saved.announceIn);
+    this.transmit(undefined);
   }
 
   private get isStatic(): boolean {

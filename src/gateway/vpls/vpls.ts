@@ -29,8 +29,10 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
   /** The fault of one remote site, while others are reached and so the VPLS is up. */
   warning: string | undefined;
 
+  /** The counts of rows that are gone. */
+  retired: Totals = {};
+
   private readonly instance: Instance;
-  private readonly retired: Totals = {};
   private routes: Route[] = [];
   private readonly contest: Timer;
   private yields = false;
