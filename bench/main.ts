@@ -1,10 +1,11 @@
-// npm run bench [-- speed|vpls|behaviour|scale|outages|detection|abuse|soak ...]. docs/performance.md describes each.
+// npm run bench [-- speed|vpls|behaviour|scale|restart|outages|detection|abuse|soak ...]. docs/performance.md describes each.
 import { cpus, release } from 'node:os';
 import { Lab, namespaces } from '../test/support/lab.js';
 import { abuse } from './abuse.js';
 import { behaviour } from './behaviour.js';
 import { detection } from './detection.js';
 import { outages } from './outages.js';
+import { restart } from './restart.js';
 import { scale } from './scale.js';
 import { soak } from './soak.js';
 import { speed } from './speed.js';
@@ -15,6 +16,7 @@ const benchmarks: Record<string, (lab: Lab) => Promise<void>> = {
   vpls,
   behaviour,
   scale,
+  restart,
   outages,
   detection,
   abuse,

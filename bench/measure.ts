@@ -24,8 +24,6 @@ export function cpuSeconds({ child: { pid } }: Program) {
 export const mebibytes = ({ child: { pid } }: Program, field: 'VmRSS' | 'VmHWM') =>
   Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]) / 1024;
 
-export const descriptors = ({ child: { pid } }: Program) => readdirSync(`/proc/${pid}/fd`).length;
-
 export function printTable(title: string, head: string[], rows: (string | number)[][]) {
   const line = (cells: (string | number)[]) => `| ${cells.join(' | ')} |`;
   console.log(['', `### ${title}`, '', line(head), `|${'---|'.repeat(head.length)}`, ...rows.map(line)].join('\n'));

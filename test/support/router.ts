@@ -21,6 +21,8 @@ export class Router {
   pvcs = new Map<number, 'active' | 'inactive'>();
   /** Data frames received. */
   frames: Buffer[] = [];
+  /** Replace this to see each data frame as it comes. */
+  onFrame = (bytes: Buffer) => void this.frames.push(bytes);
   polling = true;
   answers = 0;
   private sent = 0;
@@ -49,7 +51,7 @@ export class Router {
   }
 
   receive(bytes: Buffer) {
-    if (![0x0001, 0xfcf1].includes(bytes.readUInt16BE(0))) return void this.frames.push(bytes);
+    if (![0x0001, 0xfcf1].includes(bytes.readUInt16BE(0))) return this.onFrame(bytes);
     const pvcs = new Map();
     for (let at = bytes[6] === 0x95 ? 7 : 6; at < bytes.length; at += 2 + bytes[at + 1]) {
       const [element, , first, second, status] = bytes.subarray(at);
