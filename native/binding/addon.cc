@@ -149,7 +149,8 @@ Napi::Value openEngine(Call opening) {
     return engine.addPort(row(call), readLink(second(call)), readSettings(Reader(call[2])));
   });
   method("updatePort", [=](Engine& engine, Call call) { engine.updatePort(row(call), readSettings(second(call))); });
-  method("removePort", [=](Engine& engine, Call call) { engine.removePort(row(call)); });
+  method("changeLink", [=](Engine& engine, Call call) { return engine.changeLink(row(call), readLink(second(call))); });
+  method("removePort", [=](Engine& engine, Call call) { engine.removePort(row(call), second(call).flag()); });
   method("setPortRunning", [=](Engine& engine, Call call) { engine.setPortRunning(row(call), second(call).flag()); });
   method("setPath", [=](Engine& engine, Call call) { return engine.setPath(row(call), readPath(second(call))); });
   method("removePath", [=](Engine& engine, Call call) { engine.removePath(row(call)); });

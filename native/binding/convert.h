@@ -70,13 +70,19 @@ inline LinkSpec readInterfaceLink(const Reader& link) { return InterfaceSpec{lin
 
 inline LinkSpec readEthernetLink(const Reader& link) { return EthernetSpec{link["name"].text()}; }
 
+inline InterfaceAddress readPrefix(const Reader& prefix) {
+  const std::string text = prefix.text();
+  const size_t slash = text.find('/');
+  return {IpAddress::parse(text.substr(0, slash)), std::stoi(text.substr(slash + 1))};
+}
+
 // Reads what a tun and a TAP interface have in common.
 inline TunSpec readHostInterface(const Reader& link) {
-  TunSpec spec{.name = link["name"].text(), .mtu = static_cast<int>(link["mtu"].integer())};
-  for (const Reader& each : link["addresses"].list()) {
-    const std::string prefix = each.text();
-    const size_t slash = prefix.find('/');
-    spec.addresses.emplace_back(IpAddress::parse(prefix.substr(0, slash)), std::stoi(prefix.substr(slash + 1)));
+  TunSpec spec{.name = link["name"].text(), .mtu = link["mtu"].optionalInteger()};
+  for (const Reader& each : link["addresses"].list()) spec.addresses.push_back(readPrefix(each));
+  for (const Reader& each : link["routes"].list()) {
+    const auto via = each["via"] ? std::optional(each["via"].address()) : std::nullopt;
+    spec.routes.push_back({readPrefix(each["to"]), via, each["metric"].integer()});
   }
   return spec;
 }
@@ -90,6 +96,12 @@ inline LinkSpec readTunLink(const Reader& link) {
 inline LinkSpec readTapLink(const Reader& link) {
   TunSpec spec = readHostInterface(link);
   spec.tap = true;
+  if (link["mac"]) {
+    const std::string text = link["mac"].text();
+    size_t at = 0;
+    for (uint8_t& octet : spec.mac.emplace())
+      octet = static_cast<uint8_t>(std::stoi(text.substr(3 * at++, 2), nullptr, 16));
+  }
   return spec;
 }
 

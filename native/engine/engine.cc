@@ -46,8 +46,18 @@ void Engine::updatePort(uint32_t row, const PortSettings& settings) {
   });
 }
 
-void Engine::removePort(uint32_t row) {
-  close(row, managedPorts_.at(row));
+std::optional<Fault> Engine::changeLink(uint32_t row, const LinkSpec& link) {
+  ManagedPort& managed = managedPorts_.at(row);
+  if (managed.link && !managed.link->change(link)) throw std::invalid_argument("the link cannot change in place");
+  managed.spec = link;
+  if (managed.link) managed.fault = managed.link->fault();
+  return managed.fault;
+}
+
+void Engine::removePort(uint32_t row, bool keepInterface) {
+  ManagedPort& managed = managedPorts_.at(row);
+  std::unique_ptr<Link> link = close(row, managed);
+  if (keepInterface && link && !link->broken()) keptLinks_[std::get<TunSpec>(managed.spec).name] = std::move(link);
   managedPorts_.erase(row);
   workers_.call([&port = tables_.ports[row]](Forwarder&) {
     port.backlog.reset();
@@ -63,8 +73,12 @@ void Engine::setPortRunning(uint32_t row, bool up) {
 }
 
 std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
+  if (const auto* tun = std::get_if<TunSpec>(&managed.spec)) {
+    const auto kept = keptLinks_.extract(tun->name);
+    if (kept && kept.mapped()->change(managed.spec)) managed.link = std::move(kept.mapped());
+  }
   try {
-    managed.link = std::visit([](const auto& spec) { return openLink(spec); }, managed.spec);
+    if (!managed.link) managed.link = std::visit([](const auto& spec) { return openLink(spec); }, managed.spec);
   } catch (const Fault& fault) {
     return fault;
   }
@@ -77,15 +91,15 @@ std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
   return managed.link->fault();
 }
 
-void Engine::close(uint32_t row, ManagedPort& managed) {
-  if (!managed.link) return;
+std::unique_ptr<Link> Engine::close(uint32_t row, ManagedPort& managed) {
+  if (!managed.link) return nullptr;
   Port& port = tables_.ports[row];
   workers_.call([&](Forwarder&) {
     std::exchange(port.link, nullptr)->detach();
     PortOutput::renewBacklog(port);
   });
   port.counters.add(queueFullColumn, managed.link->overflows());
-  managed.link.reset();
+  return std::move(managed.link);
 }
 
 void Engine::reviewPorts(bool retry, const PortStateHandler& onPortState) {

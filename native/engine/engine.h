@@ -23,7 +23,8 @@ class Engine {
 
   std::optional<Fault> addPort(uint32_t row, const LinkSpec& link, const PortSettings& settings);
   void updatePort(uint32_t row, const PortSettings& settings);
-  void removePort(uint32_t row);
+  std::optional<Fault> changeLink(uint32_t row, const LinkSpec& link);
+  void removePort(uint32_t row, bool keepInterface = false);
   void setPortRunning(uint32_t row, bool up);
   // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken, and
   // ages the bridges.
@@ -86,7 +87,8 @@ class Engine {
   };
 
   std::optional<Fault> open(uint32_t row, ManagedPort& managed);
-  void close(uint32_t row, ManagedPort& managed);
+  // Returns the link, which no worker uses any more. It closes when the caller lets go of it.
+  std::unique_ptr<Link> close(uint32_t row, ManagedPort& managed);
   TapMask& tapMaskOf(TapPoint point, uint32_t row);
   // Null if the row has never been used.
   const Counters* countersOf(CounterTable table, uint32_t row) const;
@@ -97,6 +99,8 @@ class Engine {
 
   Tables tables_;
   std::map<uint32_t, ManagedPort> managedPorts_;
+  // The tun and TAP links of removed ports, by interface name, each waiting for the port that is about to take it.
+  std::map<std::string, std::unique_ptr<Link>> keptLinks_;
   // A copy of the workers' listeners. It holds the last reference to each, so sockets are closed on this thread.
   Network network_;
   // The interface of each path that uses AF_XDP.

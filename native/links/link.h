@@ -47,11 +47,24 @@ struct TcpSpec {
   hdlc::Framing framing;
 };
 
+// An address with its prefix length.
+using InterfaceAddress = std::pair<IpAddress, uint8_t>;
+
+struct InterfaceRoute {
+  InterfaceAddress to;
+  std::optional<IpAddress> via;
+  uint32_t metric = 0;
+
+  bool operator==(const InterfaceRoute&) const = default;
+};
+
 struct TunSpec {
   std::string name;
   bool cisco = false;
-  int mtu = 0;
-  std::vector<std::pair<IpAddress, uint8_t>> addresses;
+  std::optional<int> mtu;
+  std::optional<MacAddress> mac;
+  std::vector<InterfaceAddress> addresses;
+  std::vector<InterfaceRoute> routes;
   // It carries Ethernet frames, not IP packets.
   bool tap = false;
 };
@@ -107,6 +120,8 @@ class Link {
   bool broken() const { return broken_; }
   virtual uint64_t overflows() const { return 0; }
   virtual void setCarrier(bool /*up*/) {}
+  // Takes another spec without closing, if it can. Only a tun or TAP link can, and only for the same interface.
+  virtual bool change(const LinkSpec& /*spec*/) { return false; }
 
   // These run on a worker. `write`, `flush` and `watchWritable` run on any, under `writeLock` if there are several.
 

@@ -1,49 +1,25 @@
-// An interface of this host that we make: an IP one, on which one PVC ends, or an Ethernet one.
+// An interface of this host: an IP one, on which one PVC ends, or an Ethernet one. We create it, unless the operator
+// has.
 #include <fcntl.h>
 #include <linux/if_tun.h>
-#include <linux/rtnetlink.h>
+#include <net/if_arp.h>
 #include <sys/ioctl.h>
 
 #include "frames/routed.h"
-#include "links/link.h"
+#include "links/interface_setup.h"
 
 namespace framewire {
 namespace {
 
-void addAddress(int interfaceIndex, const IpAddress& address, uint8_t prefixLength) {
-  struct {
-    nlmsghdr header;
-    ifaddrmsg body;
-    rtattr attribute;
-    std::array<uint8_t, 16> octets;
-  } request{};
-  request.attribute = {static_cast<unsigned short>(RTA_LENGTH(address.length())), IFA_LOCAL};
-  request.octets = address.octets;
-  request.body = {static_cast<uint8_t>(address.family()), prefixLength, IFA_F_NODAD, 0,
-                  static_cast<uint32_t>(interfaceIndex)};
-  const uint32_t length = NLMSG_LENGTH(sizeof request.body) + request.attribute.rta_len;
-  request.header = {length, RTM_NEWADDR, NLM_F_REQUEST | NLM_F_ACK | NLM_F_CREATE | NLM_F_REPLACE, 0, 0};
-
-  const std::string what = "Cannot add the address " + address.text();
-  const Descriptor netlink = openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE, what);
-  struct {
-    nlmsghdr header;
-    nlmsgerr result;
-  } reply{};
-  check(static_cast<int>(send(*netlink, &request, length, 0)), what);
-  check(static_cast<int>(recv(*netlink, &reply, sizeof reply, 0)), what);
-  if (reply.result.error != 0) throw Fault::of(-reply.result.error, what);
-}
-
 class TunLink final : public Link {
  public:
-  explicit TunLink(const TunSpec& spec) : name_(spec.name), cisco_(spec.cisco) {
+  explicit TunLink(const TunSpec& spec) : spec_(spec), setup_({.name = spec.name}, {}), cisco_(spec.cisco) {
     routed = !spec.tap;
-    const std::string what = "Cannot create interface " + name_;
+    const std::string what = "Cannot create interface " + spec.name;
     descriptors_[0] =
         Descriptor(check(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "Cannot open /dev/net/tun"));
     ifreq details{};
-    name_.copy(details.ifr_name, IFNAMSIZ - 1);
+    spec.name.copy(details.ifr_name, IFNAMSIZ - 1);
     details.ifr_flags = static_cast<short>((spec.tap ? IFF_TAP : IFF_TUN) | IFF_NO_PI);
     if (ioctl(descriptor(), TUNSETIFF, &details) < 0) {
       // EINVAL: an interface of another kind has the name.
@@ -51,18 +27,44 @@ class TunLink final : public Link {
       throw Fault::of(error, error == EPERM ? what + ", which needs CAP_NET_ADMIN" : what);
     }
     setCarrier(false);
-    details.ifr_mtu = spec.mtu;
-    check(askInterface(name_, SIOCSIFMTU, details), what);
-    check(askInterface(name_, SIOCGIFINDEX, details), what);
-    bringUp(name_);
-    for (const auto& [address, prefixLength] : spec.addresses) addAddress(details.ifr_ifindex, address, prefixLength);
+    if (madeByOperator()) {
+      setup_.adoptLeftovers();
+    } else if (spec.tap) {
+      details.ifr_hwaddr.sa_family = ARPHRD_ETHER;
+      std::ranges::copy(stableMac(spec.name), details.ifr_hwaddr.sa_data);
+      check(ioctl(descriptor(), SIOCSIFHWADDR, &details), what);
+    }
+    configure();
+  }
+
+  // An interface that we created goes with its descriptor.
+  ~TunLink() override {
+    try {
+      if (madeByOperator()) setup_.takeBack();
+    } catch (const Fault&) {  // NOLINT(bugprone-empty-catch): the port is gone, so nothing can report the fault.
+    }
+  }
+
+  bool change(const LinkSpec& link) override {
+    const auto* spec = std::get_if<TunSpec>(&link);
+    if (!spec || spec->name != spec_.name || spec->tap != spec_.tap) return false;
+    spec_ = *spec;
+    cisco_ = spec->cisco;
+    configure();
+    return true;
   }
 
   std::optional<Fault> fault() override {
-    if (broken()) return Fault{"device-missing", name_ + " was deleted."};
+    const std::string& name = spec_.name;
+    if (broken()) return Fault{"device-missing", name + " was deleted."};
     ifreq details{};
-    if (askInterface(name_, SIOCGIFFLAGS, details) == 0 && (details.ifr_flags & IFF_UP) != 0) return std::nullopt;
-    return Fault{"no-carrier", name_ + " is down. Run: ip link set " + name_ + " up"};
+    const bool answered = askInterface(name, SIOCGIFFLAGS, details) == 0;
+    // A shortage of descriptors or memory says nothing about the interface.
+    if (!answered && errno != ENODEV) return fault_;
+    if (!configured_) configure();
+    else if (answered && (details.ifr_flags & IFF_UP) != 0) repair();
+    else fault_ = Fault{"no-carrier", name + " is down. Run: ip link set " + name + " up"};
+    return fault_;
   }
 
   void setCarrier(bool up) override {
@@ -90,8 +92,40 @@ class TunLink final : public Link {
   Written write(Bytes packet) override { return Written::of(::write(descriptor(), packet.data(), packet.size())); }
 
  private:
-  std::string name_;
-  bool cisco_;
+  bool madeByOperator() const {
+    ifreq details{};
+    return ioctl(descriptor(), TUNGETIFF, &details) == 0 && (details.ifr_flags & IFF_PERSIST) != 0;
+  }
+
+  // A setting that the kernel refuses is the port's fault, and is tried again. The interface stays, with its routes.
+  void configure() {
+    try {
+      setup_.apply(spec_);
+      fault_.reset();
+    } catch (const Fault& fault) {
+      fault_ = fault;
+    }
+    configured_ = !fault_;
+  }
+
+  void repair() {
+    try {
+      setup_.repair();
+      fault_.reset();
+    } catch (const Fault& fault) {
+      // One failure may only mean that the interface was set down or deleted just now.
+      if (std::exchange(repairFailed_, true)) fault_ = fault;
+      return;
+    }
+    repairFailed_ = false;
+  }
+
+  TunSpec spec_;
+  InterfaceSetup setup_;
+  std::optional<Fault> fault_;
+  bool configured_ = false;
+  bool repairFailed_ = false;
+  std::atomic<bool> cisco_;
 };
 
 }  // namespace

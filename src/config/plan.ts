@@ -13,6 +13,7 @@ import type {
   VplsConfig,
 } from './config.js';
 import { carriersOf, roleAfterReload, rolesOf } from './legs.js';
+import { sameOwnInterface } from './port-kinds.js';
 import { kebab } from './problems.js';
 
 export interface Change {
@@ -76,7 +77,8 @@ function compare<T extends object>(
 }
 
 const portRules: Rules<PortConfig> = {
-  restarts: (keys) => keys.includes('link') || keys.includes('headerLength'),
+  restarts: (keys, before, after) =>
+    keys.includes('headerLength') || (keys.includes('link') && !sameOwnInterface(before.link, after.link)),
   interrupts: ({ lmi: before }, { lmi: after }) =>
     after.type !== 'none' && (before.type !== after.type || before.role !== after.role),
 };

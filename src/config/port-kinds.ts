@@ -35,6 +35,13 @@ export interface PortTraits {
   addresses?: readonly string[];
 }
 
+/** The MTU with which Linux creates a tun or TAP interface. */
+export const defaultMtu = 1500;
+
+/** Whether both links are the same tun or TAP interface, which then lasts through the change from one to the other. */
+export const sameOwnInterface = (one: Link, other: Link): boolean =>
+  (one.kind === 'tun' || one.kind === 'tap') && other.kind === one.kind && other.name === one.name;
+
 const onInterface = ({ kind, name }: { kind: string; name: string }) => ({
   description: `${kind} ${name}`,
   claim: { group: `interface ${name}`, address: undefined },
@@ -99,7 +106,7 @@ export function traitsOf(link: Link): PortTraits {
         carries: 'ip',
         ...onInterface(link),
         ...createdByUs(link),
-        signalledMtu: link.mtu,
+        signalledMtu: link.mtu ?? defaultMtu,
         addresses: link.addresses,
       };
   }

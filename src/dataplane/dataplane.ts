@@ -18,17 +18,37 @@ export interface StreamFraming {
   fcs: 16 | 32;
 }
 
+/** A route through a tun or TAP interface. `to` is written `198.51.100.0/24`. */
+export interface InterfaceRoute {
+  to: string;
+  via?: string | undefined;
+  metric: number;
+}
+
+/**
+ * A tun or TAP interface. The engine creates it unless the operator has, sets only what is given here, and takes that
+ * back when the port is removed. It puts back addresses and routes that go missing.
+ */
+export interface OwnInterface {
+  name: string;
+  mtu?: number | undefined;
+  /** Written `192.0.2.1/30`. */
+  addresses: string[];
+  routes: InterfaceRoute[];
+}
+
 /** How a port reaches its equipment. */
 export type Link =
   | { kind: 'udp'; listen: Endpoint; remote: Endpoint }
   | { kind: 'interface' | 'ethernet'; name: string }
-  | { kind: 'tap'; name: string; mtu: number; addresses: string[] }
+  /** `mac` is written `02:00:5e:00:53:01`. */
+  | ({ kind: 'tap'; mac?: string | undefined } & OwnInterface)
   | ({ kind: 'serial'; device: string; speed: number; flowControl: boolean; carrierDetect: boolean } & StreamFraming)
   /** Serves one connection at a time; a new one replaces the old. With `remote`, only that address may connect. */
   | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming)
   | ({ kind: 'tcp-connect'; remote: Endpoint } & StreamFraming)
-  /** Has one circuit. It sends in `encapsulation` and accepts either kind. `addresses` are written `192.0.2.1/30`. */
-  | { kind: 'tun'; name: string; encapsulation: 'ietf' | 'cisco'; mtu: number; addresses: string[] };
+  /** Has one circuit. It sends in `encapsulation` and accepts either kind. */
+  | ({ kind: 'tun'; encapsulation: 'ietf' | 'cisco' } & OwnInterface);
 
 export interface PortSettings {
   /** Octets in the Q.922 address of data frames. LMI is recognised in both lengths. */
@@ -346,8 +366,13 @@ export interface Dataplane extends HandingOver {
   addPort(port: number, link: Link, settings: PortSettings): Fault | undefined;
   /** Changes the settings without closing the link. */
   updatePort(port: number, settings: PortSettings): void;
-  /** The link's address or device is free again when this returns. Remove the port's circuits first. */
-  removePort(port: number): void;
+  /** Gives a `tun` or `tap` port another link of the same kind and name, without closing it. Returns its fault, if any. */
+  changeLink(port: number, link: Link): Fault | undefined;
+  /**
+   * The link's address or device is free again when this returns. Remove the port's circuits first. With
+   * `keepInterface`, a tun or TAP interface stays as it is for the `addPort` with its name that must follow.
+   */
+  removePort(port: number, keepInterface?: boolean): void;
   /** Sets the carrier of a `tun` port's interface, which starts without one. */
   setPortRunning(port: number, up: boolean): void;
 

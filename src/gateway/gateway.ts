@@ -210,6 +210,7 @@ export class Gateway implements Context {
 
     // Each collection may depend on those before it.
     const collections = [this.ports, this.peers, this.pseudowires, ...protocols.flatMap((each) => each.collections)];
+    for (const { name } of plan.stepsFor('port', 'remove', 'restart')) named(this.ports, name).beforeClose(plan);
     for (const protocol of protocols) protocol.begin(plan);
     for (const collection of collections.toReversed()) collection.closePass(plan);
     for (const protocol of protocols) protocol.beforeOpening(plan);

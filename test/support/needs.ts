@@ -20,6 +20,8 @@ export const tool = (name: string, debianPackage = name): Need => ({
   remedy: `apt-get install ${debianPackage}`,
 });
 
+export const tunDevice: Need = { met: succeeds('test', '-w', '/dev/net/tun'), remedy: 'make /dev/net/tun writable' };
+
 export const capturesFolder =
   process.env.FRAMEWIRE_CAPTURES ?? fileURLToPath(new URL('../../../shared/captures', import.meta.url));
 

@@ -34,7 +34,7 @@ describe('the addon', () => {
   };
   const tcp: Link = { kind: 'tcp-listen', listen: loopback, framing: 'octet', fcs: 16 };
   // The kernel refuses this name, so no interface could be made on the host even if the link were accepted.
-  const tun: Link = { kind: 'tun', name: 'not/a/name', encapsulation: 'ietf', mtu: 1500, addresses: [] };
+  const tun: Link = { kind: 'tun', name: 'not/a/name', encapsulation: 'ietf', mtu: 1500, addresses: [], routes: [] };
   const path: Path = {
     transport: 'udp',
     local: loopback,

@@ -8,11 +8,10 @@ import { Daemon, usualConfig } from '../support/daemon.js';
 import { type Framing, stuff, unstuff, withFcs } from '../support/hdlc.js';
 import { hex } from '../support/hex.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
-import { describeWith, type Need, succeeds, tool } from '../support/needs.js';
+import { describeWith, tool, tunDevice } from '../support/needs.js';
 import { expectToCross, noLmi, payload, startPair } from '../support/pair.js';
 import { frame, Router } from '../support/router.js';
 
-const tun: Need = { met: succeeds('test', '-w', '/dev/net/tun'), remedy: 'make /dev/net/tun writable' };
 const usual: Framing = { framing: 'octet', fcs: 16 };
 
 async function switched(host: Host, line: object) {
@@ -148,7 +147,7 @@ describeWith([...namespaces, tool('socat')], 'serial', () => {
   });
 });
 
-describeWith([...namespaces, tun, tool('python3')], 'interface', () => {
+describeWith([...namespaces, tunDevice, tool('python3')], 'interface', () => {
   test('a raw HDLC device that is missing, comes, loses its carrier and goes; the peer is told', async () => {
     const { b, left, right, pe1, pe2, crosses } = await startPair((end) =>
       end === 2 ? { port: { udp: undefined, interface: 'hdlc0' } } : {},
@@ -173,7 +172,7 @@ describeWith([...namespaces, tun, tool('python3')], 'interface', () => {
   });
 });
 
-describeWith([...namespaces, tun, tool('ping', 'iputils-ping')], 'tun', () => {
+describeWith([...namespaces, tunDevice, tool('ping', 'iputils-ping')], 'tun', () => {
   const addresses = (end: number) => [`198.51.100.${end}/30`, `2001:db8:f::${end}/64`];
 
   test('two hosts ping each other, in either encapsulation, and the carrier follows the PVC', async () => {

@@ -1,20 +1,61 @@
 /** Checks a port's settings against each other and against the other ports, and works out its link. */
 import { resolve } from 'node:path';
-import type { Link } from '../../dataplane/dataplane.js';
-import { endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
+import type { InterfaceRoute, Link, OwnInterface } from '../../dataplane/dataplane.js';
+import { endpointText, isIpv6, wildcardLike, zoneOf } from '../../wire/address.js';
 import type { PortConfig } from '../config.js';
 import type { Claims } from '../claims.js';
-import { traitsOf } from '../port-kinds.js';
+import { defaultMtu, traitsOf } from '../port-kinds.js';
 import { linkSchemas } from '../schema/port.js';
 import type { Report } from '../problems.js';
 import type { EntrySettings } from '../schema/file.js';
 
 const linkKeys = Object.keys(linkSchemas) as (keyof typeof linkSchemas)[];
 
-function linkOf(port: EntrySettings<'ports'>, folder: string, report: Report): Link | undefined {
+type PortSettings = EntrySettings<'ports'>;
+type Ethernet = NonNullable<PortSettings['ethernet']>;
+
+/** The most octets that a frame adds to a packet: RFC 2427's header, or Ethernet's with a VLAN tag. */
+const frameOverhead = { tun: 8, ethernet: 18 };
+/** The metric that Linux gives an IPv6 route that has none, or 0. */
+const ipv6Metric = 1024;
+
+function ownInterface(
+  key: 'tun' | 'ethernet',
+  { interface: name, mtu, addresses = [], routes: written = [] }: Omit<Ethernet, 'tap'>,
+  maxFrame: number,
+  report: Report,
+): OwnInterface {
+  const routes = written.map((each, index): InterfaceRoute => {
+    const { to, via, metric = 0 } = typeof each === 'string' ? { to: each } : each;
+    const at = [key, 'routes', index, 'via'];
+    if (via && isIpv6(via) !== isIpv6(to)) {
+      report(at, 'to and via are of different address families', 'Use IPv4 or IPv6 for both.');
+    } else if (via && zoneOf(via)) {
+      report(at, "the next hop is always on the port's interface", 'Leave out the zone.');
+    } else if (via && (via === wildcardLike(via) || addresses.some((own) => own.startsWith(`${via}/`)))) {
+      report(at, 'the next hop is this host', 'Give the address of the far end.');
+    }
+    return { to, via, metric: metric === 0 && isIpv6(to) ? ipv6Metric : metric };
+  });
+  const usesIpv6 = [...addresses, ...routes.map(({ to }) => to)].some(isIpv6);
+  if (mtu && mtu < 1280 && usesIpv6) report([key, 'mtu'], 'IPv6 needs more', 'Use at least 1280.');
+  if ((mtu ?? (key === 'tun' ? defaultMtu : 0)) + frameOverhead[key] > maxFrame)
+    report([key, 'mtu'], 'its packets would exceed max-frame', 'Raise max-frame.');
+  return { name, mtu, addresses, routes };
+}
+
+function ethernetLink(ethernet: Ethernet, maxFrame: number, report: Report): Link {
+  if (ethernet.tap) return { kind: 'tap', ...ownInterface('ethernet', ethernet, maxFrame, report), mac: ethernet.mac };
+  for (const key of ['addresses', 'mtu', 'mac', 'routes'] as const) {
+    if (ethernet[key] !== undefined)
+      report(['ethernet', key], 'only a TAP device takes this setting', 'Remove it, or add tap: true.');
+  }
+  return { kind: 'ethernet', name: ethernet.interface };
+}
+
+function linkOf(port: PortSettings, folder: string, report: Report): Link | undefined {
   const { udp, serial, tcp, tun, ethernet } = port;
-  if (ethernet?.tap) return { kind: 'tap', name: ethernet.interface, mtu: 1500, addresses: [] };
-  if (ethernet) return { kind: 'ethernet', name: ethernet.interface };
+  if (ethernet) return ethernetLink(ethernet, port.maxFrame, report);
   if (udp) {
     const remote = ['udp', 'remote'];
     if (isIpv6(udp.listen.address) !== isIpv6(udp.remote.address)) {
@@ -27,12 +68,7 @@ function linkOf(port: EntrySettings<'ports'>, folder: string, report: Report): L
     return { kind: 'udp', ...udp };
   }
   if (serial) return { kind: 'serial', ...serial, device: resolve(folder, serial.device) };
-  if (tun) {
-    const { interface: name, ...rest } = tun;
-    if (tun.mtu < 1280 && tun.addresses.some(isIpv6)) report(['tun', 'mtu'], 'IPv6 needs more', 'Use at least 1280.');
-    if (tun.mtu + 8 > port.maxFrame) report(['tun', 'mtu'], 'its packets would exceed max-frame', 'Raise max-frame.');
-    return { kind: 'tun', name, ...rest };
-  }
+  if (tun) return { kind: 'tun', ...ownInterface('tun', tun, port.maxFrame, report), encapsulation: tun.encapsulation };
   if (!tcp) return port.interface === undefined ? undefined : { kind: 'interface', name: port.interface };
   const { listen, connect, allow, ...framing } = tcp;
   if (listen && !connect) return { kind: 'tcp-listen', listen, remote: allow, ...framing };
@@ -43,7 +79,7 @@ function linkOf(port: EntrySettings<'ports'>, folder: string, report: Report): L
 
 export function resolvePort(
   name: string,
-  port: EntrySettings<'ports'>,
+  port: PortSettings,
   context: { folder: string; claims: Claims },
   report: Report,
 ): PortConfig | undefined {

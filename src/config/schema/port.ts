@@ -1,5 +1,6 @@
 /** The schema of one entry under `ports`. */
 import { z } from 'zod';
+import { addressBytes, parsePrefix, zoneOf } from '../../wire/address.js';
 import {
   duration,
   endpoint,
@@ -19,6 +20,32 @@ const framing = {
     .describe('`octet` is the stuffing of RFC 1662, for asynchronous lines. `bit` is HDLC bit stuffing.'),
   fcs: z.literal([16, 32]).default(16).describe('Bits in the frame check sequence.'),
 };
+
+const routePrefix = parsed('Give a prefix without host bits, such as 198.51.100.0/24 or 0.0.0.0/0.', (text) => {
+  const prefix = parsePrefix(text);
+  if (!prefix || zoneOf(prefix.address)) return undefined;
+  const hostBits = (index: number) => 0xff >> Math.min(8, Math.max(0, prefix.length - 8 * index));
+  const isNetwork = addressBytes(prefix.address).every((octet, index) => (octet & hostBits(index)) === 0);
+  return isNetwork ? `${prefix.address}/${prefix.length}` : undefined;
+});
+
+const route = z.strictObject({
+  to: routePrefix.describe('The destination, such as `198.51.100.0/24`.'),
+  via: ipAddress.optional().describe('The next hop. A `tun` port needs none.'),
+  metric: integer(0, 2 ** 32 - 1)
+    .optional()
+    .describe('Of two routes to one destination, the lower metric wins. Default: 0 for IPv4, 1024 for IPv6.'),
+});
+
+const routes = z
+  .array(
+    z.union([routePrefix, route], 'Give a prefix without host bits, or a map with to, and perhaps via and metric.'),
+  )
+  .max(1024);
+
+const macAddress = parsed('Give a unicast MAC address, such as "02:00:5e:00:53:01".', (text) =>
+  /^[\da-f][02468ace](:[\da-f]{2}){5}$/i.test(text) && /[^0:]/.test(text) ? text.toLowerCase() : undefined,
+);
 
 /** The kinds of link. A port has exactly one of these keys. */
 export const linkSchemas = {
@@ -51,13 +78,19 @@ export const linkSchemas = {
     .describe('A stream of framed octets, as from a terminal server. Give `listen` or `connect`.'),
   tun: z
     .strictObject({
-      interface: interfaceName.describe('The interface to create.'),
+      interface: interfaceName.describe('The interface. It is created unless it exists.'),
       addresses: z.array(interfaceAddress).max(64).default([]).describe('Its addresses, such as `[10.0.0.1/30]`.'),
       encapsulation: z
         .enum(['ietf', 'cisco'])
         .default('ietf')
         .describe('How packets are sent; `ietf` is RFC 2427. Both are always received.'),
-      mtu: integer(68, 64000).default(1500).describe("The interface's MTU."),
+      mtu: integer(68, 64000)
+        .optional()
+        .meta({ default: 1500 })
+        .describe("The interface's MTU. Without this setting, an interface that you made keeps its own."),
+      routes: routes
+        .default([])
+        .describe('Routes through the interface. Each is a prefix, or a map with `to`, `via` and `metric`.'),
     })
     .optional()
     .describe('Ends one PVC on this host, as an IP interface.'),
@@ -67,7 +100,13 @@ export const linkSchemas = {
       tap: z
         .boolean()
         .default(false)
-        .describe('Create the interface as a TAP device, so that this host is the equipment.'),
+        .describe('The interface is a TAP device, so that this host is the equipment. It is created unless it exists.'),
+      addresses: z.array(interfaceAddress).max(64).optional().describe('With `tap`: its addresses.'),
+      mtu: integer(68, 64000).optional().describe('With `tap`: its MTU. One that the daemon creates starts with 1500.'),
+      mac: macAddress
+        .optional()
+        .describe('With `tap`: its MAC address. One that the daemon creates has the same address at each start.'),
+      routes: routes.optional().describe('With `tap`: routes through it, written as for `tun`.'),
     })
     .optional()
     .describe('An Ethernet interface.'),

@@ -1,9 +1,11 @@
 /** A port: a link to equipment, the protocol spoken on that line, and the attachment circuits that it has. */
+import { isDeepStrictEqual } from 'node:util';
 import type { PortConfig } from '../../config/config.js';
+import { sameOwnInterface } from '../../config/port-kinds.js';
 import type { Fault, PortSettings } from '../../dataplane/dataplane.js';
 import { printable } from '../../wire/text.js';
 import type { Attachment } from './attachment.js';
-import type { Entry } from './collection.js';
+import type { Entry, Plan } from './collection.js';
 import type { Context } from './context.js';
 import type { Line, LineOwner, LineState } from './line.js';
 import { disabled, type Down } from './reasons.js';
@@ -49,6 +51,8 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
   circuitDown: Down<'pseudowire'> | undefined;
 
   private nextLink: OpenLink | undefined;
+  /** Whether the reload that is closing the port opens its tun or TAP interface again, under any port's name. */
+  private keepsInterface = false;
   private errorsReported = { overruns: 0, damaged: 0 };
 
   constructor(
@@ -83,21 +87,31 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     this.errorsReported = { overruns: 0, damaged: 0 };
     this.line = this.createLine(this, config);
     if (config.traits.ownInterface) this.context.rows.portsByInterface.set(config.traits.ownInterface, this);
+    this.config = config;
     this.update(config);
   }
 
   update(config: PortConfig): void {
+    if (!isDeepStrictEqual(config.link, this.config.link))
+      this.linkFault = this.context.dataplane.changeLink(this.row, config.link);
     this.config = config;
     this.line?.configure(config);
     this.context.dataplane.updatePort(this.row, portSettings(config, this.line?.awaitsFrame));
     this.review();
   }
 
+  /** Runs before anything else of a plan that removes or restarts the port. */
+  beforeClose({ config: { ports } }: Plan): void {
+    const { link, traits } = this.config;
+    this.keepsInterface =
+      traits.ownInterface !== undefined && [...ports.values()].some((next) => sameOwnInterface(link, next.link));
+  }
+
   /** Its attachment circuits have been removed already. */
   close(): void {
     this.line?.close();
     this.context.rows.portsByInterface.delete(this.config.traits.ownInterface ?? '');
-    this.closeLink(this.link);
+    this.closeLink(this.link, this.keepsInterface);
     this.link = this.line = undefined;
   }
 
@@ -171,9 +185,9 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     return { row, fault: this.context.dataplane.addPort(row, config.link, portSettings(config)) };
   }
 
-  private closeLink(link: OpenLink | undefined): void {
+  private closeLink(link: OpenLink | undefined, keepInterface = false): void {
     if (!link) return;
-    this.context.dataplane.removePort(link.row);
+    this.context.dataplane.removePort(link.row, keepInterface);
     this.context.rows.port.release(link.row);
   }
 

@@ -152,6 +152,10 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.port(row).settings = { ...settings };
   }
 
+  changeLink(row: number): never {
+    throw new Error(`port ${row} is not a tun or tap port`);
+  }
+
   removePort(row: number): void {
     const port = this.port(row);
     must(!this.anyCircuit((circuit) => circuit.port === row), `port ${row} still has a circuit`);

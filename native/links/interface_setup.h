@@ -1,0 +1,59 @@
+// Gives a tun or TAP interface the MTU, MAC address, addresses and routes of its port, and leaves the rest of it alone.
+#pragma once
+
+#include "links/link.h"
+#include "links/netlink.h"
+
+namespace framewire {
+
+// The default MAC address of a TAP interface. It is the same at each start, and differs from host to host.
+MacAddress stableMac(const std::string& interface);
+
+// For the control thread. Its methods throw a Fault.
+class InterfaceSetup {
+ public:
+  // What we have done to the interface that its spec does not tell. A hand-over must carry this to the next process.
+  // Routes need no record, because the kernel keeps our protocol number with each.
+  struct Changes {
+    // The configured addresses that the interface did not have already.
+    std::vector<InterfaceAddress> addedAddresses;
+    std::optional<int> formerMtu;
+    std::optional<MacAddress> formerMac;
+  };
+
+  // `applied` and `changes` describe what has been done so far. It changes nothing.
+  InterfaceSetup(TunSpec applied, Changes changes) : spec_(std::move(applied)), changes_(std::move(changes)) {}
+
+  const Changes& changes() const { return changes_; }
+
+  // Counts as ours the addresses and routes that a daemon which crashed has left on the interface.
+  void adoptLeftovers();
+  // Sets what `spec` configures, and takes back what it no longer does. The interface is up afterwards.
+  void apply(const TunSpec& spec);
+  // Puts back configured addresses and routes that have gone, as they do when the interface is set down.
+  void repair();
+  // Undoes all our changes, except that the interface stays up.
+  void takeBack();
+
+ private:
+  Netlink connect();
+  std::vector<NetlinkMessage<ifaddrmsg>> listAddresses(Netlink& kernel) const;
+  std::vector<NetlinkMessage<rtmsg>> listRoutes(Netlink& kernel, uint8_t family) const;
+  NetlinkMessage<ifaddrmsg> messageFor(const InterfaceAddress& address) const;
+  NetlinkMessage<rtmsg> messageFor(const InterfaceRoute& route) const;
+
+  void become(const TunSpec& spec);
+  void setMtu();
+  void setMac();
+  void addAddresses(Netlink& kernel);
+  void removeAddresses(Netlink& kernel);
+  void addRoutes(Netlink& kernel);
+
+  TunSpec spec_;
+  Changes changes_;
+  int index_ = 0;
+  // The count of the host's announcements when the addresses and routes were last found complete.
+  std::optional<uint64_t> repairedAt_;
+};
+
+}  // namespace framewire
