@@ -2,6 +2,7 @@
 #include "binding/convert.h"
 #include "binding/define.h"
 #include "binding/host_functions.h"
+#include "binding/process_functions.h"
 
 namespace framewire::binding {
 namespace {
@@ -211,6 +212,7 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
   exports.Set("wantedBuffer", wantedBuffer);
   define(exports, "openEngine", openEngine);
   defineHostFunctions(exports);
+  defineProcessFunctions(exports);
   return exports;
 }
 

@@ -34,6 +34,26 @@ interface Addon {
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;
   grantedBuffer(): number;
+  /** Two connected Unix stream sockets. The caller must close them. */
+  socketPair(): [number, number];
+  /** Sends copies of up to 253 descriptors. Returns false, having sent none, if the socket's buffer is full. */
+  sendDescriptors(socket: number, descriptors: number[]): boolean;
+  /** Takes what one `sendDescriptors` has sent already. */
+  receiveDescriptors(socket: number): number[];
+  /** Makes room in the kernel's table for this many descriptors. */
+  growDescriptorTable(count: number): void;
+  /** Puts `from` in the place of `to`, and closes `from`. */
+  moveDescriptor(from: number, to: number): void;
+  /** Opens a listening Unix socket. Unlike one that Node opens, it keeps its name when it is closed. */
+  listenOnPath(path: string): number;
+  /** Makes this process the parent of any descendant whose own parent exits. */
+  adoptOrphans(): void;
+  /** Reaps one child that has ended, if there is one. After a signal, `status` is 128 and the signal's number. */
+  reapChild(): { pid: number; status: number } | undefined;
+  /** Sets whether the kernel kills this process when its parent ends. */
+  dieWithParent(dies: boolean): void;
+  /** Returns the allocator's free memory to the system. */
+  trimMemory(): void;
 }
 
 let loaded: Addon | undefined;

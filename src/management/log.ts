@@ -22,9 +22,10 @@ export class Log {
   constructor(output: Writable) {
     // A reader that has gone is no reason to stop forwarding.
     output.on('error', () => undefined);
-    // Node makes writes to a terminal blocking, so that Ctrl-S would stop LMI.
-    (output as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(false);
     const write = (line: string) => {
+      // Node makes writes to a terminal blocking, so that Ctrl-S would stop LMI. It also makes a pipe blocking whenever
+      // another daemon that shares it starts or exits, so this is set again for each line.
+      (output as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(false);
       if (output.writable && output.writableLength < backlogLimit) output.write(line);
       else this.dropped['slow-reader']++;
     };

@@ -24,12 +24,18 @@ export class SystemPlatform implements Platform {
 
   private readonly hostWatchers = new HostWatchers(
     this.timers,
-    (changed) => subscribeToHost((change) => this.input(() => changed(change))),
+    (changed) => (this.unsubscribe = subscribeToHost((change) => this.input(() => changed(change)))),
     (changed) => this.contain(changed),
   );
   private wakeUp: NodeJS.Timeout | undefined;
   private wakeUpAt = Infinity;
   private running = false;
+  private unsubscribe: (() => void) | undefined;
+  /** While suspended: the inputs that have come meanwhile. */
+  private postponed: (() => void)[] | undefined;
+  /** Milliseconds for which the timers' clock has stood still. */
+  private timeSuspended = 0;
+  private closed = false;
 
   /** `crashed` is told of an exception from one input or timer. The daemon goes on with the others. */
   constructor(private readonly crashed: (error: unknown) => void) {}
@@ -38,12 +44,42 @@ export class SystemPlatform implements Platform {
     if (this.running) return action();
     this.running = true;
     try {
-      this.contain(() => this.timers.advance(performance.now()));
+      if (!this.postponed) this.contain(() => this.timers.advance(this.now));
       return action();
     } finally {
       this.running = false;
       this.arm();
     }
+  }
+
+  /** Stops the clock and postpones every input, so that the gateway's state stays as it is during a hand-over. */
+  suspend(): void {
+    // The timers are brought up to date first, so that each is saved with the time that it really has left.
+    this.run(() => (this.postponed ??= []));
+    clearTimeout(this.wakeUp);
+    this.wakeUpAt = Infinity;
+  }
+
+  /**
+   * The clock goes on from where it stopped, so that no timer expires for want of a message that is still waiting.
+   * The postponed inputs follow once the caller has returned.
+   */
+  resume(): void {
+    const inputs = this.postponed ?? [];
+    this.postponed = undefined;
+    this.timeSuspended = performance.now() - this.timers.now;
+    this.arm();
+    queueMicrotask(() => {
+      for (const action of inputs) this.input(action);
+    });
+  }
+
+  /** After a hand-over: no timer or input runs again, and nothing outside refers to the gateway. */
+  close(): void {
+    this.suspend();
+    this.closed = true;
+    this.postponed = [];
+    this.unsubscribe?.();
   }
 
   openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane {
@@ -67,8 +103,13 @@ export class SystemPlatform implements Platform {
     });
   }
 
+  private get now(): number {
+    return performance.now() - this.timeSuspended;
+  }
+
   private input(action: () => void): void {
-    this.run(() => this.contain(action));
+    if (!this.postponed) this.run(() => this.contain(action));
+    else if (!this.closed) this.postponed.push(action);
   }
 
   private contain(action: () => void): void {
@@ -81,10 +122,10 @@ export class SystemPlatform implements Platform {
 
   private arm(): void {
     const deadline = this.timers.nextDeadline;
-    if (deadline >= this.wakeUpAt) return;
+    if (this.postponed || deadline >= this.wakeUpAt) return;
     clearTimeout(this.wakeUp);
     this.wakeUpAt = deadline;
     const wake = () => this.run(() => (this.wakeUpAt = Infinity));
-    this.wakeUp = setTimeout(wake, Math.max(0, Math.ceil(deadline - performance.now()))).unref();
+    this.wakeUp = setTimeout(wake, Math.max(0, Math.ceil(deadline - this.now))).unref();
   }
 }

@@ -51,6 +51,12 @@ interface RowRecord extends Record<Traffic, number> {
   unanswered: Unanswered | undefined;
 }
 
+function setAside(record: RowRecord): void {
+  for (const drops of record.drops ?? []) drops.count = 0;
+  record.unanswered = undefined;
+  record.receivedAt = -Infinity;
+}
+
 export class CounterHistory {
   private readonly records = new Map<number, RowRecord>();
   /** By row: until when its drops are not to be reported. */
@@ -78,10 +84,12 @@ export class CounterHistory {
   forget(row: number): void {
     this.sample(row, 1);
     const record = this.records.get(row);
-    if (!record) return;
-    for (const drops of record.drops ?? []) drops.count = 0;
-    record.unanswered = undefined;
-    record.receivedAt = -Infinity;
+    if (record) setAside(record);
+  }
+
+  forgetAll(): void {
+    this.sample();
+    for (const record of this.records.values()) setAside(record);
   }
 
   /** Also sets aside the drops of the next {@link findingLifetime}. */

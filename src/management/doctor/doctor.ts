@@ -102,6 +102,11 @@ export class Doctor implements Evidence {
     }
   }
 
+  /** After a restart: the inherited counters do not say when they grew, so none of that counts as recent. */
+  forgetAll(): void {
+    for (const history of Object.values(this.histories)) history.forgetAll();
+  }
+
   private *allFindings(ofFragments: Finding[]): Generator<Finding> {
     for (const history of Object.values(this.histories)) history.sample();
     yield* checkStates(this.gateway);

@@ -4,6 +4,7 @@ import { chmodSync, lstatSync, mkdirSync, unlinkSync } from 'node:fs';
 import type { Server } from 'node:http';
 import { connect } from 'node:net';
 import { dirname } from 'node:path';
+import { addon } from '../../dataplane/addon.js';
 import { CannotApply } from '../../gateway/trial.js';
 import { type Endpoint, endpointText } from '../../wire/address.js';
 import { errorText } from '../../wire/text.js';
@@ -31,8 +32,12 @@ export async function listenOnSocket(server: Server, path: string): Promise<Serv
     await clearStale(path);
     // The socket is bound at once, so the mask covers it from its first moment.
     const mask = process.umask(0o117);
-    server.listen(path);
-    process.umask(mask);
+    try {
+      // Node would remove the name when it closes a socket of its own, even one that a new daemon has taken over.
+      server.listen({ fd: addon().listenOnPath(path) });
+    } finally {
+      process.umask(mask);
+    }
     await once(server, 'listening');
     chmodSync(path, 0o660);
     return server;

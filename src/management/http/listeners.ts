@@ -1,5 +1,7 @@
-/** The daemon's two HTTP listeners, the management socket and the metrics port, as reloads open, move and close them. */
+/** The daemon's two HTTP listeners, the management socket and the metrics port, through reloads and restarts. */
+import { unlinkSync } from 'node:fs';
 import type { Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../../config/config.js';
 import { listenOnSocket, listenOnTcp } from './listen.js';
@@ -13,8 +15,20 @@ interface Servers {
   public?: Server | undefined;
 }
 
+/** Milliseconds for which a daemon that has handed over keeps the connections that it had accepted. */
+const lingerTime = 2000;
+
+function removeSocket({ api, settings }: Servers): void {
+  try {
+    if (api && settings) unlinkSync(settings.socket);
+  } catch {
+    // Someone else has removed it, or its folder.
+  }
+}
+
 /** Requests that are under way, such as the reload that moved the socket, are still answered. */
 function closeUnshared(servers: Servers, kept: Servers): void {
+  if (servers.api !== kept.api) removeSocket(servers);
   for (const key of ['api', 'public'] as const) if (servers[key] !== kept[key]) servers[key]?.close();
 }
 
@@ -52,7 +66,40 @@ export class Listeners {
   }
 
   close(): void {
-    for (const server of [this.current.api, this.current.public]) server?.close().closeAllConnections();
-    this.current = {};
+    removeSocket(this.current);
+    for (const server of this.servers) server.close().closeAllConnections();
+    this.current = this.next = {};
+  }
+
+  /** For a new daemon: the management socket, and then the metrics port if there is one. They stay ours. */
+  descriptors(): number[] {
+    return this.servers.map((server) => (server as Server & { _handle: { fd: number } })._handle.fd);
+  }
+
+  /** Serves on what the old daemon's {@link descriptors} gave. Connections that have come meanwhile are still queued. */
+  adopt(settings: Settings, [api, metrics]: number[]): void {
+    const serve = (routes: Routes, fd?: number) => (fd === undefined ? fd : createHttpServer(routes).listen({ fd }));
+    this.current = this.next = {
+      settings,
+      api: serve(this.routes.api, api),
+      public: serve(this.routes.public, metrics),
+    };
+  }
+
+  /**
+   * Leaves new connections to the new daemon at once. Resolves when those that were accepted here have ended. They are
+   * cut off a little after `answered` has resolved.
+   */
+  async leave(answered: Promise<void>): Promise<void> {
+    const { servers } = this;
+    this.current = this.next = {};
+    const ended = Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
+    await answered;
+    await Promise.race([ended, sleep(lingerTime)]);
+    for (const server of servers) server.closeAllConnections();
+  }
+
+  private get servers(): Server[] {
+    return [this.current.api, this.current.public].flatMap((server) => (server?.listening ? server : []));
   }
 }
