@@ -1,3 +1,4 @@
+// The index by which a frame or a packet finds its circuit.
 #pragma once
 
 #include <cstdint>
@@ -17,6 +18,11 @@ class IdMap {
     Slot& slot = slots_[slotOf(id)];
     if (!slot.row) count_++;
     slot = {id, row};
+  }
+
+  // Afterwards `set` allocates nothing until there are more than `count` entries.
+  void reserve(size_t count) {
+    while (2 * (count + 1) > slots_.size()) grow();
   }
 
   // Does nothing if `id` has been given to another row since.

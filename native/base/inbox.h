@@ -66,11 +66,14 @@ class Inbox {
   // The socket must have IP_PKTINFO or IPV6_RECVPKTINFO set, and no other option that adds control data.
   IpAddress destination(size_t index) const {
     const auto* control = CMSG_FIRSTHDR(&headers_[index].msg_hdr);
-    if (!control) return {};
-    if (control->cmsg_level != IPPROTO_IPV6)
-      return IpAddress::of(CMSG_DATA(control) + offsetof(in_pktinfo, ipi_addr), false);
+    return control ? destinationIn(*control) : IpAddress{};
+  }
+
+  static IpAddress destinationIn(const cmsghdr& control) {
+    if (control.cmsg_level != IPPROTO_IPV6)
+      return IpAddress::of(CMSG_DATA(&control) + offsetof(in_pktinfo, ipi_addr), false);
     in6_pktinfo about{};
-    std::memcpy(&about, CMSG_DATA(control), sizeof about);
+    std::memcpy(&about, CMSG_DATA(&control), sizeof about);
     return IpAddress::of(&about.ipi6_addr, true).on(about.ipi6_ifindex);
   }
 

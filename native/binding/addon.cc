@@ -118,13 +118,34 @@ Napi::Value readSightings(Engine& engine, Call call) {
   return object;
 }
 
+template <typename Item, typename Convert>
+Napi::Value arrayOf(Napi::Env env, const std::vector<Item>& items, Convert convert) {
+  Napi::Array array = Napi::Array::New(env);
+  for (const Item& item : items) array.Set(array.Length(), valueOf(env, convert(item)));
+  return array;
+}
+
+Napi::Value faultsOf(Napi::Env env, const std::vector<Fault>& faults) {
+  return arrayOf(env, faults, [](const Fault& fault) { return std::optional(fault); });
+}
+
 Napi::Value setListeners(Engine& engine, Call call) {
   std::vector<ListenerSpec> wanted;
   for (const Reader& each : Reader(call[0]).list()) wanted.push_back(readListener(each, each.endpoint()));
-  Napi::Array faults = Napi::Array::New(call.Env());
-  for (const Fault& fault : engine.setListeners(wanted))
-    faults.Set(faults.Length(), valueOf(call.Env(), std::optional(fault)));
-  return faults;
+  return faultsOf(call.Env(), engine.setListeners(wanted));
+}
+
+Napi::Value handOver(Engine& engine, Call call) {
+  const auto [descriptors, state] = engine.handOver();
+  return objectOf(call.Env(), {{"descriptors", arrayOf(call.Env(), descriptors, std::identity())},
+                               {"state", valueOf(call.Env(), Bytes(state))}});
+}
+
+void takeOver(Engine& engine, Call call) {
+  const Reader given(call[0]);
+  std::vector<Descriptor> descriptors;
+  for (const Reader& each : given["descriptors"].list()) descriptors.emplace_back(static_cast<int>(each.integer()));
+  engine.takeOver(std::move(descriptors), given["state"].bytes());
 }
 
 Napi::Value openEngine(Call opening) {
@@ -133,8 +154,9 @@ Napi::Value openEngine(Call opening) {
   const auto finalize = [handle](Napi::Env) { handle->engine.reset(); };
   handle->wake =
       Napi::ThreadSafeFunction::New(opening.Env(), opening[1].As<Napi::Function>(), "framewire", 0, 1, finalize);
-  handle->engine = std::make_unique<Engine>(std::max(1U, Reader(opening[0]).integer()),
-                                            [wake = handle->wake] { wake.NonBlockingCall(); });
+  handle->engine = std::make_unique<Engine>(
+      std::max(1U, Reader(opening[0]).integer()), [wake = handle->wake] { wake.NonBlockingCall(); },
+      Reader(opening[2]).flag());
 
   Napi::Object object = Napi::Object::New(opening.Env());
   const auto method = [&](const char* name, auto body) {
@@ -146,6 +168,7 @@ Napi::Value openEngine(Call opening) {
   const auto row = [](Call call) { return Reader(call[0]).integer(); };
   const auto second = [](Call call) { return Reader(call[1]); };
   method("setListeners", setListeners);
+  method("reserve", [](Engine& engine, Call call) { engine.reserve(readTableSizes(Reader(call[0]))); });
   method("addPort", [=](Engine& engine, Call call) {
     return engine.addPort(row(call), readLink(second(call)), readSettings(Reader(call[2])));
   });
@@ -199,6 +222,15 @@ Napi::Value openEngine(Call opening) {
     engine.reviewPorts(true, events.portStateHandler());
     return events.list();
   });
+  method("suspend", [](Engine& engine, Call) { engine.suspend(); });
+  method("handOver", handOver);
+  method("resume", [](Engine& engine, Call) { engine.resume(); });
+  method("abandon", [](Engine& engine, Call) { engine.abandon(); });
+  method("inherit", [=](Engine& engine, Call call) {
+    engine.inherit(readInheritedTable(Reader(call[0])), second(call).integer(), Reader(call[2]).integer());
+  });
+  method("takeOver", takeOver);
+  method("start", [](Engine& engine, Call call) { return faultsOf(call.Env(), engine.start()); });
   define(object, "close", [handle](Call) {
     if (!handle->engine) return;
     handle->engine.reset();

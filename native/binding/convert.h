@@ -149,6 +149,13 @@ inline PortSettings readSettings(const Reader& settings) {
           .awaitsFrame = settings["awaitsFrame"].flag()};
 }
 
+inline TableSizes readTableSizes(const Reader& sizes) {
+  return {.ports = sizes["ports"].integer(),
+          .paths = sizes["paths"].integer(),
+          .circuits = sizes["circuits"].integer(),
+          .macs = sizes["macs"].optionalInteger().value_or(0)};
+}
+
 // Null for a number beyond the last transport.
 constexpr const char* nameOf(Transport transport) {
   switch (transport) {
@@ -308,6 +315,11 @@ inline Engine::CounterTable readCounterTable(const Reader& name) {
   return name.oneOf<Kind>(
       "counter table",
       {{"port", Kind::port}, {"path", Kind::path}, {"circuit", Kind::circuit}, {"network", Kind::network}});
+}
+
+inline Engine::InheritedTable readInheritedTable(const Reader& name) {
+  using Kind = Engine::InheritedTable;
+  return name.oneOf<Kind>("inherited table", {{"port", Kind::port}, {"path", Kind::path}, {"circuit", Kind::circuit}});
 }
 
 inline Engine::TapPoint readTapPoint(const Reader& name) {

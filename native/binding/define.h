@@ -18,6 +18,8 @@ void define(Napi::Object& on, const char* name, Body body) {
       throw Napi::Error::New(call.Env(), fault.detail);
     } catch (const Napi::Error&) {
       throw;
+    } catch (const std::bad_alloc&) {
+      throw Napi::Error::New(call.Env(), "The forwarding engine cannot get enough memory.");
     } catch (const std::exception& error) {
       throw Napi::Error::New(call.Env(), error.what());
     }

@@ -50,4 +50,22 @@ template <typename... Cases>
   return std::visit(CarrierCases<Cases...>{cases...}, carrier);
 }
 
+// The session ID or label of each direction, or 0 where there is none. Sequence numbers start again when it changes.
+struct WireIds {
+  uint32_t receive = 0;
+  uint32_t transmit = 0;
+};
+
+inline WireIds wireIdsOf(const CarrierSpec& spec) {
+  return matchCarrier(
+      spec, [](const NoCarrier&) { return WireIds{}; },
+      [](const L2tpCarrier& carrier) {
+        return WireIds{carrier.receive.sessionId, carrier.transmit.sessionId};
+      },
+      [](const MplsCarrier& carrier) {
+        return WireIds{carrier.receive.label, carrier.transmit.label};
+      },
+      [](const LocalCarrier&) { return WireIds{}; });
+}
+
 }  // namespace framewire

@@ -1,5 +1,7 @@
+// The counters that each row of the engine's tables has.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 
@@ -31,6 +33,10 @@ class Counters {
   void drop(Drop reason) { add(columnOf(reason)); }
 
   uint64_t operator[](size_t column) const { return values_[column].load(std::memory_order_relaxed); }
+
+  bool empty() const {
+    return std::ranges::all_of(values_, [](const auto& value) { return value.load(std::memory_order_relaxed) == 0; });
+  }
 
   void clear() {
     for (auto& value : values_) value.store(0, std::memory_order_relaxed);

@@ -1,6 +1,10 @@
 // The control thread's work: it opens links and sockets, which may block, and posts each table change to the workers.
 #include "engine/engine.h"
 
+#include <sys/mman.h>
+
+#include "engine/regroup.h"
+
 namespace framewire {
 namespace {
 
@@ -8,9 +12,61 @@ const size_t queueFullColumn = Counters::columnOf(Drop::queueFull);
 
 uint32_t tenthsNow() { return static_cast<uint32_t>(monotonicTime() / 100'000'000); }
 
+// Throws unless the process could get this much more memory. It keeps none.
+void requireMemory(size_t octets) {
+  if (octets == 0) return;
+  void* trial = mmap(nullptr, octets, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (trial == MAP_FAILED) throw std::bad_alloc();
+  munmap(trial, octets);
+}
+
 }  // namespace
 
+Engine::Engine(size_t workers, std::function<void()> wake, bool takingOver)
+    : tables_(workers, std::move(wake)),
+      phase_(takingOver ? Phase::filling : Phase::running),
+      timestampRequest_(takingOver ? requestTimestamps() : Descriptor()),
+      workers_(tables_, workers, takingOver) {}
+
+// The trial comes first, so that a failure does not leave the process without memory. It also covers what a worker
+// allocates for a row later: its index entries, its policer and its heartbeat.
+void Engine::reserve(const TableSizes& sizes) {
+  if (std::max({sizes.ports, sizes.paths, sizes.circuits}) > Table<Circuit>::maxRows)
+    throw std::out_of_range("the table has no such row");
+  constexpr size_t allocatedLater = 512;
+  const auto costOf = [&](size_t TableSizes::*table, size_t rowSize) {
+    return (sizes.*table - std::min(sizes.*table, reserved_.*table)) * (rowSize + allocatedLater);
+  };
+  requireMemory(costOf(&TableSizes::ports, sizeof(Port)) + costOf(&TableSizes::paths, sizeof(Path)) +
+                costOf(&TableSizes::circuits, sizeof(Circuit) + sizeof(CircuitDetails)) +
+                4 * sizes.macs * sizeof(MacTable::Entry));
+  for (; reserved_.ports < sizes.ports; reserved_.ports++) tables_.ports.reserve(reserved_.ports);
+  for (; reserved_.paths < sizes.paths; reserved_.paths++) tables_.paths.reserve(reserved_.paths);
+  for (; reserved_.circuits < sizes.circuits; reserved_.circuits++)
+    tables_.reserveCircuit(static_cast<uint32_t>(reserved_.circuits));
+  reserveIndexes(sizes.circuits);
+}
+
+void Engine::reserveIndexes(size_t circuits) {
+  if (circuits <= indexedCircuits_) return;
+  const size_t room = std::max<size_t>(std::bit_ceil(circuits + 1), 64) - 1;
+  workers_.call([&](Forwarder&) {
+    tables_.sessions.reserve(room);
+    tables_.labels.reserve(room);
+  });
+  indexedCircuits_ = room;
+}
+
+void Engine::send(Workers::Command command) {
+  if (phase_ == Phase::running || phase_ == Phase::suspended) workers_.post(std::move(command));
+  else if (phase_ != Phase::filling) unsent_.push_back(std::move(command));
+}
+
 std::vector<Fault> Engine::setListeners(const std::vector<ListenerSpec>& wanted) {
+  if (!started()) {
+    wantedListeners_ = wanted;
+    return std::vector<Fault>(wanted.size());
+  }
   std::vector<Fault> faults;
   Network next = network_.changedTo(wanted, workers_.count(), faults);
   workers_.call([&](Forwarder&) {
@@ -35,7 +91,7 @@ std::optional<Fault> Engine::addPort(uint32_t row, const LinkSpec& link, const P
         port.generation = generation;
       });
   updatePort(row, settings);
-  return managed.fault = open(row, managed);
+  return started() ? managed.fault = open(row, managed) : std::nullopt;
 }
 
 void Engine::updatePort(uint32_t row, const PortSettings& settings) {
@@ -59,8 +115,8 @@ void Engine::removePort(uint32_t row, bool keepInterface) {
   std::unique_ptr<Link> link = close(row, managed);
   if (keepInterface && link && !link->broken()) keptLinks_[std::get<TunSpec>(managed.spec).name] = std::move(link);
   managedPorts_.erase(row);
+  disinherit(InheritedTable::port, row);
   workers_.call([&port = tables_.ports[row]](Forwarder&) {
-    port.backlog.reset();
     port.taps = 0;
     port.counters.clear();
     port.sightings.clear();
@@ -69,7 +125,7 @@ void Engine::removePort(uint32_t row, bool keepInterface) {
 
 void Engine::setPortRunning(uint32_t row, bool up) {
   ManagedPort& managed = managedPorts_.at(row);
-  if (std::exchange(managed.running, up) != up && managed.link) managed.link->setCarrier(up);
+  if (std::exchange(managed.running, up) != up && managed.link && started()) managed.link->setCarrier(up);
 }
 
 std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
@@ -78,9 +134,12 @@ std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
     if (kept && kept.mapped()->change(managed.spec)) managed.link = std::move(kept.mapped());
   }
   try {
+    managed.identity = identityOf(managed.spec);
     if (!managed.link) managed.link = std::visit([](const auto& spec) { return openLink(spec); }, managed.spec);
   } catch (const Fault& fault) {
     return fault;
+  } catch (const std::bad_alloc&) {
+    return Fault::of(ENOMEM, "Cannot open the link");
   }
   managed.link->setCarrier(managed.running);
   workers_.post([this, &port = tables_.ports[row], link = managed.link.get()](Forwarder&) {
@@ -103,6 +162,7 @@ std::unique_ptr<Link> Engine::close(uint32_t row, ManagedPort& managed) {
 }
 
 void Engine::reviewPorts(bool retry, const PortStateHandler& onPortState) {
+  if (phase_ != Phase::running) return;
   if (retry && bridging_) workers_.post([this](Forwarder&) { tables_.ageBridges(tenthsNow()); });
   for (auto& [row, managed] : managedPorts_) {
     if (!managed.link && !retry) continue;
@@ -123,7 +183,7 @@ std::optional<Fault> Engine::setPath(uint32_t row, const PathSpec& spec) {
   std::optional<Fault> fault;
   xdpPaths_.erase(row);
   try {
-    if (spec.xdp) {
+    if (spec.xdp && started()) {
       XdpRoute route(spec);
       openXdp(route.hop);
       xdpPaths_[row] = route.hop.interface;
@@ -171,12 +231,14 @@ void Engine::removePath(uint32_t row) {
   workers_.post([this, &path](Forwarder&) { tables_.removePath(path); });
   if (xdpPaths_.erase(row) > 0) closeIdleXdp();
   path.counters.clear();
+  disinherit(InheritedTable::path, row);
 }
 
 void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
   if (spec.port && !managedPorts_.contains(*spec.port))
     throw std::invalid_argument("the circuit's port does not exist");
   tables_.reserveCircuit(row);
+  reserveIndexes(size_t{row} + 1);
   matchCarrier(
       spec.carrier, [](const NoCarrier&) {},
       [&](const L2tpCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
@@ -190,11 +252,13 @@ void Engine::removeCircuit(uint32_t row) {
   workers_.post([this, row](Forwarder&) { tables_.removeCircuit(row); });
   circuit.counters.clear();
   tables_.circuitDetails[row].sightings.clear();
+  disinherit(InheritedTable::circuit, row);
 }
 
 void Engine::setBridge(uint32_t row, const BridgeSpec& spec) {
   bridging_ = true;
-  workers_.post([this, row, spec](Forwarder&) {
+  // The caller waits, and so learns if there is no memory for the MAC table.
+  workers_.call([&](Forwarder&) {
     tables_.setBridge(row, spec);
     tables_.ageBridges(tenthsNow());
   });
@@ -228,28 +292,28 @@ void Engine::sendControl(uint32_t pathRow, PathSpec spec, Bytes message) {
   // RFC 3931 4.1.1.2: over IP a session ID of zero comes first.
   std::vector<uint8_t> packet((overUdp(spec.from.transport) ? 0 : 4) + message.size());
   std::copy_backward(message.begin(), message.end(), packet.end());
-  workers_.post(
-      [this, &path = tables_.paths.reserve(pathRow), spec, packet = std::move(packet)](Forwarder& forwarder) mutable {
-        const Drop drop = forwarder.networkOutput.sendControl(Route(spec, tables_.network), packet);
-        if (drop != Drop::none) path.counters.drop(drop == Drop::queueFull ? drop : Drop::sendError);
-      });
+  send([this, &path = tables_.paths.reserve(pathRow), spec, packet = std::move(packet)](Forwarder& forwarder) mutable {
+    const Drop drop = forwarder.networkOutput.sendControl(Route(spec, tables_.network), packet);
+    if (drop != Drop::none) path.counters.drop(drop == Drop::queueFull ? drop : Drop::sendError);
+  });
 }
 
 void Engine::sendToPort(uint32_t row, Bytes frame) {
   if (frame.size() > longestFrame) throw std::invalid_argument("the frame is too long");
-  workers_.post([&port = tables_.ports.reserve(row), copy = std::vector(frame.begin(), frame.end())](
-                    Forwarder& forwarder) { forwarder.portOutput.sendUrgent(port, copy); });
+  send([&port = tables_.ports.reserve(row), copy = std::vector(frame.begin(), frame.end())](Forwarder& forwarder) {
+    forwarder.portOutput.sendUrgent(port, copy);
+  });
 }
 
 void Engine::sendToCarrier(uint32_t row, Bytes frame) {
-  workers_.post([&circuit = tables_.circuits.reserve(row), copy = std::vector(frame.begin(), frame.end())](
-                    Forwarder& forwarder) { forwarder.inject(circuit, copy); });
+  send([&circuit = tables_.circuits.reserve(row),
+        copy = std::vector(frame.begin(), frame.end())](Forwarder& forwarder) { forwarder.inject(circuit, copy); });
 }
 
 void Engine::sendOnChannel(uint32_t row, uint16_t channelType, Bytes payload) {
   if (payload.size() > longestFrame) throw std::invalid_argument("the payload is too long");
-  workers_.post([&circuit = tables_.reserveCircuit(row), channelType,
-                 copy = std::vector(payload.begin(), payload.end())](Forwarder& forwarder) {
+  send([&circuit = tables_.reserveCircuit(row), channelType,
+        copy = std::vector(payload.begin(), payload.end())](Forwarder& forwarder) {
     forwarder.sendOnChannel(circuit, channelType, copy);
     forwarder.flush();
   });
@@ -266,12 +330,18 @@ void Engine::setHeartbeat(uint32_t row, const HeartbeatSpec& spec) {
 }
 
 void Engine::drain(const std::function<void(const Upcall&, Bytes)>& deliver, const PortStateHandler& onPortState) {
-  tables_.upcalls.drain([&](const Upcall& upcall, Bytes bytes) {
+  if (phase_ != Phase::running) return;
+  if (std::exchange(portsUnreported_, false)) {
+    for (const auto& [row, managed] : managedPorts_) onPortState(row, managed.fault);
+  }
+  const auto deliverIfCurrent = [&](const Upcall& upcall, Bytes bytes) {
     const auto managed = managedPorts_.find(upcall.port);
     const bool current = managed != managedPorts_.end() && managed->second.generation == upcall.generation;
     const bool ofPort = upcall.kind == Upcall::Kind::portFrame || upcall.kind == Upcall::Kind::circuitFrame;
     if (current || !ofPort) deliver(upcall, bytes);
-  });
+  };
+  for (const auto& [upcall, bytes] : std::exchange(heldEvents_, {})) deliverIfCurrent(upcall, bytes);
+  tables_.upcalls.drain(deliverIfCurrent);
   if (tables_.linkStateChanged.exchange(false)) reviewPorts(false, onPortState);
 }
 

@@ -4,19 +4,46 @@
 
 #include <map>
 
+#include "engine/saved_rows.h"
 #include "engine/workers.h"
 
 namespace framewire {
+
+struct TableSizes {
+  size_t ports = 0;
+  size_t paths = 0;
+  size_t circuits = 0;
+  size_t macs = 0;
+};
 
 class Engine {
  public:
   enum class CounterTable : uint8_t { port, path, circuit, network };
   enum class SightingTable : uint8_t { port, circuit, network };
   enum class TapPoint : uint8_t { port, path, circuitPort, circuitCarrier };
+  enum class InheritedTable : uint8_t { port, path, circuit };
   using PortStateHandler = std::function<void(uint32_t row, const std::optional<Fault>&)>;
 
   // A worker calls `wake` when there is something for `drain`.
-  Engine(size_t workers, std::function<void()> wake) : tables_(workers, std::move(wake)), workers_(tables_, workers) {}
+  Engine(size_t workers, std::function<void()> wake, bool takingOver = false);
+
+  // Throws std::bad_alloc if memory is short.
+  void reserve(const TableSizes& sizes);
+
+  struct HandOver {
+    std::vector<int> descriptors;
+    std::vector<uint8_t> state;
+  };
+
+  // These are in hand_over.cc. Only the destructor may follow `abandon`, or a `takeOver` that has thrown.
+  void suspend();
+  HandOver handOver();
+  void resume();
+  void abandon();
+  void inherit(InheritedTable table, uint32_t row, uint32_t oldRow);
+  void takeOver(std::vector<Descriptor> descriptors, Bytes state);
+  // Returns what `setListeners` would have, for the listeners that were set last.
+  std::vector<Fault> start();
 
   // Returns a Fault for each listener, with no reason if it is open.
   std::vector<Fault> setListeners(const std::vector<ListenerSpec>& wanted);
@@ -79,6 +106,16 @@ class Engine {
     uint32_t generation = 0;
     // Whether the link is to show a carrier signal, as setPortRunning last said.
     bool running = false;
+    // What `identityOf` gave when the link was opened.
+    std::vector<uint8_t> identity;
+  };
+
+  // A new engine goes from `filling` by `takenOver` to `running`, and an old one on by `suspended` to `handedOver`.
+  enum class Phase : uint8_t { filling, takenOver, failed, running, suspended, handedOver };
+
+  struct HeldEvent {
+    Upcall upcall;
+    std::vector<uint8_t> bytes;
   };
 
   struct OpenTap {
@@ -96,6 +133,27 @@ class Engine {
   void openXdp(const NextHop& hop);
   // Closes the AF_XDP interfaces that are broken, or that no path uses.
   void closeIdleXdp();
+
+  // Gives the indexes room for this many circuits, so that no worker has to enlarge them.
+  void reserveIndexes(size_t circuits);
+  // Posts a command that sends something, or during a hand-over keeps or discards it.
+  void send(Workers::Command command);
+
+  bool started() const { return phase_ >= Phase::running; }
+  void requirePhase(const char* call, std::initializer_list<Phase> allowed) const;
+  void proceed();
+  void regroupListeners();
+  std::vector<std::optional<uint32_t>>& oldRowsOf(InheritedTable table) {
+    return oldRows_.at(static_cast<size_t>(table));
+  }
+  void disinherit(InheritedTable table, uint32_t row);
+  // These run as commands, while the control thread waits.
+  void save(StateWriter& state);
+  void restore(StateReader& state);
+  static void savePort(StateWriter& state, const Port& port, const ManagedPort& managed);
+  void restorePort(StateReader& state, const CounterColumns& columns, Port& port, ManagedPort* managed);
+  // The generation that the event must have to be delivered. Nothing if its subject has gone.
+  std::optional<uint32_t> generationFor(const Upcall& upcall) const;
 
   Tables tables_;
   std::map<uint32_t, ManagedPort> managedPorts_;
@@ -115,6 +173,19 @@ class Engine {
   std::array<std::optional<OpenTap>, Taps::count> taps_;
   uint32_t generation_ = 0;
   bool bridging_ = false;
+  TableSizes reserved_;
+  size_t indexedCircuits_ = 0;
+
+  Phase phase_;
+  // For each InheritedTable: the old row that each of our rows continues.
+  std::array<std::vector<std::optional<uint32_t>>, 3> oldRows_;
+  // The listeners that `start` is to open.
+  std::vector<ListenerSpec> wantedListeners_;
+  // Events that were inherited, or taken from the queues to be handed over. They come before those in the queues.
+  std::vector<HeldEvent> heldEvents_;
+  std::vector<Workers::Command> unsent_;
+  bool portsUnreported_ = false;
+  Descriptor timestampRequest_;
   // Last, so that the threads have ended before anything that they use does.
   Workers workers_;
 };

@@ -11,7 +11,7 @@
 #include <set>
 #include <vector>
 
-#include "base/system.h"
+#include "base/saved_state.h"
 
 namespace framewire {
 
@@ -44,6 +44,20 @@ struct Heartbeat {
     if (!std::ranges::equal(payload, spec.expect->payload)) return false;
     heardAt.store(monotonicTime(), std::memory_order_relaxed);
     return true;
+  }
+
+  // HeartbeatSchedule::restore reads this.
+  void save(StateWriter& state) const {
+    if (state.flag(spec.send.has_value())) {
+      state.time(sentAt);
+      state.time(sendAt);
+    }
+    if (!state.flag(spec.expect.has_value())) return;
+    state.time(heardAt);
+    if (!state.flag(silence.since == heardAt)) return;
+    state.time(silence.postponedUntil);
+    state.time(silence.postponementLimit);
+    state.flag(silence.reported);
   }
 
   // A time in which nothing was heard, from `since` on.
@@ -81,6 +95,23 @@ class HeartbeatSchedule {
     if (!before.expect || spec.generation != before.generation) heartbeat.heardAt = now;
     if (spec.send || spec.expect) reschedule(heartbeat, now);
     else entries_.erase({heartbeat.dueAt, &heartbeat});
+  }
+
+  // Continues the rhythm and the timeout of another engine's heartbeat, as far as `heartbeat` sends and expects too.
+  void restore(StateReader& state, Heartbeat& heartbeat, int64_t now) {
+    const HeartbeatSpec& spec = heartbeat.spec;
+    if (state.flag()) {
+      heartbeat.sentAt = state.time(now);
+      heartbeat.sendAt = state.time(now + (spec.send ? spec.send->longestGap : 0));
+    }
+    if (state.flag()) {
+      heartbeat.heardAt = state.time(now);
+      const int64_t latest = now + (spec.expect ? mostTimeouts * spec.expect->timeout : 0);
+      if (state.flag()) heartbeat.silence = {heartbeat.heardAt, state.time(latest), state.time(latest), state.flag()};
+    }
+    // A visit that comes too early does no harm, and moving every entry would lengthen the pause.
+    const int64_t dueAt = std::min(spec.send ? heartbeat.sendAt : never, deadlineOf(heartbeat));
+    if (std::max(dueAt, now) < heartbeat.dueAt) reschedule(heartbeat, now);
   }
 
   // Nothing if there is no heartbeat.

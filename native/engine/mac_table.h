@@ -1,3 +1,4 @@
+// The MAC addresses that a bridge has learned.
 #pragma once
 
 #include <bit>
@@ -21,11 +22,13 @@ class MacTable {
 
   enum class Learned : uint8_t { known, added, moved, refused };
 
-  // Keeps as many entries as fit.
+  // Keeps as many entries as fit. If memory is short, it throws and changes nothing.
   void resize(size_t limit) {
-    if (std::exchange(limit_, limit) == limit) return;
+    if (limit_ == limit) return;
+    const std::vector<Entry> old = std::exchange(slots_, std::vector<Entry>(std::bit_ceil(2 * limit + 1)));
+    limit_ = limit;
     count_ = 0;
-    for (const Entry& entry : std::exchange(slots_, std::vector<Entry>(std::bit_ceil(2 * limit + 1)))) {
+    for (const Entry& entry : old) {
       if (entry.key != 0) learn(entry);
     }
   }

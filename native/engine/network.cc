@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "base/udp_group.h"
 #include "frames/mpls.h"
 
 namespace framewire {
@@ -40,53 +41,113 @@ void steerRaw(int socket, bool withHeader, uint32_t worker, uint32_t workers) {
   for (int count = 0; count < 100'000 && recv(socket, nullptr, 0, 0) >= 0;) count++;
 }
 
-// Spreads data packets over the workers' UDP sockets by session ID. Control messages go to the first socket.
-void steerUdp(int socket, uint32_t workers) {
-  std::array<sock_filter, 6> program{{
-      BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 0),
-      BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, 0x80, 3, 0),
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 4),
-      BPF_STMT(BPF_ALU | BPF_MOD | BPF_K, workers),
-      BPF_STMT(BPF_RET | BPF_A, 0),
-      BPF_STMT(BPF_RET | BPF_K, 0),
-  }};
-  attachProgram(socket, SO_ATTACH_REUSEPORT_CBPF, program);
+Descriptor openTuned(const ListenerSpec& spec) {
+  Descriptor opened = openFor(spec);
+  const int socket = *opened;
+  enlargeBuffers(socket);
+  // Without RECVERR the kernel reports a packet as sent when the interface's queue has dropped it.
+  if (spec.local.address.v6) {
+    setOption(socket, IPPROTO_IPV6, IPV6_RECVERR, 1);
+    setOption(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
+    setOption(socket, IPPROTO_IPV6, IPV6_UNICAST_HOPS, defaultTtl);
+  } else {
+    setOption(socket, IPPROTO_IP, IP_RECVERR, 1);
+    setOption(socket, IPPROTO_IP, IP_PKTINFO, overUdp(spec.transport) ? 1 : 0);
+    setOption(socket, IPPROTO_IP, IP_TTL, defaultTtl);
+    setOption(socket, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
+  }
+  return opened;
+}
+
+uint32_t receiversAmong(size_t workers, const ListenerSpec& spec) {
+  return static_cast<uint32_t>(carriesMpls(spec.transport) ? 1 : workers);
 }
 
 }  // namespace
 
-Listener::Listener(const ListenerSpec& spec, size_t workers, bool overlaps) : spec(spec) {
-  const IpAddress& address = spec.local.address;
-  const bool udp = overUdp(spec.transport);
-  const auto receivers = static_cast<uint32_t>(carriesMpls(spec.transport) ? 1 : workers);
-  for (uint32_t worker = 0; worker < workers; worker++) {
-    Descriptor opened = openFor(spec);
-    const int socket = *opened;
-    enlargeBuffers(socket);
-    // Without RECVERR the kernel reports a packet as sent when the interface's queue has dropped it.
-    if (address.v6) {
-      setOption(socket, IPPROTO_IPV6, IPV6_RECVERR, 1);
-      setOption(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
-      setOption(socket, IPPROTO_IPV6, IPV6_UNICAST_HOPS, defaultTtl);
-    } else {
-      setOption(socket, IPPROTO_IP, IP_RECVERR, 1);
-      setOption(socket, IPPROTO_IP, IP_PKTINFO, udp ? 1 : 0);
-      setOption(socket, IPPROTO_IP, IP_TTL, defaultTtl);
-      setOption(socket, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
-    }
-    if (udp) {
-      // The first bind shares with nobody, and so finds out whether the address is in use.
-      setOption(socket, SOL_SOCKET, SO_REUSEPORT, worker > 0 || overlaps ? 1 : 0);
-      setOption(socket, IPPROTO_IP, IP_FREEBIND, 1);
-      bindTo(socket, spec.local);
-      setOption(socket, IPPROTO_IP, IP_FREEBIND, 0);
-      setOption(socket, SOL_SOCKET, SO_REUSEPORT, 1);
-    } else if (workers > 1) {
-      steerRaw(socket, spec.deliversIpHeader(), worker, receivers);
-    }
-    sockets.push_back({std::move(opened), {}});
+Listener::Listener(const ListenerSpec& spec, size_t workers, const std::vector<int>& ours) : spec(spec) {
+  addSockets(workers, workers, ours);
+}
+
+Listener::Listener(StateReader& state)
+    : spec{state.choice(Transport::mplsEthernet), state.endpoint()}, guard_(state.descriptor()) {
+  for (uint64_t left = state.number(); left > 0; left--) {
+    sockets.push_back({state.descriptor(), {state.flag(), state.number<int>()}});
+    StateReader::require(static_cast<bool>(sockets.back().descriptor));
   }
-  if (udp && workers > 1) steerUdp(*sockets[0].descriptor, receivers);
+  StateReader::require(!sockets.empty());
+}
+
+void Listener::save(StateWriter& state) const {
+  state.number(static_cast<uint64_t>(spec.transport));
+  state.endpoint(spec.local);
+  state.descriptor(guard_);
+  state.number(sockets.size());
+  for (const auto& [descriptor, fragmentation] : sockets) {
+    state.descriptor(descriptor);
+    state.flag(fragmentation.forbidden);
+    state.number(static_cast<uint64_t>(fragmentation.mtu));
+  }
+}
+
+void Listener::addSockets(size_t count, size_t workers, std::vector<int> ours) {
+  const bool udp = overUdp(spec.transport);
+  listSockets(ours);
+  while (sockets.size() < count) {
+    const auto index = static_cast<uint32_t>(sockets.size());
+    const int socket = *sockets.emplace_back(Socket{openTuned(spec), {}}).descriptor;
+    if (!udp) {
+      if (workers > 1) steerRaw(socket, spec.deliversIpHeader(), index, receiversAmong(workers, spec));
+      continue;
+    }
+    if (index == 0) {
+      bindFirst(workers, ours);
+    } else {
+      for (const int each : {*sockets[0].descriptor, socket}) setOption(each, SOL_SOCKET, SO_REUSEPORT, 1);
+      bindBeside(socket, spec.local, ours, SO_REUSEADDR);
+    }
+    ours.push_back(socket);
+  }
+  // An IPv6 guard could take a packet while it is being made, so it is made at the start, even for a lone socket.
+  if (udp && (spec.local.address.v6 ? !guard_ : count > 1)) guard_ = guardGroup(spec.local, ours);
+}
+
+// A lone socket gets the program too, because later it could get one only after a second socket had begun to take its
+// packets. The kernel keeps a program with a group, which a socket starts if it is given one before it is bound, or if
+// it is bound with SO_REUSEPORT.
+void Listener::bindFirst(size_t workers, const std::vector<int>& ours) const {
+  const int socket = *sockets[0].descriptor;
+  const auto steer = [&] {
+    const Sharing asGroup(SO_REUSEPORT, {socket});
+    steerBySession(workers);
+  };
+  if (ours.empty()) steer();
+  // SO_REUSEADDR would overlook another program that has set it. Without `ours`, this bind shares with nobody.
+  bindBeside(socket, spec.local, ours, SO_REUSEPORT);
+  if (!ours.empty()) steer();
+}
+
+// Data packets go by their session ID. Control messages go to the first socket.
+void Listener::steerBySession(size_t workers) const {
+  std::array<sock_filter, 6> program{{
+      BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 0),
+      BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, 0x80, 3, 0),
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 4),
+      BPF_STMT(BPF_ALU | BPF_MOD | BPF_K, receiversAmong(workers, spec)),
+      BPF_STMT(BPF_RET | BPF_A, 0),
+      BPF_STMT(BPF_RET | BPF_K, 0),
+  }};
+  attachProgram(*sockets[0].descriptor, SO_ATTACH_REUSEPORT_CBPF, program);
+}
+
+void Listener::steerAllTo(size_t index) const {
+  std::array<sock_filter, 1> program{{BPF_STMT(BPF_RET | BPF_K, static_cast<uint32_t>(index))}};
+  attachProgram(*sockets[0].descriptor, SO_ATTACH_REUSEPORT_CBPF, program);
+}
+
+void Listener::listSockets(std::vector<int>& list) const {
+  for (const Socket& socket : sockets) list.push_back(*socket.descriptor);
+  if (guard_) list.push_back(*guard_);
 }
 
 void Listener::setFragmentation(size_t worker, const Fragmentation& wanted) {
@@ -113,6 +174,17 @@ uint64_t Network::overflows() const {
   return sum;
 }
 
+std::vector<int> Network::socketsOverlapping(const ListenerSpec& spec) const {
+  std::vector<int> found;
+  for (const auto& listener : listeners) {
+    const Endpoint& other = listener->spec.local;
+    const bool samePort = other.port == spec.local.port && other.address.v6 == spec.local.address.v6;
+    const bool overlaps = samePort && (other.address.wildcard() || spec.local.address.wildcard());
+    if (overlaps && overUdp(listener->spec.transport) && listener->spec != spec) listener->listSockets(found);
+  }
+  return found;
+}
+
 Listener* Network::senderFor(const ListenerSpec& local) const {
   const ListenerSpec wildcard = local.wildcard();
   Listener* found = nullptr;
@@ -129,17 +201,16 @@ Network Network::changedTo(const std::vector<ListenerSpec>& wanted, size_t worke
     faults.emplace_back();
     if (!overUdp(spec.transport)) next.rawFilter.push_back(std::exchange(spec, spec.wildcard()));
     const auto same = [&](const auto& listener) { return listener->spec == spec; };
-    const auto overlapping = [&](const auto& listener) {
-      const Endpoint& other = listener->spec.local;
-      const bool samePort = other.port == spec.local.port && other.address.v6 == spec.local.address.v6;
-      return samePort && (other.address.wildcard() || spec.local.address.wildcard());
-    };
     if (std::ranges::any_of(next.listeners, same)) continue;
     try {
       const auto kept = std::ranges::find_if(listeners, same);
-      const bool overlaps =
-          std::ranges::any_of(listeners, overlapping) || std::ranges::any_of(next.listeners, overlapping);
-      next.listeners.push_back(kept != listeners.end() ? *kept : std::make_shared<Listener>(spec, workers, overlaps));
+      if (kept != listeners.end()) {
+        next.listeners.push_back(*kept);
+        continue;
+      }
+      std::vector<int> ours = socketsOverlapping(spec);
+      std::ranges::copy(next.socketsOverlapping(spec), std::back_inserter(ours));
+      next.listeners.push_back(std::make_shared<Listener>(spec, workers, ours));
     } catch (const Fault& fault) {
       faults.back() = fault;
     }

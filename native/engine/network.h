@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "base/system.h"
+#include "base/saved_state.h"
 #include "engine/transport.h"
 
 namespace framewire {
@@ -42,15 +42,31 @@ class Listener {
     Fragmentation fragmentation;
   };
 
-  // A raw listener is always a wildcard. `overlaps` says that another listener of this engine already has the UDP
-  // port. Throws a Fault.
-  Listener(const ListenerSpec& spec, size_t workers, bool overlaps);
+  // A raw listener is always a wildcard. `ours` are this engine's sockets that overlap it. Throws a Fault.
+  Listener(const ListenerSpec& spec, size_t workers, const std::vector<int>& ours);
+  // Continues a listener of another engine, which may have had another number of workers. See regroup.h.
+  explicit Listener(StateReader& state);
+  void save(StateWriter& state) const;
+
+  // Opens sockets until there are `count`. Raw ones are filtered for `workers`. Throws a Fault.
+  void addSockets(size_t count, size_t workers, std::vector<int> ours);
+  // Each tells the kernel which of the UDP sockets is to receive a packet.
+  void steerBySession(size_t workers) const;
+  void steerAllTo(size_t index) const;
+  // Adds the descriptors that have its address to `list`.
+  void listSockets(std::vector<int>& list) const;
 
   void setFragmentation(size_t worker, const Fragmentation& wanted);
   uint64_t overflows() const;
 
   const ListenerSpec spec;
   std::vector<Socket> sockets;
+
+ private:
+  void bindFirst(size_t workers, const std::vector<int>& ours) const;
+
+  // See base/udp_group.h.
+  Descriptor guard_;
 };
 
 // The listeners in force. A change builds a new Network, which replaces the old one as a whole.
@@ -68,6 +84,9 @@ struct Network {
   }
 
   uint64_t overflows() const;
+
+  // The sockets of the other listeners that have the same UDP port, where one of the two addresses is a wildcard.
+  std::vector<int> socketsOverlapping(const ListenerSpec& spec) const;
 
   // The listener from which to send as `local`.
   Listener* senderFor(const ListenerSpec& local) const;

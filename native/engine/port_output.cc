@@ -1,3 +1,4 @@
+// Writes frames to the links: in batches where they are datagrams, and through a backlog where the line is slow.
 #include "engine/port_output.h"
 
 #include <netinet/udp.h>
@@ -9,14 +10,14 @@ namespace framewire {
 namespace {
 
 constexpr size_t maxSegments = 64;
+constexpr size_t mostUrgentOctets = 2 * longestFrame;
 
 void awaitLink(Port& port) {
   if (!port.backlogged.exchange(true)) port.link->watchWritable(true);
 }
 
-void setOctets(Port& port, size_t octets) {
-  port.backlog->octets = octets;
-  port.congested.store(2 * octets >= port.settings.queue, std::memory_order_relaxed);
+void noteCongestion(Port& port) {
+  port.congested.store(2 * port.backlog.data.octets() >= port.settings.queue, std::memory_order_relaxed);
 }
 
 }  // namespace
@@ -101,15 +102,15 @@ void PortOutput::sendOrQueue(Port& port, const Item& item) {
 }
 
 Drop PortOutput::enqueue(Port& port, const Item& item) {
-  const size_t octets = port.backlog->octets;
+  const size_t octets = port.backlog.data.octets();
   if (octets > 0 && octets + item.frame.size() > port.settings.queue) return Drop::queueFull;
   if (port.congested && item.circuit->spec.dlci) {
     if ((item.frame[1] & q922::discardEligible) != 0) return Drop::queueFull;
     item.frame[1] |= q922::fecn;
     item.circuit->counters.add(Counters::markedCongestion);
   }
-  if (!port.backlog->data.push({}, item.frame)) return Drop::queueFull;
-  setOctets(port, octets + item.frame.size());
+  if (!port.backlog.data.push(item.frame)) return Drop::queueFull;
+  noteCongestion(port);
   return Drop::none;
 }
 
@@ -117,19 +118,21 @@ void PortOutput::sendUrgent(Port& port, Bytes frame) {
   if (!port.link) return port.counters.drop(Drop::circuitDown);
   const auto held = lock(port);
   Written written = port.backlogged ? Written{true} : write(port, frame);
-  if (written.blocked && !port.backlog->urgent.push({}, frame)) written.drop = Drop::queueFull;
+  FrameQueue& urgent = port.backlog.urgent;
+  if (written.blocked && (urgent.octets() + frame.size() > mostUrgentOctets || !urgent.push(frame)))
+    written.drop = Drop::queueFull;
   if (written.drop != Drop::none) port.counters.drop(written.drop);
 }
 
 void PortOutput::drain(Port& port) {
   const auto held = lock(port);
-  Backlog& backlog = *port.backlog;
-  for (Backlog::Ring* ring : {&backlog.urgent, &backlog.data}) {
-    for (; const auto record = ring->front(); ring->pop()) {
-      const Written written = write(port, record->bytes);
+  for (FrameQueue* queue : {&port.backlog.urgent, &port.backlog.data}) {
+    while (queue->frames() > 0) {
+      const Written written = write(port, queue->front());
       if (written.blocked) return;
       if (written.drop != Drop::none) port.counters.drop(written.drop);
-      if (ring == &backlog.data) setOctets(port, backlog.octets - record->bytes.size());
+      queue->pop();
+      noteCongestion(port);
     }
   }
   if (!port.link->flush()) return;
@@ -138,17 +141,12 @@ void PortOutput::drain(Port& port) {
 }
 
 void PortOutput::renewBacklog(Port& port) {
-  const std::unique_ptr<Backlog> old = std::exchange(port.backlog, std::make_unique<Backlog>(port.settings));
-  size_t octets = 0;
-  for (const auto queue : {&Backlog::urgent, &Backlog::data}) {
-    for (; const auto record = old ? ((*old).*queue).front() : std::nullopt; ((*old).*queue).pop()) {
-      if (!port.link || !((*port.backlog).*queue).push({}, record->bytes))
-        port.counters.drop(port.link ? Drop::queueFull : Drop::circuitDown);
-      else if (queue == &Backlog::data) octets += record->bytes.size();
-    }
+  if (!port.link) {
+    const Backlog lost = std::exchange(port.backlog, {});
+    port.counters.add(Counters::columnOf(Drop::circuitDown), lost.urgent.frames() + lost.data.frames());
+    port.backlogged = false;
   }
-  setOctets(port, octets);
-  if (!port.link) port.backlogged = false;
+  noteCongestion(port);
 }
 
 Written PortOutput::write(Port& port, Bytes frame) {

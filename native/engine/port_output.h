@@ -1,3 +1,4 @@
+// Gathers one worker's frames toward ports, and writes them to the links or queues them for a slow line.
 #pragma once
 
 #include "engine/batch.h"
@@ -26,7 +27,7 @@ class PortOutput {
   // Writes as much of the backlog as the link takes.
   void drain(Port& port);
 
-  // Gives the port a backlog for its present settings, with as much of the old one as fits. Without a link, drops it.
+  // Judges the backlog by the port's present settings. Without a link, drops it.
   static void renewBacklog(Port& port);
 
  private:

@@ -7,6 +7,7 @@
 #include "base/id_map.h"
 #include "engine/carrier.h"
 #include "engine/counters.h"
+#include "engine/frame_queue.h"
 #include "engine/heartbeats.h"
 #include "engine/mac_table.h"
 #include "engine/network.h"
@@ -34,15 +35,8 @@ struct PortSettings {
 
 // The frames that wait for a slow line. A backlog is used under the link's write lock.
 struct Backlog {
-  struct Nothing {};
-  using Ring = ByteRing<Nothing>;
-
-  // A frame of two octets takes eight in a ring.
-  explicit Backlog(const PortSettings& settings) : data(4 * settings.queue + 2 * Ring::footprint(settings.maxFrame)) {}
-
-  Ring urgent{2 * Ring::footprint(longestFrame)};
-  Ring data;
-  size_t octets = 0;
+  FrameQueue urgent;
+  FrameQueue data;
 };
 
 struct Circuit;
@@ -54,7 +48,6 @@ struct Port {
   // The circuit that has the whole port, and the last one added, which on a tun port is the only one.
   Circuit* whole = nullptr;
   Circuit* latest = nullptr;
-  std::unique_ptr<Backlog> backlog;
   std::atomic<bool> backlogged{false};
   std::atomic<bool> congested{false};
   // Longer frames are not joined by UDP_SEGMENT, because the kernel has refused that.
@@ -69,6 +62,7 @@ struct Port {
   TapMask taps = 0;
   Counters counters;
   SharedSightings sightings;
+  Backlog backlog;
 };
 
 struct PathSpec {
@@ -217,6 +211,14 @@ class Table {
   Row* find(size_t row) const { return row < maxRows && chunks_[row / chunkSize] ? &(*this)[row] : nullptr; }
 
   Row& operator[](size_t row) const { return chunks_[row / chunkSize][row % chunkSize]; }
+
+  // Visits every row that has been reserved, and its neighbours, which are empty.
+  template <typename Visit>
+  void forEach(Visit visit) const {
+    for (size_t first = 0; first < maxRows; first += chunkSize) {
+      for (size_t row = first; chunks_[first / chunkSize] && row < first + chunkSize; row++) visit(row, (*this)[row]);
+    }
+  }
 
  private:
   static constexpr size_t chunkSize = 256;

@@ -18,6 +18,8 @@ struct alignas(uint64_t) Sightings {
   std::optional<uint32_t> label;
   uint8_t sampleLength = 0;
   std::array<uint8_t, 32> sample{};
+
+  bool operator==(const Sightings&) const = default;
 };
 
 // Sightings that any thread may change or read. A writer never waits, and a reader tries again if it met a writer.

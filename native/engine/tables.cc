@@ -2,27 +2,6 @@
 #include "engine/tables.h"
 
 namespace framewire {
-namespace {
-
-// The session ID or label of each direction, or 0 where there is none. Sequence numbers start again when it changes.
-struct WireIds {
-  uint32_t receive = 0;
-  uint32_t transmit = 0;
-};
-
-WireIds wireIdsOf(const CarrierSpec& spec) {
-  return matchCarrier(
-      spec, [](const NoCarrier&) { return WireIds{}; },
-      [](const L2tpCarrier& carrier) {
-        return WireIds{carrier.receive.sessionId, carrier.transmit.sessionId};
-      },
-      [](const MplsCarrier& carrier) {
-        return WireIds{carrier.receive.label, carrier.transmit.label};
-      },
-      [](const LocalCarrier&) { return WireIds{}; });
-}
-
-}  // namespace
 
 std::array<uint8_t, 20> PathSpec::ipv4Header(const IpAddress& source) const {
   std::array<uint8_t, 20> header{0x45, static_cast<uint8_t>(tos)};

@@ -9,6 +9,7 @@
 
 namespace framewire {
 
+// The numbers are part of the state of a hand-over.
 enum class Transport : uint8_t {
   l2tpIp,        // RFC 3931 4.1.1
   l2tpUdp,       // RFC 3931 4.1.2

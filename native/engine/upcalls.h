@@ -9,6 +9,7 @@
 namespace framewire {
 
 struct Upcall {
+  // The numbers are part of the state of a hand-over.
   enum class Kind : uint8_t {
     control,
     portFrame,
@@ -93,9 +94,14 @@ class Upcalls {
     if (!signalled_.exchange(true)) wake_();
   }
 
-  // For the control thread. Takes a turn at each queue, and signals again if any has more.
-  void drain(const std::function<void(const Upcall&, Bytes)>& deliver) {
-    constexpr size_t turn = 256;
+  // The same for a control thread that has ignored the last signal.
+  void signalAgain() {
+    signalled_ = false;
+    signal();
+  }
+
+  // For the control thread. Takes up to `turn` from each queue, and signals again if any has more.
+  void drain(const std::function<void(const Upcall&, Bytes)>& deliver, size_t turn = 256) {
     signalled_.exchange(false);
     for (auto& ring : rings_) {
       for (size_t taken = 0; const auto record = ring.front(); ring.pop()) {

@@ -1,6 +1,7 @@
 // The loop of each forwarding thread, and what the first of them does besides: commands and heartbeats.
 #include "engine/workers.h"
 
+#include <poll.h>
 #include <sys/eventfd.h>
 
 #include <csignal>
@@ -18,6 +19,7 @@ constexpr size_t commandsPerRound = 256;
 constexpr size_t commandsUnconfirmed = 16384;
 
 constexpr int64_t longestRound = 5'000'000'000;
+constexpr int64_t longestXdpWait = 50 * millisecond;
 constexpr int64_t overflowReadInterval = 50 * millisecond;
 
 }  // namespace
@@ -30,7 +32,7 @@ Workers::Worker::Worker(Tables& tables, size_t index)
   epoll_ctl(*poller, EPOLL_CTL_ADD, *wakeUp, &event);
 }
 
-Workers::Workers(Tables& tables, size_t count) : tables_(tables) {
+Workers::Workers(Tables& tables, size_t count, bool halted) : tables_(tables), halted_(halted) {
   for (size_t index = 0; index < count; index++) workers_.emplace_back(tables, index);
   for (size_t index = 0; index < count; index++) workers_[index].thread = std::thread([this, index] { run(index); });
 }
@@ -68,10 +70,15 @@ void Workers::wake(std::unique_lock<std::mutex>& lock) {
 
 void Workers::call(const Command& command) {
   bool done = false;
+  std::exception_ptr failure;
   unconfirmed_ = 0;
   enqueue(
       [&](Forwarder& forwarder) {
-        command(forwarder);
+        try {
+          command(forwarder);
+        } catch (...) {
+          failure = std::current_exception();
+        }
         const std::lock_guard lock(queueLock_);
         done = true;
         finished_.notify_one();
@@ -79,6 +86,7 @@ void Workers::call(const Command& command) {
       true);
   std::unique_lock lock(queueLock_);
   finished_.wait(lock, [&] { return done; });
+  if (failure) std::rethrow_exception(failure);
 }
 
 bool Workers::healthy() const {
@@ -86,6 +94,20 @@ bool Workers::healthy() const {
     const int64_t since = worker.busySince;
     return since == 0 || monotonicTime() - since < longestRound;
   });
+}
+
+void Workers::halt() {
+  halted_ = true;
+  // Packets that wait for a busy AF_XDP interface would be lost with its socket, or be overtaken by the next engine's.
+  const int64_t giveUpAt = monotonicTime() + longestXdpWait;
+  for (Worker& worker : workers_) {
+    while (worker.forwarder.networkOutput.resume() && monotonicTime() < giveUpAt) poll(nullptr, 0, 1);
+  }
+}
+
+void Workers::proceed() {
+  halted_ = false;
+  for (size_t index = 1; index < count(); index++) eventfd_write(*workers_[index].wakeUp, 1);
 }
 
 void Workers::attach(Port& port) {
@@ -110,10 +132,10 @@ void Workers::run(size_t index) {
   pthread_setname_np(pthread_self(), "framewire-fwd");
   Worker& worker = workers_[index];
   std::array<epoll_event, 64> events{};
+  eventfd_t wakeUps = 0;
   for (bool waiting = false; !stopping_;) {
     worker.busySince.store(0, std::memory_order_relaxed);
-    const int count = epoll_wait(*worker.poller, events.data(), events.size(), waiting ? 1 : sleepOf(index));
-    const std::span ready(events.data(), count > 0 ? static_cast<size_t>(count) : 0);
+    const std::span ready(events.data(), await(index, events, waiting));
     const int64_t now = monotonicTime();
     worker.busySince.store(now, std::memory_order_relaxed);
     std::unique_lock<std::mutex> busy;
@@ -125,13 +147,28 @@ void Workers::run(size_t index) {
     for (const epoll_event& event : ready) {
       if (event.data.u64 != wakeUpToken) serve(worker, event);
       else if (index == 0) runCommands(worker.forwarder);
+      else eventfd_read(*worker.wakeUp, &wakeUps);
     }
+    if (halted_) continue;
     if (index == 0) keepHeartbeats();
     waiting = worker.forwarder.networkOutput.resume();
   }
 }
 
+size_t Workers::await(size_t index, std::span<epoll_event> events, bool soon) {
+  const Worker& worker = workers_[index];
+  if (halted_) [[unlikely]] {
+    pollfd wakeUp{*worker.wakeUp, POLLIN, 0};
+    events[0] = {EPOLLIN, {.u64 = wakeUpToken}};
+    return poll(&wakeUp, 1, -1) == 1 ? 1 : 0;
+  }
+  const int count =
+      epoll_wait(*worker.poller, events.data(), static_cast<int>(events.size()), soon ? 1 : sleepOf(index));
+  return count > 0 ? static_cast<size_t>(count) : 0;
+}
+
 void Workers::serve(Worker& worker, const epoll_event& event) {
+  if (halted_) return;
   const auto index = static_cast<uint32_t>(event.data.u64);
   if (event.data.u64 >= listenerToken) {
     const auto& listeners = tables_.network.listeners;

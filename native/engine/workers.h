@@ -18,12 +18,12 @@ class Workers {
  public:
   using Command = std::function<void(Forwarder&)>;
 
-  Workers(Tables& tables, size_t count);
+  Workers(Tables& tables, size_t count, bool halted);
   ~Workers();
 
   size_t count() const { return workers_.size(); }
 
-  // For the control thread. Commands run in order; `call` waits for its own.
+  // For the control thread. Commands run in order; `call` waits for its own, and throws what that throws.
   void post(Command command);
   void call(const Command& command);
   // While held, the first worker is woken for a run of commands rather than for each.
@@ -31,6 +31,9 @@ class Workers {
   bool healthy() const;
 
   // For commands.
+  // From `halt` until `proceed`, no socket is read and no heartbeat is kept. Commands still run.
+  void halt();
+  void proceed();
   void attach(Port& port);
   void watchListeners(int operation);
 
@@ -51,6 +54,8 @@ class Workers {
   void enqueue(Command command, bool urgent);
   void wake(std::unique_lock<std::mutex>& lock);
   void run(size_t index);
+  // Returns how many events it has written to `events`.
+  size_t await(size_t index, std::span<epoll_event> events, bool soon);
   void serve(Worker& worker, const epoll_event& event);
   void runCommands(Forwarder& forwarder);
   // For the first worker: runs `action` while the others stand still between two rounds.
@@ -65,6 +70,7 @@ class Workers {
   std::deque<Worker> workers_;
   std::atomic<bool> stopping_{false};
   std::atomic<bool> pausing_{false};
+  std::atomic<bool> halted_;
   // When the first worker last asked the sockets how many packets they have dropped.
   int64_t overflowsReadAt_ = 0;
 

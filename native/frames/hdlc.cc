@@ -1,3 +1,4 @@
+// Encodes and decodes frames in a stream of octets, with octet stuffing or bit stuffing.
 #include "frames/hdlc.h"
 
 #include <array>
@@ -96,6 +97,25 @@ void Decoder::reset() {
   length_ = ones_ = partial_ = partialBits_ = bitsTaken_ = 0;
   hunting_ = true;
   escaped_ = false;
+}
+
+void Decoder::save(StateWriter& state) const {
+  state.bytes(Bytes(frame_).first(std::min(length_, frame_.size())));
+  state.flag(length_ > frame_.size());
+  state.flag(hunting_);
+  state.flag(escaped_);
+  for (const unsigned field : {ones_, partial_, partialBits_}) state.number(field);
+}
+
+void Decoder::restore(StateReader& state) {
+  const Bytes begun = state.bytes(frame_.size());
+  std::ranges::copy(begun, frame_.begin());
+  length_ = state.flag() ? frame_.size() + 1 : begun.size();
+  hunting_ = state.flag();
+  escaped_ = state.flag();
+  ones_ = state.number(8U);
+  partial_ = state.number(0xffU);
+  partialBits_ = state.number(7U);
 }
 
 Decoder::Result Decoder::next(Bytes& stream) {

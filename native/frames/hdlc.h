@@ -5,6 +5,7 @@
 
 #include "base/bytes.h"
 #include "base/drop.h"
+#include "base/saved_state.h"
 
 namespace framewire::hdlc {
 
@@ -39,6 +40,10 @@ class Decoder {
 
   // Waits for a flag again, as at the start.
   void reset();
+
+  // The frame that has been read in part. Call these only when `next` has taken the whole stream.
+  void save(StateWriter& state) const;
+  void restore(StateReader& state);
 
  private:
   Result takeOctet(uint8_t octet);

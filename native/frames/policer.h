@@ -1,7 +1,10 @@
+// Holds the frames of a circuit to their traffic contract.
 #pragma once
 
 #include <algorithm>
 #include <cstdint>
+
+#include "base/saved_state.h"
 
 namespace framewire {
 
@@ -32,6 +35,20 @@ class Policer {
     excess_ = std::min(be, excess_ + intervals * be);
     if (discardEligible) return take(excess_, bits) || take(committed_, bits) ? Verdict::pass : Verdict::drop;
     return take(committed_, bits) ? Verdict::pass : take(excess_, bits) ? Verdict::mark : Verdict::drop;
+  }
+
+  void save(StateWriter& state) const {
+    state.real(committed_);
+    state.real(excess_);
+    state.time(last_);
+  }
+
+  // `judge` cuts the buckets down if the contract has become smaller.
+  void restore(StateReader& state, int64_t now) {
+    committed_ = state.real();
+    excess_ = state.real();
+    last_ = state.time(now);
+    StateReader::require(committed_ >= 0 && excess_ >= 0);
   }
 
  private:

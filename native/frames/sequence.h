@@ -1,6 +1,9 @@
+// Checks the sequence numbers of one direction of a pseudowire.
 #pragma once
 
 #include <cstdint>
+
+#include "base/saved_state.h"
 
 namespace framewire {
 
@@ -21,6 +24,19 @@ class SequenceCheck {
       oldRun_ = 0;
     }
     return !old;
+  }
+
+  void save(StateWriter& state) const {
+    if (!state.flag(started_)) return;
+    for (const uint32_t field : {expected_, expectedOld_, oldRun_}) state.number(field);
+  }
+
+  static SequenceCheck read(StateReader& state) {
+    SequenceCheck check;
+    check.started_ = state.flag();
+    if (!check.started_) return check;
+    for (uint32_t* field : {&check.expected_, &check.expectedOld_, &check.oldRun_}) *field = state.number<uint32_t>();
+    return check;
   }
 
  private:

@@ -35,6 +35,16 @@ class EthernetLink final : public Link {
     }
   }
 
+  EthernetLink(const EthernetSpec& spec, StateReader& state)
+      : Link(state), name_(spec.name), index_(state.number<int>()) {
+    batched = true;
+  }
+
+  void save(StateWriter& state) const override {
+    Link::save(state);
+    state.number(static_cast<uint64_t>(index_));
+  }
+
   std::optional<Fault> fault() override { return interfaceFault(name_, index_); }
 
   uint64_t overflows() const override { return overflowsOf(receiving()); }
@@ -84,5 +94,9 @@ class EthernetLink final : public Link {
 }  // namespace
 
 std::unique_ptr<Link> openLink(const EthernetSpec& spec) { return std::make_unique<EthernetLink>(spec); }
+
+std::unique_ptr<Link> adoptLink(const EthernetSpec& spec, StateReader& state) {
+  return std::make_unique<EthernetLink>(spec, state);
+}
 
 }  // namespace framewire

@@ -33,6 +33,14 @@ class InterfaceLink final : public Link {
     address_.sll_protocol = htons(ETH_P_HDLC);
   }
 
+  InterfaceLink(const InterfaceSpec& spec, StateReader& state)
+      : Link(state), name_(spec.name), address_{AF_PACKET, htons(ETH_P_HDLC), state.number<int>()} {}
+
+  void save(StateWriter& state) const override {
+    Link::save(state);
+    state.number(static_cast<uint64_t>(address_.sll_ifindex));
+  }
+
   std::optional<Fault> fault() override { return interfaceFault(name_, address_.sll_ifindex); }
 
   uint64_t overflows() const override { return overflowsOf(descriptor()); }
@@ -58,5 +66,9 @@ class InterfaceLink final : public Link {
 }  // namespace
 
 std::unique_ptr<Link> openLink(const InterfaceSpec& spec) { return std::make_unique<InterfaceLink>(spec); }
+
+std::unique_ptr<Link> adoptLink(const InterfaceSpec& spec, StateReader& state) {
+  return std::make_unique<InterfaceLink>(spec, state);
+}
 
 }  // namespace framewire

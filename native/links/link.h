@@ -12,6 +12,7 @@
 
 #include "base/drop.h"
 #include "base/inbox.h"
+#include "base/saved_state.h"
 #include "base/system.h"
 #include "frames/hdlc.h"
 
@@ -110,6 +111,7 @@ class Link {
   // A link has a main descriptor, 0, and may have one more.
   using Channel = unsigned;
 
+  Link() = default;
   virtual ~Link() = default;
 
   // These run on the control thread.
@@ -122,6 +124,11 @@ class Link {
   virtual void setCarrier(bool /*up*/) {}
   // Takes another spec without closing, if it can. Only a tun or TAP link can, and only for the same interface.
   virtual bool change(const LinkSpec& /*spec*/) { return false; }
+
+  // Writes what `adoptLink` reads. An override adds its own fields after these. No worker serves the link meanwhile.
+  virtual void save(StateWriter& state) const {
+    for (const Descriptor& each : descriptors_) state.descriptor(each);
+  }
 
   // These run on a worker. `write`, `flush` and `watchWritable` run on any, under `writeLock` if there are several.
 
@@ -151,8 +158,14 @@ class Link {
   // Set if the link is written IP packets rather than frames.
   bool routed = false;
   std::mutex writeLock;
+  // While this is set, the destructor must only close the descriptors, and leave the device as it is.
+  bool sharedWithAnotherEngine = false;
 
  protected:
+  explicit Link(StateReader& state) : sharedWithAnotherEngine(true) {
+    for (Descriptor& each : descriptors_) each = state.descriptor();
+  }
+
   virtual uint32_t firstEvents() const { return EPOLLIN; }
 
   std::optional<Fault> interfaceFault(const std::string& name, int index);
@@ -188,5 +201,13 @@ std::unique_ptr<Link> openLink(const EthernetSpec& spec);
 std::unique_ptr<Link> openLink(const SerialSpec& spec);
 std::unique_ptr<Link> openLink(const TcpSpec& spec);
 std::unique_ptr<Link> openLink(const TunSpec& spec);
+
+// Each continues a link that another engine has saved, and does nothing to its socket or device. They throw BadState.
+std::unique_ptr<Link> adoptLink(const UdpSpec& spec, StateReader& state);
+std::unique_ptr<Link> adoptLink(const InterfaceSpec& spec, StateReader& state);
+std::unique_ptr<Link> adoptLink(const EthernetSpec& spec, StateReader& state);
+std::unique_ptr<Link> adoptLink(const SerialSpec& spec, StateReader& state);
+std::unique_ptr<Link> adoptLink(const TcpSpec& spec, StateReader& state);
+std::unique_ptr<Link> adoptLink(const TunSpec& spec, StateReader& state);
 
 }  // namespace framewire

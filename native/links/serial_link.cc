@@ -28,8 +28,12 @@ class SerialLink final : public StreamLink {
     connected_ = true;
   }
 
+  SerialLink(const SerialSpec& spec, StateReader& state) : StreamLink(spec.framing, state), spec_(spec) {}
+
   // Otherwise closing waits up to 30 s for a line that is held up.
-  ~SerialLink() override { ioctl(descriptor(), TCFLSH, TCOFLUSH); }
+  ~SerialLink() override {
+    if (!sharedWithAnotherEngine) ioctl(descriptor(), TCFLSH, TCOFLUSH);
+  }
 
   std::optional<Fault> fault() override {
     if (broken()) return Fault{"device-missing", spec_.device + " has gone."};
@@ -54,5 +58,9 @@ class SerialLink final : public StreamLink {
 }  // namespace
 
 std::unique_ptr<Link> openLink(const SerialSpec& spec) { return std::make_unique<SerialLink>(spec); }
+
+std::unique_ptr<Link> adoptLink(const SerialSpec& spec, StateReader& state) {
+  return std::make_unique<SerialLink>(spec, state);
+}
 
 }  // namespace framewire

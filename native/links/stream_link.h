@@ -1,3 +1,4 @@
+// What the links over a tty and over TCP have in common: they frame an octet stream.
 #pragma once
 
 #include <algorithm>
@@ -26,9 +27,24 @@ class StreamLink : public Link {
     return written_ == encoded_.size();
   }
 
+  void save(StateWriter& state) const override {
+    Link::save(state);
+    state.flag(connected_);
+    decoder_.save(state);
+    state.bytes(Bytes(encoded_).subspan(written_));
+  }
+
  protected:
   explicit StreamLink(const hdlc::Framing& framing) : framing_(framing), decoder_(framing, longestFrame) {
     encoded_.reserve(hdlc::encodedLimit(longestFrame));
+  }
+
+  StreamLink(const hdlc::Framing& framing, StateReader& state)
+      : Link(state), connected_(state.flag()), framing_(framing), decoder_(framing, longestFrame) {
+    decoder_.restore(state);
+    encoded_.reserve(hdlc::encodedLimit(longestFrame));
+    const Bytes unwritten = state.bytes();
+    encoded_.assign(unwritten.begin(), unwritten.end());
   }
 
   virtual ssize_t put(Bytes octets) = 0;

@@ -53,6 +53,8 @@ class TcpClient final : public StreamLink {
     if (connect(descriptor(), &to.any, to.length()) < 0 && errno != EINPROGRESS) throw notConnected(errno);
   }
 
+  TcpClient(const TcpSpec& spec, StateReader& state) : StreamLink(spec.framing, state), remote_(spec.endpoint) {}
+
   std::optional<Fault> fault() override {
     vanished_ = vanished_ || (connected_ && endIfVanished(descriptor()));
     if (vanished_) return notConnected(ETIMEDOUT);
@@ -89,6 +91,8 @@ class TcpServer final : public StreamLink {
     bindTo(socket, spec.endpoint);
     check(listen(socket, 4), "Cannot listen on " + spec.endpoint.text());
   }
+
+  TcpServer(const TcpSpec& spec, StateReader& state) : StreamLink(spec.framing, state), spec_(spec) {}
 
   std::optional<Fault> fault() override {
     if (auto fault = zoneFault(spec_.endpoint.address)) return fault;
@@ -133,14 +137,20 @@ class TcpServer final : public StreamLink {
   TcpSpec spec_;
 };
 
-}  // namespace
-
-std::unique_ptr<Link> openLink(const TcpSpec& spec) {
+// With a state, the link is adopted. Without, it is opened.
+template <typename... State>
+std::unique_ptr<Link> makeTcpLink(const TcpSpec& spec, State&... state) {
   TcpSpec current = spec;
   current.endpoint = spec.endpoint.current();
   if (spec.allowed) current.allowed = spec.allowed->current();
-  if (spec.listens) return std::make_unique<TcpServer>(current);
-  return std::make_unique<TcpClient>(current);
+  if (spec.listens) return std::make_unique<TcpServer>(current, state...);
+  return std::make_unique<TcpClient>(current, state...);
 }
+
+}  // namespace
+
+std::unique_ptr<Link> openLink(const TcpSpec& spec) { return makeTcpLink(spec); }
+
+std::unique_ptr<Link> adoptLink(const TcpSpec& spec, StateReader& state) { return makeTcpLink(spec, state); }
 
 }  // namespace framewire

@@ -11,6 +11,25 @@
 namespace framewire {
 namespace {
 
+void saveChanges(StateWriter& state, const InterfaceSetup::Changes& changes) {
+  state.number(changes.addedAddresses.size());
+  for (const auto& [address, prefixLength] : changes.addedAddresses) {
+    state.address(address);
+    state.number(prefixLength);
+  }
+  if (state.flag(changes.formerMtu.has_value())) state.number(static_cast<uint64_t>(changes.formerMtu.value_or(0)));
+  if (state.flag(changes.formerMac.has_value())) state.bytes(changes.formerMac.value_or(MacAddress{}));
+}
+
+InterfaceSetup::Changes readChanges(StateReader& state) {
+  InterfaceSetup::Changes changes;
+  for (uint64_t left = state.number(); left > 0; left--)
+    changes.addedAddresses.push_back({state.address(), state.number<uint8_t>()});
+  if (state.flag()) changes.formerMtu = state.number<int>();
+  if (state.flag()) std::ranges::copy(state.bytes(sizeof(MacAddress)), changes.formerMac.emplace().begin());
+  return changes;
+}
+
 class TunLink final : public Link {
  public:
   explicit TunLink(const TunSpec& spec) : spec_(spec), setup_({.name = spec.name}, {}), cisco_(spec.cisco) {
@@ -37,12 +56,23 @@ class TunLink final : public Link {
     configure();
   }
 
+  TunLink(const TunSpec& spec, StateReader& state)
+      : Link(state), spec_(spec), setup_(spec, readChanges(state)), configured_(state.flag()), cisco_(spec.cisco) {
+    routed = !spec.tap;
+  }
+
   // An interface that we created goes with its descriptor.
   ~TunLink() override {
     try {
-      if (madeByOperator()) setup_.takeBack();
+      if (!sharedWithAnotherEngine && madeByOperator()) setup_.takeBack();
     } catch (const Fault&) {  // NOLINT(bugprone-empty-catch): the port is gone, so nothing can report the fault.
     }
+  }
+
+  void save(StateWriter& state) const override {
+    Link::save(state);
+    saveChanges(state, setup_.changes());
+    state.flag(configured_);
   }
 
   bool change(const LinkSpec& link) override {
@@ -131,5 +161,9 @@ class TunLink final : public Link {
 }  // namespace
 
 std::unique_ptr<Link> openLink(const TunSpec& spec) { return std::make_unique<TunLink>(spec); }
+
+std::unique_ptr<Link> adoptLink(const TunSpec& spec, StateReader& state) {
+  return std::make_unique<TunLink>(spec, state);
+}
 
 }  // namespace framewire

@@ -1,5 +1,6 @@
 // A link that carries one frame in each UDP datagram.
 #include "base/host.h"
+#include "base/udp_group.h"
 #include "links/link.h"
 
 namespace framewire {
@@ -11,15 +12,18 @@ class UdpLink final : public Link {
     if (peer_.address.zone != 0) requireZone(peer_.address);
     batched = true;
     remote = SocketAddress::of(spec.remote);
+    std::vector<int> bound;
     // LMI gets a socket of its own, so that it is not lost with the data when the first socket's buffer overflows.
     for (Descriptor& each : descriptors_) {
       each = openSocket(spec.listen.address.family(), SOCK_DGRAM, 0, "Cannot open a UDP socket");
       // The first bind shares with nobody, and so finds out whether the address is in use.
-      if (&each != descriptors_.data()) setOption(*each, SOL_SOCKET, SO_REUSEPORT, 1);
+      if (!bound.empty()) setOption(*each, SOL_SOCKET, SO_REUSEPORT, 1);
       bindTo(*each, spec.listen);
       setOption(*each, SOL_SOCKET, SO_REUSEPORT, 1);
+      bound.push_back(*each);
       if (own_.wildcard()) setOption(*each, level(), own_.v6 ? IPV6_RECVPKTINFO : IP_PKTINFO, 1);
     }
+    guard_ = guardGroup(spec.listen, bound);
     // Without this the kernel reports a datagram as sent when the interface's queue has dropped it.
     setOption(descriptor(), level(), own_.v6 ? IPV6_RECVERR : IP_RECVERR, 1);
     enlargeBuffers(descriptor());
@@ -37,6 +41,19 @@ class UdpLink final : public Link {
         BPF_STMT(BPF_RET | BPF_K, 1),
     }};
     attachProgram(descriptor(), SO_ATTACH_REUSEPORT_CBPF, steering);
+  }
+
+  UdpLink(const UdpSpec& spec, StateReader& state)
+      : Link(state), own_(spec.listen.address), peer_(spec.remote), guard_(state.descriptor()) {
+    if (state.flag()) called_ = state.address();
+    batched = !called_;
+    remote = SocketAddress::of(spec.remote);
+  }
+
+  void save(StateWriter& state) const override {
+    Link::save(state);
+    state.descriptor(guard_);
+    if (state.flag(called_.has_value())) state.address(called_.value_or(IpAddress{}));
   }
 
   std::optional<Fault> fault() override {
@@ -129,6 +146,7 @@ class UdpLink final : public Link {
 
   IpAddress own_;
   Endpoint peer_;
+  Descriptor guard_;
   // On a wildcard: our address to which the equipment last sent. These two change under `writeLock`.
   std::optional<IpAddress> called_;
   int64_t reviewAt_ = 0;
@@ -138,6 +156,10 @@ class UdpLink final : public Link {
 
 std::unique_ptr<Link> openLink(const UdpSpec& spec) {
   return std::make_unique<UdpLink>(UdpSpec{spec.listen.current(), spec.remote.current()});
+}
+
+std::unique_ptr<Link> adoptLink(const UdpSpec& spec, StateReader& state) {
+  return std::make_unique<UdpLink>(UdpSpec{spec.listen.current(), spec.remote.current()}, state);
 }
 
 }  // namespace framewire

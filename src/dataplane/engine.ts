@@ -22,6 +22,8 @@ export interface Engine extends Omit<
   setListeners(listeners: Listener[]): (Fault | undefined)[];
   /** Returns the same for the listeners that were set last. */
   start(): (Fault | undefined)[];
+  /** Only prepares the links to be left as they are. `close` must follow. */
+  abandon(): void;
   /** The timeout starts again when `generation` changes. */
   setHeartbeat(circuit: number, heartbeat: Heartbeat | undefined, generation: number): void;
   readCounters(first: number, table: CounterTable, into: Float64Array): void;

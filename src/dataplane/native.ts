@@ -61,9 +61,10 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
   let listeners: Listener[] = [];
   const failedListeners = (faults: (Fault | undefined)[]) =>
     listeners.flatMap((listener, index) => (faults[index] ? [{ listener, fault: faults[index] }] : []));
-  const stopEvents = () => {
+  const close = () => {
     open = false;
     clearInterval(review);
+    engine.close();
   };
 
   return {
@@ -107,13 +108,10 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
         close: () => (open ? engine.closeTap(tap) : undefined),
       };
     },
-    close() {
-      stopEvents();
-      engine.close();
-    },
+    close,
     abandon() {
-      stopEvents();
       engine.abandon();
+      close();
     },
   };
 }

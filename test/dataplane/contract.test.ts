@@ -17,6 +17,7 @@ function simulatedWorld(): World {
     wait: async (milliseconds) => network.timers.elapse(milliseconds),
     macOf: (device) => host.devices.get(device)!.mac,
     plug: (plugged) => host.setCarrier('lan0', plugged),
+    copyDescriptors: (descriptors) => descriptors,
   };
 }
 

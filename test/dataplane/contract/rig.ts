@@ -27,6 +27,8 @@ export interface World {
   macOf(device: string): Buffer;
   /** Plugs in or pulls out the cable of `lan0`. */
   plug(plugged: boolean): void;
+  /** Copies descriptors, as passing them to another process does. */
+  copyDescriptors(descriptors: number[]): number[];
 }
 
 export type Cases = Record<string, (rig: Rig) => Promise<void> | void>;
@@ -63,7 +65,7 @@ const compact = (text: string) => hex(text).toString('hex');
 
 export class Rig {
   readonly platform: Platform;
-  readonly dataplane: contract.Dataplane;
+  dataplane: contract.Dataplane;
   /** Each event of the data plane as a list: its name, then its arguments, with frames in hexadecimal. */
   readonly events: unknown[][] = [];
 
@@ -87,6 +89,24 @@ export class Rig {
 
   close(): Promise<void> {
     return this.release(...this.resources);
+  }
+
+  /** Makes `dataplane` a new one that is about to take over, and returns the old one. Both report to `events`. */
+  openSuccessor(workers = 1): contract.Dataplane {
+    const old = this.dataplane;
+    this.dataplane = this.openDataplane(this.events, { workers, takingOver: true });
+    return old;
+  }
+
+  takeOver({ descriptors, state }: contract.EngineHandOver): void {
+    this.dataplane.takeOver({ descriptors: this.world.copyDescriptors(descriptors), state });
+  }
+
+  /** Runs the whole hand-over from `old` to `dataplane`. */
+  replace(old: contract.Dataplane): void {
+    this.takeOver(old.handOver());
+    old.abandon();
+    deepStrictEqual(this.dataplane.start(), []);
   }
 
   /** The addon applies table changes in its own thread. Opening a tap waits until it has. */
@@ -179,7 +199,7 @@ export class Rig {
     return paths;
   }
 
-  private openDataplane(events: unknown[][]): contract.Dataplane {
+  private openDataplane(events: unknown[][], options: contract.DataplaneOptions = { workers: 1 }): contract.Dataplane {
     const handlers: contract.DataplaneEvents = {
       control: ({ transport, source, destination, message }) =>
         events.push(['control', { transport, source, destination }, message.toString('hex')]),
@@ -191,7 +211,7 @@ export class Rig {
       sourceChanged: (row, source, destination) => events.push(['sourceChanged', row, source, destination]),
       unreachable: (transport, destination) => events.push(['unreachable', transport, destination]),
     };
-    return this.hold(this.platform.openDataplane({ workers: 1 }, handlers));
+    return this.hold(this.platform.openDataplane(options, handlers));
   }
 
   private equipment(send: (frame: Buffer) => void, take: () => Buffer[]): Equipment {
