@@ -2,6 +2,7 @@
 #include "base/host.cc"
 #include "base/host_watcher.cc"
 #include "base/next_hop.cc"
+#include "base/slow_calls.cc"
 #include "base/system.cc"
 #include "engine/bridging.cc"
 #include "engine/engine.cc"

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <ifaddrs.h>
 #include <netinet/tcp.h>
-#include <sys/ioctl.h>
 #include <sys/un.h>
 
 #include <algorithm>
@@ -42,10 +41,11 @@ HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local
   length = sizeof from;
   getsockname(*probe, &from.any, &length);
   const IpAddress source = from.endpoint().address;
-  ifreq details{};
-  details.ifr_ifindex = interfaceToward(remote, source);
-  ioctl(*probe, SIOCGIFNAME, &details);
-  return {0, source, mtu, details.ifr_name};
+  try {
+    return {0, source, mtu, interfaceNameOf(interfaceToward(remote, source))};
+  } catch (const Fault&) {
+    return {ENOBUFS, {}, 0, {}};
+  }
 }
 
 std::vector<HostAddress> hostAddresses() {
@@ -65,11 +65,14 @@ std::vector<HostAddress> hostAddresses() {
   return found;
 }
 
-int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens) {
+int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens, int interface) {
   constexpr int networkControl = 0xc0;
   const int type = socketTypeOf(protocol);
   const Descriptor opened = openSocket(local.address.family(), type, 0, "Cannot open a socket");
-  setOption(*opened, SOL_SOCKET, SO_REUSEADDR, 1);
+  // On a TCP listener this only ignores connections that are closing. On any other socket it would admit other
+  // programs.
+  if (type == SOCK_STREAM && listens) setOption(*opened, SOL_SOCKET, SO_REUSEADDR, 1);
+  if (interface != 0) check(setOption(*opened, SOL_SOCKET, SO_BINDTOIFINDEX, interface), "Cannot bind " + local.text());
   setOption(*opened, IPPROTO_IP, IP_FREEBIND, listens ? 1 : 0);
   // The highest hop limit suits a multihop session, and a neighbour that checks it (RFC 5082).
   setOption(*opened, IPPROTO_IP, IP_TTL, 255);

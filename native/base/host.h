@@ -32,7 +32,8 @@ std::vector<HostAddress> hostAddresses();
 enum class ControlProtocol : uint8_t { tcp, udp };
 
 // A bound socket for LDP or BGP, which the caller must close. These three throw a Fault.
-int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens);
+// With the index of an `interface`, it receives only there, and other interfaces can have a socket at the same address.
+int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens, int interface);
 // RFC 2385. An empty key removes the one for that address.
 void setTcpKey(int socket, const IpAddress& remote, Bytes key);
 void startConnecting(int socket, const Endpoint& remote);

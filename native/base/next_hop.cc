@@ -43,8 +43,16 @@ std::optional<RouteAnswer> askRoute(const IpAddress& remote, const IpAddress& lo
     std::array<uint8_t, 1024> attributes;
   } answer{};
   const Descriptor kernel(socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
-  if (!kernel || send(*kernel, &request, request.header.nlmsg_len, 0) < 0) return std::nullopt;
-  if (recv(*kernel, &answer, sizeof answer, 0) < 0 || answer.header.nlmsg_type != RTM_NEWROUTE) return std::nullopt;
+  const bool answered = kernel && send(*kernel, &request, request.header.nlmsg_len, 0) >= 0 &&
+                        recv(*kernel, &answer, sizeof answer, 0) >= 0;
+  if (!answered || answer.header.nlmsg_type != RTM_NEWROUTE) {
+    // The body of an error message begins with a negated errno.
+    int refusal = 0;
+    std::memcpy(&refusal, &answer.route, sizeof refusal);
+    const int error = answered ? -refusal : errno;
+    if (isShortage(error)) throw Fault::of(error, "Cannot look up the route to " + remote.text());
+    return std::nullopt;
+  }
 
   NextHop hop;
   hop.address = remote;
@@ -78,17 +86,17 @@ int interfaceToward(const IpAddress& remote, const IpAddress& local) {
 std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos) {
   const auto answer = remote.v6 ? std::nullopt : askRoute(remote, local, tos);
   std::optional<NextHop> hop = answer && answer->unicast ? std::optional(answer->hop) : std::nullopt;
-  arpreq entry{};
-  if (!hop || !if_indextoname(static_cast<unsigned>(hop->interface), entry.arp_dev)) return std::nullopt;
-  hop->interfaceName = entry.arp_dev;
+  if (!hop) return std::nullopt;
+  hop->interfaceName = interfaceNameOf(hop->interface);
 
   ifreq details{};
   if (askInterface(hop->interfaceName, SIOCGIFHWADDR, details) < 0) return std::nullopt;
   if (details.ifr_hwaddr.sa_family == ARPHRD_ETHER) hop->ownMac = macOf(details.ifr_hwaddr);
 
+  arpreq entry{};
+  hop->interfaceName.copy(entry.arp_dev, sizeof entry.arp_dev - 1);
   entry.arp_pa = SocketAddress::of({hop->address, 0}).any;
-  const Descriptor handle(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  if (handle && ioctl(*handle, SIOCGARP, &entry) == 0 && (entry.arp_flags & ATF_COM) != 0)
+  if (ioctl(interfaceSocket(), SIOCGARP, &entry) == 0 && (entry.arp_flags & ATF_COM) != 0)
     hop->mac = macOf(entry.arp_ha);
   hop->permanent = (entry.arp_flags & ATF_PERM) != 0;
   return hop;

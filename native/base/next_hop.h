@@ -23,6 +23,7 @@ struct NextHop {
 // The index of the interface by which a packet of either family would leave, or 0 without a route.
 int interfaceToward(const IpAddress& remote, const IpAddress& local);
 
+// Both throw a Fault if descriptors or memory are too short to ask.
 // Nothing is sent. There is none without a route, or toward an address of this host. `local` may be the wildcard.
 std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos);
 

@@ -68,12 +68,6 @@ void attachProgram(int socket, int option, std::span<sock_filter> program) {
   check(setOption(socket, SOL_SOCKET, option, whole), what);
 }
 
-int askInterface(const std::string& name, unsigned long request, ifreq& details) {
-  const Descriptor handle(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  name.copy(details.ifr_name, IFNAMSIZ - 1);
-  return handle ? ioctl(*handle, request, &details) : -1;
-}
-
 void bringUp(const std::string& interface) {
   const std::string what = "Cannot bring up " + interface;
   ifreq details{};

@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "base/address.h"
+#include "base/interfaces.h"
 
 namespace framewire {
 
@@ -46,6 +47,9 @@ struct Fault {
   bool operator==(const Fault&) const = default;
 };
 
+// Whether an errno says that descriptors or memory are short, and so says nothing about what was asked for.
+inline bool isShortage(int error) { return error == EMFILE || error == ENFILE || error == ENOMEM || error == ENOBUFS; }
+
 // Returns the result of a system call, or throws its Fault.
 int check(int result, const std::string& what);
 
@@ -75,12 +79,6 @@ int enlargeBuffers(int socket);
 uint64_t overflowsOf(int socket);
 
 void attachProgram(int socket, int option, std::span<sock_filter> program);
-
-// Runs an ioctl on a network interface. Returns -1 with errno set if it fails.
-int askInterface(const std::string& name, unsigned long request, ifreq& details);
-
-// 0 if there is none of that name.
-inline int interfaceIndex(const std::string& name) { return static_cast<int>(if_nametoindex(name.c_str())); }
 
 void bringUp(const std::string& interface);
 

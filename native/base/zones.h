@@ -1,13 +1,12 @@
 // The zone of a link-local IPv6 address is an interface: a name to people, and an index to the kernel.
 #pragma once
 
-#include <net/if.h>
-
-#include <array>
 #include <cstdint>
 #include <mutex>
 #include <set>
 #include <string>
+
+#include "base/interfaces.h"
 
 namespace framewire::zones {
 
@@ -15,14 +14,14 @@ namespace framewire::zones {
 constexpr uint32_t missing = INT32_MAX;
 
 inline uint32_t indexOf(const char* name) {
-  const uint32_t index = if_nametoindex(name);
+  const auto index = static_cast<uint32_t>(interfaceIndex(name));
   return index == 0 ? missing : index;
 }
 
 // An interface that has just been deleted is written as its index.
 inline std::string nameOf(uint32_t index) {
-  std::array<char, IF_NAMESIZE> name{};
-  return if_indextoname(index, name.data()) ? name.data() : std::to_string(index);
+  const std::string name = interfaceNameOf(static_cast<int>(index));
+  return name.empty() ? std::to_string(index) : name;
 }
 
 // Returns a copy of the name that lasts as long as the process. Each name is kept once.

@@ -5,6 +5,7 @@
 #include "base/host_watcher.h"
 #include "base/next_hop.h"
 #include "binding/define.h"
+#include "binding/slow_functions.h"
 
 namespace framewire::binding {
 
@@ -37,7 +38,12 @@ inline Napi::Value watchHost(Call opening) {
   const auto wake = Napi::ThreadSafeFunction::New(opening.Env(), opening[0].As<Napi::Function>(), "framewire", 0, 1,
                                                   [watcher](Napi::Env) { watcher->reset(); });
   wake.Unref(opening.Env());
-  watcher->emplace([wake] { wake.NonBlockingCall(); });
+  try {
+    watcher->emplace([wake] { wake.NonBlockingCall(); });
+  } catch (...) {
+    wake.Release();
+    throw;
+  }
   Napi::Object object = Napi::Object::New(opening.Env());
   define(object, "take", [watcher](Call call) -> Napi::Value {
     const unsigned changes = *watcher ? (*watcher)->take() : 0;
@@ -53,6 +59,9 @@ inline Napi::Value watchHost(Call opening) {
 }
 
 inline void defineHostFunctions(Napi::Object& exports) {
+  // The socket is opened now, while there are descriptors to spare.
+  interfaceSocket();
+  defineSlowFunctions(exports);
   define(exports, "watchHost", watchHost);
   define(exports, "openRawSocket", openRawSocket);
   define(exports, "routeTo", [](Call call) -> Napi::Value {
@@ -87,8 +96,11 @@ inline void defineHostFunctions(Napi::Object& exports) {
     return list;
   });
   define(exports, "openControlSocket", [](Call call) {
-    return openControlSocket(readControlProtocol(Reader(call[0])), Reader(call[1]).endpoint(), Reader(call[2]).flag());
+    return openControlSocket(readControlProtocol(Reader(call[0])), Reader(call[1]).endpoint(), Reader(call[2]).flag(),
+                             static_cast<int>(Reader(call[3]).optionalInteger().value_or(0)));
   });
+  define(exports, "forbidSharing",
+         [](Call call) { setOption(static_cast<int>(Reader(call[0]).integer()), SOL_SOCKET, SO_REUSEADDR, 0); });
   define(exports, "setTcpKey", [](Call call) {
     setTcpKey(static_cast<int>(Reader(call[0]).integer()), Reader(call[1]).address(), Reader(call[2]).bytes());
   });

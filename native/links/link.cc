@@ -11,7 +11,7 @@ std::optional<Fault> Link::interfaceFault(const std::string& name, int index) {
     return Fault::of(ENODEV, "Cannot open interface " + name);
   }
   ifreq details{};
-  askInterface(name, SIOCGIFFLAGS, details);
+  if (askInterface(name, SIOCGIFFLAGS, details) < 0) return Fault::of(errno, "Cannot open interface " + name);
   if ((details.ifr_flags & IFF_UP) == 0)
     return Fault{"no-carrier", name + " is down. Run: ip link set " + name + " up"};
   if ((details.ifr_flags & IFF_RUNNING) == 0) return Fault{"no-carrier", name + " has no carrier."};

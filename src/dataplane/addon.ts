@@ -10,6 +10,16 @@ export type HostInterface = Prefix & { name: string; index: number; carrier: boo
 /** `neighbours` means that only the ARP table has changed. After `routing`, anything may have. */
 export type HostChange = 'routing' | 'neighbours';
 
+/** native/base/slow_calls.h explains the fields. */
+export interface FileContent {
+  error: number;
+  call: string;
+  bytes: Buffer;
+  modified: number;
+  /** Absent if the kernel does not say. */
+  openForWriting: boolean | undefined;
+}
+
 interface Addon {
   counterColumns: number;
   wantedBuffer: number;
@@ -25,10 +35,16 @@ interface Addon {
     receive(): { bytes: Buffer; source: string } | undefined;
   };
   /** Opens and binds a socket for LDP or BGP. The caller must close the descriptor. */
-  openControlSocket(protocol: 'tcp' | 'udp', local: Endpoint, listens: boolean): number;
+  openControlSocket(protocol: 'tcp' | 'udp', local: Endpoint, listens: boolean, interfaceIndex?: number): number;
+  /** Clears SO_REUSEADDR, which Node sets on every UDP descriptor that it is given. */
+  forbidSharing(descriptor: number): void;
   /** An empty key removes the TCP MD5 key of that address. */
   setTcpKey(descriptor: number, remote: string, key: Buffer): void;
   startConnecting(descriptor: number, remote: Endpoint): void;
+  /** This and `lookUpName` each run on a thread of their own, which does not keep the process alive. */
+  readFile(path: string, limit: number, done: (content: FileContent) => void): { cancel(): void };
+  /** `error` is empty on success. */
+  lookUpName(name: string, family: 0 | 4 | 6, done: (answer: { error: string; addresses: string[] }) => void): void;
   hostInterfaces(): HostInterface[];
   interfaceIndex(name: string): number;
   bringUp(interfaceName: string): void;

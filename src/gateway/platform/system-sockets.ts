@@ -6,6 +6,7 @@ import { createSocket } from 'node:dgram';
 import { closeSync } from 'node:fs';
 import { createServer, Socket } from 'node:net';
 import { addon } from '../../dataplane/addon.js';
+import { hostInterfaces } from '../../dataplane/host.js';
 import { type Endpoint, isIpv6, wildcardLike } from '../../wire/address.js';
 import type { DatagramSocket, Sockets, Stream, StreamListener } from '../../wire/sockets.js';
 import { errorText } from '../../wire/text.js';
@@ -51,11 +52,14 @@ export class SystemSockets implements Sockets {
   }
 
   bind(local: Endpoint, receive: (bytes: Buffer, from: string) => void, member?: string): DatagramSocket {
-    const fd = addon().openControlSocket('udp', local, true);
+    // Each interface has its own socket for the group, so that none of them needs to allow sharing.
+    const link = member === undefined ? undefined : hostInterfaces().find(({ address }) => address === member);
+    const fd = addon().openControlSocket('udp', local, true, link?.index);
     const socket = createSocket(isIpv6(local.address) ? 'udp6' : 'udp4', (bytes, { address }) =>
       this.input(() => receive(bytes, address)),
     );
     socket.on('error', ignore).bind({ fd });
+    addon().forbidSharing(fd);
     try {
       if (member) socket.addMembership(local.address, member);
     } catch (error) {
