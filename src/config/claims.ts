@@ -7,12 +7,15 @@ export interface Claim {
   group: string;
   /** One IP address within the group. `undefined` claims the whole group, as a wildcard address does. */
   address: string | undefined;
+  /** Present if it is a socket address. */
+  socket?: Endpoint & { protocol: 'udp' | 'tcp' };
 }
 
 export function socketClaim(protocol: 'udp' | 'tcp', { address, port }: Endpoint): Claim {
   return {
     group: `${protocol} ${isIpv6(address) ? 6 : 4} ${port}`,
     address: address === wildcardLike(address) ? undefined : address,
+    socket: { protocol, address, port },
   };
 }
 

@@ -3,6 +3,7 @@
  * prints this list, and the gateway carries out the same list and nothing else.
  */
 import { isDeepStrictEqual } from 'node:util';
+import { type Steps, stepThrough } from '../time/steps.js';
 import type {
   Config,
   LegRole,
@@ -48,31 +49,31 @@ interface Rules<T> {
   consequence?(name: string, before: T): Consequence | undefined;
 }
 
-function compare<T extends object>(
+function* compare<T extends object>(
   kind: Change['kind'],
   before: ReadonlyMap<string, T> | undefined,
   after: ReadonlyMap<string, T>,
   rules: Rules<T>,
-) {
+): Steps<Change[]> {
   const changes: Change[] = [];
-  for (const name of before?.keys() ?? []) {
+  yield* stepThrough(before?.keys() ?? [], (name) => {
     if (!after.has(name)) changes.push({ kind, name, action: 'remove', interrupts: true, because: [] });
-  }
-  for (const [name, entry] of after) {
+  });
+  yield* stepThrough(after, ([name, entry]) => {
     const old = before?.get(name);
     if (!old) {
       changes.push({ kind, name, action: 'add', interrupts: false, because: [] });
-      continue;
+      return;
     }
     // A port's traits follow from its link, so they are not a setting of their own.
     const keys = isDeepStrictEqual(old, entry) ? [] : differing(old, entry).filter((key) => key !== 'traits');
     const consequence = rules.consequence?.(name, old);
-    if (keys.length === 0 && !consequence) continue;
+    if (keys.length === 0 && !consequence) return;
     const restart = consequence?.action === 'restart' || rules.restarts(keys, old, entry);
     const interrupts = restart || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
     const because = [...keys.map(kebab), ...(consequence ? [consequence.of] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
-  }
+  });
   return changes;
 }
 
@@ -135,16 +136,16 @@ export interface Circumstances {
  * A pseudowire that keeps one of its legs is updated in place, and is interrupted only if it loses the leg in use.
  * `restarted` holds the ports and peers that the plan restarts, such as `peer pe2`.
  */
-function pseudowireChanges(
+function* pseudowireChanges(
   before: Config | undefined,
   after: Config,
   restarted: ReadonlySet<string>,
   legInUse: Circumstances['legInUse'],
-): Change[] {
+): Steps<Change[]> {
   const restarts = (peer: string) => restarted.has(`peer ${peer}`);
   const keptLegs = (old: PseudowireConfig, now: PseudowireConfig) =>
     rolesOf(old).filter((role) => roleAfterReload(role, old, now, restarts));
-  const changes = compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
+  const changes = yield* compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
     restarts: (keys, old, now) =>
       keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan') || keptLegs(old, now).length === 0,
     consequence(_, old) {
@@ -156,23 +157,25 @@ function pseudowireChanges(
       return of === undefined ? undefined : { of, action: of.startsWith('port') ? 'restart' : 'update' };
     },
   });
-  return changes.map((change) => {
+  yield* stepThrough(changes, (change) => {
+    if (change.action !== 'update') return;
     const [old, now] = [before?.pseudowires.get(change.name), after.pseudowires.get(change.name)];
-    if (change.action !== 'update' || !old?.backup || !now) return change;
+    if (!old?.backup || !now) return;
     const kept = keptLegs(old, now);
-    if (kept.includes(legInUse?.(change.name) ?? 'primary')) return { ...change, interrupts: false };
-    return { ...change, interrupts: true, because: [...change.because, `frames move to the ${kept.join()}`] };
+    change.interrupts = !kept.includes(legInUse?.(change.name) ?? 'primary');
+    if (change.interrupts) change.because.push(`frames move to the ${kept.join()}`);
   });
+  return changes;
 }
 
 /** The peers that have legs, all of which are in standby. Closing such a peer stops no frame. */
-function standbyPeers({ pseudowires }: Config, legInUse: Circumstances['legInUse']): Set<string> {
+function* standbyPeers({ pseudowires }: Config, legInUse: Circumstances['legInUse']): Steps<Set<string>> {
   const [standby, used] = [new Set<string>(), new Set<string>()];
-  for (const [name, pseudowire] of pseudowires) {
+  yield* stepThrough(pseudowires, ([name, pseudowire]) => {
     const inUse = pseudowire.backup && legInUse?.(name) === 'backup' ? 1 : 0;
     for (const [index, carrier] of carriersOf(pseudowire).entries())
       if (carrier.kind !== 'local') (index === inUse ? used : standby).add(carrier.peer);
-  }
+  });
   for (const peer of used) standby.delete(peer);
   return standby;
 }
@@ -190,40 +193,40 @@ function settingsChanges(before: Config, after: Config, routerIdChanges: boolean
 }
 
 /** Without `before`, this is the plan of a start. */
-export function planChanges(
+export function* planChanges(
   before: Config | undefined,
   after: Config,
   { resetPort, routerIdChanges, legInUse }: Circumstances,
-): Change[] {
+): Steps<Change[]> {
   // LDP and BGP sessions are known by the Router ID, so they begin again when it changes.
   const ofRouterId = (action: Consequence['action']) => (routerIdChanges ? { of: 'router-id', action } : undefined);
-  const ports = compare('port', before?.ports, after.ports, {
+  const ports = yield* compare('port', before?.ports, after.ports, {
     ...portRules,
     consequence: (name) => (name === resetPort ? { of: 'reset', action: 'restart' } : undefined),
   });
-  const peers = compare('peer', before?.peers, after.peers, {
+  const peers = yield* compare('peer', before?.peers, after.peers, {
     ...peerRules,
     consequence: (_, { signalling }) => (signalling === 'ldp' ? ofRouterId('update') : undefined),
   });
   if (before && peers.some(({ interrupts }) => interrupts)) {
-    const standby = standbyPeers(before, legInUse);
+    const standby = yield* standbyPeers(before, legInUse);
     for (const change of peers) change.interrupts &&= !standby.has(change.name);
   }
 
   const restarted = new Set(
     [...ports, ...peers].filter(({ action }) => action === 'restart').map(({ kind, name }) => `${kind} ${name}`),
   );
-  const pseudowires = pseudowireChanges(before, after, restarted, legInUse);
+  const pseudowires = yield* pseudowireChanges(before, after, restarted, legInUse);
   const ofRestart = ({ sites }: VplsConfig): Consequence | undefined => {
     const used = sites.flatMap(({ circuits }) => circuits.map(({ port }) => `port ${port}`));
     const of = used.find((each) => restarted.has(each));
     return of === undefined ? undefined : { of, action: 'update' };
   };
-  const neighbors = compare('bgp', before?.neighbors, after.neighbors, {
+  const neighbors = yield* compare('bgp', before?.neighbors, after.neighbors, {
     ...neighborRules,
     consequence: () => ofRouterId('restart'),
   });
-  const vpls = compare('vpls', before?.vpls, after.vpls, {
+  const vpls = yield* compare('vpls', before?.vpls, after.vpls, {
     ...vplsRules,
     consequence: (_, old) => ofRestart(old) ?? ofRouterId('update'),
   });

@@ -169,6 +169,13 @@ export class Lmi implements SideOwner {
     if (changed && this.settings.asynchronous) this.network?.announce(changed, false);
   }
 
+  /** Lists the PVC as new and inactive, without a moment in which it is reported as deleted. */
+  renewPvc(dlci: number): void {
+    this.setPvc(dlci, false);
+    this.table.remove(dlci);
+    this.table.set(dlci, false);
+  }
+
   removePvc(dlci: number): void {
     const removed = this.table.remove(dlci);
     if (removed && this.settings.asynchronous) this.network?.announce(removed, true);

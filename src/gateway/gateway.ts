@@ -1,18 +1,26 @@
 /**
  * The gateway makes what runs match the configuration. It makes one plan for each reload, and runs that plan on every
  * collection of entries and every protocol in the same way. Call it, and what it holds, from inside `platform.run`.
+ *
+ * The daemon runs a reload in steps, between which LMI, the peers and the timers go on. An entry that the reload
+ * restarts is closed for some of those steps, so nothing else may change the gateway's entries until it is over.
  */
 import type { Config, PeerConfig, PortConfig, PseudowireConfig } from '../config/config.js';
 import { type Change, planChanges } from '../config/plan.js';
+import { type Size, sizeOf } from '../config/size.js';
 import type { Dataplane } from '../dataplane/dataplane.js';
+import { runAtOnce, type Steps, stepThrough } from '../time/steps.js';
 import type { Timer } from '../time/timers.js';
 import type { TopologyEvent } from '../vlanhello/events.js';
 import { dotted } from '../wire/address.js';
+import { shortages } from './budget.js';
 import { type AnyCarrier, type AnyPeer, type AnyPort, type AnyPseudowire, createCarrier, createLine } from './kinds.js';
 import { L2tp } from './l2tp/protocol.js';
 import type { HelloAgent } from './lines/ethernet.js';
+import { Arrivals } from './model/arrivals.js';
 import { Collection, named, Plan } from './model/collection.js';
 import type { Context, GatewayEvent } from './model/context.js';
+import { FanOut } from './model/fan-out.js';
 import { Listeners } from './model/listeners.js';
 import { Port } from './model/port.js';
 import type { Protocol, Signalling } from './model/protocol.js';
@@ -21,7 +29,7 @@ import { Rows } from './model/rows.js';
 import { Mpls } from './mpls/protocol.js';
 import type { Platform } from './platform/platform.js';
 import { RouterId, type RouterIdChoice } from './router-id.js';
-import { CannotApply, tryResources } from './trial.js';
+import { CannotApply, reserveRows, tryResources } from './trial.js';
 import { ChannelMonitor } from './vccv/monitor.js';
 import { Bgp } from './vpls/protocol.js';
 
@@ -40,6 +48,8 @@ export class Gateway implements Context {
   readonly dataplane: Dataplane;
   readonly listeners: Listeners;
   readonly rows = new Rows();
+  readonly arrivals = new Arrivals();
+  readonly fanOut = new FanOut();
   readonly ports: Collection<PortConfig, AnyPort>;
   readonly peers: Collection<PeerConfig, AnyPeer>;
   readonly pseudowires: Collection<PseudowireConfig, AnyPseudowire>;
@@ -54,6 +64,10 @@ export class Gateway implements Context {
   private readonly protocols: Protocol[];
   private readonly workers: number;
   private readonly errorTimer: Timer;
+  /** That of {@link config}. */
+  private size: Size | undefined;
+  private reloading = false;
+  private stopping = false;
   /** During a reload: the ports whose links were opened while it was checked. */
   private triedPorts = new Map<string, AnyPort>();
   private readonly helloAgent: HelloAgent = {
@@ -73,8 +87,12 @@ export class Gateway implements Context {
       { workers: this.workers, takingOver },
       {
         control: (packet) => this.l2tp.receive(packet),
-        portFrame: (row, frame) => this.rows.port.get(row)?.receive(frame),
-        portState: (row, fault) => this.rows.port.get(row)?.linkChanged(fault),
+        portFrame: (row, frame) => {
+          // The row may be that of a link which a reload has opened and has not put to use yet.
+          const port = this.rows.port.get(row);
+          if (port?.row === row) port.receive(frame);
+        },
+        portState: (row, fault) => this.rows.port.get(row)?.linkChanged(fault, row),
         circuitFrame: (row, frame) => this.rows.circuit.get(row)?.receive?.(frame),
         channelPacket: (row, channelType, payload) => this.monitorAt(row)?.channelPacket(channelType, payload),
         heartbeatLost: (row) => this.monitorAt(row)?.heartbeatLost(),
@@ -112,9 +130,13 @@ export class Gateway implements Context {
       (name, config) => new Pseudowire(this, name, config, directory),
     );
 
-    this.routerId = new RouterId(platform, { reliedOn: () => this.reliesOnRouterId(), changed: () => this.replan() });
+    this.routerId = new RouterId(platform, {
+      reliedOn: () => this.reliesOnRouterId(),
+      // During a reload this does nothing, and the Router ID reports the change again a second later.
+      changed: () => this.reloading || this.replan(),
+    });
     this.errorTimer = platform.timers.create(() => {
-      for (const port of this.ports.values()) port.reportErrors();
+      for (const port of this.ports.values()) if (port.link) port.reportErrors();
       this.errorTimer.start(errorReportInterval);
     });
     this.errorTimer.start(errorReportInterval);
@@ -131,17 +153,34 @@ export class Gateway implements Context {
 
   /** What {@link apply} would do. */
   plan(config: Config): Change[] {
-    return this.makePlan(config).plan.changes;
+    return runAtOnce(this.planInSteps(config));
+  }
+
+  *planInSteps(config: Config): Steps<Change[]> {
+    const { plan } = yield* this.untilShutdown(this.makePlan(config));
+    return plan.changes;
   }
 
   /** Applies the difference, or throws {@link CannotApply} and changes nothing. */
   apply(config: Config): Change[] {
-    const { plan, routerId } = this.makePlan(config);
-    const needs = this.protocols.map((protocol) => protocol.needs(config));
-    const create = (name: string, port: PortConfig) => this.createPort(name, port);
-    this.triedPorts = tryResources(this, plan, needs, { running: this.ports, create });
-    this.commit(plan, routerId);
-    return plan.changes;
+    return runAtOnce(this.applyInSteps(config));
+  }
+
+  /** A shutdown ends the steps wherever they are, with {@link CannotApply}. */
+  *applyInSteps(config: Config): Steps<Change[]> {
+    if (this.reloading) throw new Error('a reload is under way');
+    this.reloading = true;
+    try {
+      return yield* this.untilShutdown(this.tryAndCommit(config));
+    } finally {
+      this.reloading = false;
+    }
+  }
+
+  /** Throws {@link CannotApply} if the process lacks the descriptors or the memory for a configuration of this size. */
+  admit(size: Size): void {
+    const obstacles = shortages(this.size, size, this.platform.capacity());
+    if (obstacles.length > 0) throw new CannotApply(obstacles);
   }
 
   /** Closes the port and opens it again. Its pseudowires start afresh. */
@@ -152,6 +191,7 @@ export class Gateway implements Context {
   /** Tells the peers, waits a little for their acknowledgements, and closes everything. */
   shutDown(done: () => void): void {
     const { timers } = this.platform;
+    this.stopping = true;
     this.subscribers.clear();
     this.errorTimer.stop();
     this.routerId.stop();
@@ -183,25 +223,62 @@ export class Gateway implements Context {
     return (uses.length > 0 ? uses : [this.l2tp.routerIdUse]).includes('relied-on');
   }
 
-  private makePlan(config: Config, resetPort?: string): { plan: Plan; routerId: RouterIdChoice } {
+  private *untilShutdown<T>(steps: Steps<T>): Steps<T> {
+    while (!this.stopping) {
+      const step = steps.next();
+      if (step.done) return step.value;
+      yield;
+    }
+    throw new CannotApply(['The daemon is stopping.']);
+  }
+
+  private *tryAndCommit(config: Config): Steps<Change[]> {
+    const size = sizeOf(config);
+    this.admit(size);
+    const { plan, routerId } = yield* this.makePlan(config);
+    const needs = this.protocols.map((protocol) => protocol.needs(config));
+    const create = (name: string, port: PortConfig) => this.createPort(name, port);
+    reserveRows(this, plan, this.size, size);
+    this.triedPorts = yield* tryResources(this, plan, needs, { running: this.ports, size: this.size, create });
+    this.size = size;
+    yield* this.commit(plan, routerId);
+    return plan.changes;
+  }
+
+  private *makePlan(config: Config, resetPort?: string): Steps<{ plan: Plan; routerId: RouterIdChoice }> {
     if (config.node.workers !== this.workers) {
       throw new CannotApply([`node.workers: it is ${this.workers}, and a change needs a restart of the daemon.`]);
     }
     const routerId = this.routerId.choose(config);
     const routerIdChanges = routerId.value !== this.routerId.value;
     const legInUse = (name: string) => this.pseudowires.get(name)?.inUse?.role;
-    const changes = planChanges(this.config, config, { resetPort, routerIdChanges, legInUse });
-    return { plan: new Plan(config, routerId.value, changes), routerId };
+    const changes = yield* planChanges(this.config, config, { resetPort, routerIdChanges, legInUse });
+    const plan = yield* Plan.of(config, routerId.value, changes);
+    // Between the steps the host may have changed, or a peer may have come to rely on the present Router ID.
+    const latest = this.routerId.choose(config);
+    return latest.value === routerId.value ? { plan, routerId: latest } : yield* this.makePlan(config, resetPort);
   }
 
   /** Runs a plan under the same configuration: to reset a port, for a new default Router ID, or after a hand-over. */
   replan(resetPort?: string): void {
     if (!this.config) return;
-    const { plan, routerId } = this.makePlan(this.config, resetPort);
-    this.commit(plan, routerId);
+    if (this.reloading) throw new Error('a reload is under way');
+    const { plan, routerId } = runAtOnce(this.makePlan(this.config, resetPort));
+    runAtOnce(this.commit(plan, routerId));
   }
 
-  private commit(plan: Plan, routerId: RouterIdChoice): void {
+  private *commit(plan: Plan, routerId: RouterIdChoice): Steps {
+    try {
+      yield* stepThrough(plan.changesOf('pseudowire', 'add', 'restart', 'update'), ({ name }) =>
+        this.arrivals.add(named(plan.config.pseudowires, name)),
+      );
+      yield* this.runPasses(plan, routerId);
+    } finally {
+      this.arrivals.clear();
+    }
+  }
+
+  private *runPasses(plan: Plan, routerId: RouterIdChoice): Steps {
     const { protocols } = this;
     this.config = plan.config;
     this.routerId.adopt(plan.config, routerId);
@@ -210,11 +287,13 @@ export class Gateway implements Context {
 
     // Each collection may depend on those before it.
     const collections = [this.ports, this.peers, this.pseudowires, ...protocols.flatMap((each) => each.collections)];
-    for (const { name } of plan.stepsFor('port', 'remove', 'restart')) named(this.ports, name).beforeClose(plan);
+    yield* stepThrough(plan.changesOf('port', 'remove', 'restart'), ({ name }) =>
+      named(this.ports, name).beforeClose(plan),
+    );
     for (const protocol of protocols) protocol.begin(plan);
-    for (const collection of collections.toReversed()) collection.closePass(plan);
+    for (const collection of collections.toReversed()) yield* collection.closePass(plan);
     for (const protocol of protocols) protocol.beforeOpening(plan);
-    for (const collection of collections) collection.openPass(plan);
+    for (const collection of collections) yield* collection.openPass(plan, this.fanOut);
     this.listeners.set('trial', []);
     this.triedPorts.clear();
   }

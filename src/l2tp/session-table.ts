@@ -7,6 +7,7 @@ import { Queue } from '../wire/queue.js';
 import { pseudowireTypes } from './avps.js';
 import type { Connection, Environment } from './connection.js';
 import { describeEndId, type EndId, readingsOf } from './end-id.js';
+import { HeldRequests } from './held-requests.js';
 import { missingAvp, type ReceivedMessage } from './message.js';
 import { disconnectResults, errorCodes, generalError, type Result } from './results.js';
 import type { SessionIds } from './session-ids.js';
@@ -29,6 +30,10 @@ export class SessionTable {
   /** The most sessions that there have been at once. */
   mostEver = 0;
 
+  /** Whether a reload is about to add the pseudowire with this Remote End ID. */
+  expects: (id: EndId) => boolean = () => false;
+
+  private readonly held = new HeldRequests();
   private readonly byEndId = new Map<EndId, Session>();
   private readonly waiting = new Queue<Session>();
   /** Gives the waiting sessions their turns once the present work is done, so that several changes share a message. */
@@ -75,6 +80,7 @@ export class SessionTable {
   setConnection(connection: Connection | undefined): void {
     this.connection = connection;
     this.unknownRequests.clear();
+    this.held.clear();
     for (let session = this.waiting.shift(); session; session = this.waiting.shift()) session.queued = false;
     for (const session of this.byEndId.values()) session.connectionChanged();
   }
@@ -102,7 +108,9 @@ export class SessionTable {
       const session = this.waiting.shift();
       if (!session) return;
       session.queued = false;
-      session.takeTurn(this.connection);
+      const { connection } = this;
+      for (const message of this.held.take(session.terms.id)) this.receive(connection, message);
+      session.takeTurn(connection);
     }
   }
 
@@ -110,6 +118,7 @@ export class SessionTable {
     const received = { connection, message };
     const { type, avps } = message;
     const { localSessionId = 0, remoteSessionId = 0 } = avps;
+    if (this.held.absorb(message)) return;
     if (type === 'OCRQ') {
       const result = disconnectResults.permanentlyUnavailable;
       return this.refuse(received, { result, message: 'outgoing calls are not supported' });
@@ -142,7 +151,12 @@ export class SessionTable {
     const session = readingsOf(remoteEndId)
       .map((id) => this.byEndId.get(id))
       .find(Boolean);
-    if (session) return session.takeRequest(received);
+    if (session) {
+      this.held.take(session.terms.id);
+      return session.takeRequest(received);
+    }
+    const expected = readingsOf(remoteEndId).find(this.expects);
+    if (expected !== undefined && this.held.hold(expected, message)) return;
     if (!Object.values<unknown>(pseudowireTypes).includes(pseudowireType)) {
       return this.refuse(received, { result: disconnectResults.unsupportedType });
     }

@@ -40,7 +40,12 @@ export class Daemon {
     this.doctor = platform.run(() => new Doctor(this.gateway, busy));
     const api = apiRoutes(this);
     this.listeners = new Listeners({
-      api: { ...open, ...api, ...diagnosisRoutes(this.doctor, api), ...pingRoutes(this.gateway, busy) },
+      api: this.reloader.guard({
+        ...open,
+        ...api,
+        ...diagnosisRoutes(this.doctor, api),
+        ...pingRoutes(this.gateway, busy),
+      }),
       public: open,
     });
   }
@@ -70,6 +75,7 @@ export class Daemon {
     if (this.ready) this.log.write('info', 'stopping');
     this.ready = false;
     notifySystemd('STOPPING=1');
+    this.reloader.stop();
     this.doctor.stop();
     this.listeners.close();
     await new Promise<void>((resolve) => this.gateway.platform.run(() => this.gateway.shutDown(resolve)));

@@ -1,5 +1,6 @@
 /** The model of a pseudowire with two carriers and a monitor on each, apart from any protocol. */
 import { expect, test } from 'vitest';
+import { FanOut } from '../../src/gateway/model/fan-out.js';
 import { Port } from '../../src/gateway/model/port.js';
 import { Pseudowire } from '../../src/gateway/model/pseudowire.js';
 import { Rows } from '../../src/gateway/model/rows.js';
@@ -14,6 +15,7 @@ function withTwoCarriers() {
   const circuits = new Map<number, any>();
   const context: any = {
     rows: new Rows(),
+    fanOut: new FanOut(),
     platform: { wallTime: () => 0, timers: new Timers(), random: Buffer.alloc },
     emit: () => {},
     dataplane: {
@@ -33,7 +35,13 @@ function withTwoCarriers() {
     update: () => name,
     remove: () => {},
   }));
-  const monitor: any = { outranksCircuit: false, details: { state: 'up' }, follow: () => {}, stop: () => {} };
+  const monitor: any = {
+    outranksCircuit: false,
+    details: { state: 'up' },
+    follow: () => {},
+    setCircuitDown: () => {},
+    stop: () => {},
+  };
   const unused = [...carriers];
   const directory: any = {
     port: () => port,

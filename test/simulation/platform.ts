@@ -2,7 +2,7 @@
 import type { HostInterface } from '../../src/dataplane/addon.js';
 import type { DataplaneEvents, DataplaneOptions } from '../../src/dataplane/dataplane.js';
 import { HostWatchers } from '../../src/gateway/platform/host-watchers.js';
-import type { Platform, Resolution, Route } from '../../src/gateway/platform/platform.js';
+import type { Capacity, Platform, Resolution, Route } from '../../src/gateway/platform/platform.js';
 import type { Timers } from '../../src/time/timers.js';
 import { isIpv6 } from '../../src/wire/address.js';
 import type { Random } from '../../src/wire/random.js';
@@ -17,6 +17,8 @@ export class SimulatedPlatform implements Platform {
   readonly sockets: SimulatedSockets;
   readonly hostName = 'simulated';
   readonly dataplanes: SimulatedDataplane[] = [];
+  /** A test may lower these. */
+  readonly limits: Capacity = { descriptorLimit: Infinity, freeMemory: Infinity, heapLimit: Infinity, heapSize: 0 };
 
   private readonly hostWatchers: HostWatchers;
   private running = true;
@@ -53,6 +55,17 @@ export class SimulatedPlatform implements Platform {
     const dataplane = new SimulatedDataplane(this.host, events, options);
     this.dataplanes.push(dataplane);
     return dataplane;
+  }
+
+  capacity(): Capacity {
+    return this.limits;
+  }
+
+  boundAddresses(protocol: 'udp' | 'tcp'): Map<number, string[]> {
+    const byPort = new Map<number, string[]>();
+    for (const { local } of protocol === 'udp' ? this.host.udp.sockets : this.host.tcp.listeners)
+      byPort.set(local.port, [...(byPort.get(local.port) ?? []), local.address]);
+    return byPort;
   }
 
   route(remote: string, local: string | undefined): Route {

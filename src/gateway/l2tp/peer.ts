@@ -215,6 +215,7 @@ export class L2tpPeer extends Peer {
         otherWays(platform, this.config, this.locator?.addresses ?? [], present, this.sourceAtConnect),
       changed: () => this.review(),
     });
+    this.control.sessions.expects = (id) => this.context.arrivals.hasSession(this.name, id);
     if (!this.enabled) this.control.reset(false);
   }
 

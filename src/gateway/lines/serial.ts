@@ -29,12 +29,14 @@ export class SerialLine implements Line {
     const { context, port } = this;
     if (type === 'none') return this.close();
     const settings = { ...rest, type, headerLength, maxFrame };
-    this.lmi?.configure(settings);
-    this.lmi ??= new Lmi(settings, context.platform.timers, {
+    if (this.lmi) return this.lmi.configure(settings);
+    this.lmi = new Lmi(settings, context.platform.timers, {
       send: (frame) => context.dataplane.sendToPort(port.row, frame),
       linkChanged: () => port.lineChanged(),
       pvcChanged: (dlci) => port.attachments.get(dlci)?.owner.refresh(),
     });
+    // The router may poll before a large reload has opened all of the port's circuits.
+    for (const dlci of context.arrivals.dlcisOn(port.name)) this.lmi.renewPvc(dlci);
   }
 
   setLinkUp(up: boolean): void {
@@ -55,7 +57,9 @@ export class SerialLine implements Line {
   }
 
   removeCircuit({ dlci }: Attachment): void {
-    if (dlci !== undefined) this.lmi?.removePvc(dlci);
+    if (dlci === undefined) return;
+    if (this.context.arrivals.dlcisOn(this.port.name).has(dlci)) this.lmi?.renewPvc(dlci);
+    else this.lmi?.removePvc(dlci);
   }
 
   save(): SerialLineState {

@@ -2,32 +2,42 @@
  * Carries out the plan of a reload on the named entries of one kind, such as all the ports.
  *
  * A plan runs in two passes. The first closes everything that is removed or restarted, so that its DLCIs, IDs and
- * addresses are free. The second updates what stays, and opens what is new or restarted.
+ * addresses are free. The second updates what stays, and opens what is new or restarted. Both go in
+ * steps, between which the gateway answers its routers and peers.
  */
 import type { Config } from '../../config/config.js';
 import type { Change } from '../../config/plan.js';
+import { type Steps, stepThrough } from '../../time/steps.js';
+import type { FanOut } from './fan-out.js';
 import type { Kind } from './reasons.js';
 
 export class Plan {
-  private readonly closing: ReadonlySet<string>;
+  private readonly byKind = new Map<Change['kind'], Map<string, Change>>();
 
-  constructor(
+  private constructor(
     /** The configuration that is in force afterwards. */
     readonly config: Config,
     readonly routerId: number,
     readonly changes: Change[],
-  ) {
-    const closing = changes.filter(({ action }) => action === 'remove' || action === 'restart');
-    this.closing = new Set(closing.map(({ kind, name }) => `${kind} ${name}`));
+  ) {}
+
+  static *of(config: Config, routerId: number, changes: Change[]): Steps<Plan> {
+    const plan = new Plan(config, routerId, changes);
+    yield* stepThrough(changes, (change) => {
+      const ofKind = plan.byKind.get(change.kind) ?? new Map<string, Change>();
+      plan.byKind.set(change.kind, ofKind.set(change.name, change));
+    });
+    return plan;
   }
 
   /** Whether the first pass closes this entry. */
   closes(kind: Kind, name: string): boolean {
-    return this.closing.has(`${kind} ${name}`);
+    const action = this.byKind.get(kind)?.get(name)?.action;
+    return action === 'remove' || action === 'restart';
   }
 
-  stepsFor(kind: Kind, ...actions: Change['action'][]): Change[] {
-    return this.changes.filter((change) => change.kind === kind && actions.includes(change.action));
+  *changesOf(kind: Kind, ...actions: Change['action'][]): Generator<Change> {
+    for (const change of this.byKind.get(kind)?.values() ?? []) if (actions.includes(change.action)) yield change;
   }
 }
 
@@ -48,8 +58,8 @@ export interface Entry<Settings> {
 
 /** A {@link Collection} as the gateway sees it. */
 export interface Passes {
-  closePass(plan: Plan): void;
-  openPass(plan: Plan): void;
+  closePass(plan: Plan): Steps;
+  openPass(plan: Plan, fanOut: FanOut): Steps;
 }
 
 export function named<T>(map: ReadonlyMap<string, T>, name: string): T {
@@ -67,29 +77,28 @@ export class Collection<Settings, T extends Entry<Settings>> extends Map<string,
     super();
   }
 
-  closePass(plan: Plan): void {
+  *closePass(plan: Plan): Steps {
     const section = this.sectionOf(plan.config);
-    for (const { name, action } of plan.stepsFor(this.kind, 'remove', 'restart', 'update')) {
+    yield* stepThrough(plan.changesOf(this.kind, 'remove', 'restart', 'update'), ({ name, action }) => {
       const entry = named(this, name);
-      if (action === 'update') {
-        entry.beforeUpdate?.(named(section, name), plan);
-        continue;
-      }
+      if (action === 'update') return entry.beforeUpdate?.(named(section, name), plan);
       entry.close(action === 'remove' ? 'removed' : 'changed', section.get(name));
-      if (action === 'restart' && entry.accepts?.(named(section, name)) !== false) continue;
+      if (action === 'restart' && entry.accepts?.(named(section, name)) !== false) return;
       entry.dispose?.();
       this.delete(name);
-    }
+    });
   }
 
-  openPass(plan: Plan): void {
+  *openPass(plan: Plan, fanOut: FanOut): Steps {
     const section = this.sectionOf(plan.config);
-    for (const { name } of plan.stepsFor(this.kind, 'update')) named(this, name).update(named(section, name));
-    for (const { name } of plan.stepsFor(this.kind, 'add', 'restart')) {
+    yield* fanOut.stepThrough(plan.changesOf(this.kind, 'update'), ({ name }) =>
+      named(this, name).update(named(section, name)),
+    );
+    yield* stepThrough(plan.changesOf(this.kind, 'add', 'restart'), ({ name }) => {
       const settings = named(section, name);
       const entry = this.get(name) ?? this.create(name, settings);
       this.set(name, entry);
       entry.open(settings);
-    }
+    });
   }
 }

@@ -1,6 +1,8 @@
 /** What every part of a gateway shares, and the events by which the parts tell the operator what happens. */
 import type { Dataplane } from '../../dataplane/dataplane.js';
 import type { Platform } from '../platform/platform.js';
+import type { Arrivals } from './arrivals.js';
+import type { FanOut } from './fan-out.js';
 import type { Listeners } from './listeners.js';
 import type { Down, Kind } from './reasons.js';
 import type { Rows } from './rows.js';
@@ -23,6 +25,8 @@ export interface Context {
   readonly dataplane: Dataplane;
   readonly rows: Rows;
   readonly listeners: Listeners;
+  readonly arrivals: Arrivals;
+  readonly fanOut: FanOut;
   /** Set while another process still holds the sockets that this gateway is about to take over. */
   readonly takingOver: boolean;
   emit(event: GatewayEvent): void;

@@ -4,6 +4,7 @@ import type { Timer } from '../../time/timers.js';
 import { isIpv6, isLinkLocal, zoneOf } from '../../wire/address.js';
 import { jittered } from '../../wire/random.js';
 import type { Platform, Route } from '../platform/platform.js';
+import { isShortage } from '../platform/probes.js';
 import type { Down } from './reasons.js';
 
 export interface LocatorOwner {
@@ -20,6 +21,8 @@ const mostAddresses = 8;
 
 export function explainRoute(route: Route, remote: string, local: string | undefined): Down<'peer'> | undefined {
   if (!('error' in route)) return undefined;
+  if (isShortage(route.error))
+    return { reason: 'no-route', detail: `The route to ${remote} could not be looked up (${route.error}).` };
   const zoneless = [remote, local].find((address) => address && isLinkLocal(address) && !zoneOf(address));
   if (zoneless)
     return { reason: 'no-route', detail: `A link-local address needs its interface, as in ${zoneless}%eth0.` };

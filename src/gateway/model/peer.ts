@@ -114,6 +114,6 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   }
 
   protected refreshPseudowires(): void {
-    for (const pseudowire of this.circuits.values()) pseudowire.refresh();
+    this.context.fanOut.toEach(this.circuits, (pseudowire) => pseudowire.refresh());
   }
 }

@@ -146,7 +146,9 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     this.review();
   }
 
-  linkChanged(fault: Fault | undefined): void {
+  /** `row` may be that of the link which {@link tryLink} has opened. */
+  linkChanged(fault: Fault | undefined, row = this.row): void {
+    if (row === this.nextLink?.row) return void (this.nextLink.fault = fault);
     this.linkFault = fault;
     this.review();
   }
@@ -197,6 +199,6 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
   }
 
   private refreshCircuits(): void {
-    for (const { owner } of this.attachments.values()) owner.refresh();
+    this.context.fanOut.toEach(this.attachments, ({ owner }) => owner.refresh());
   }
 }

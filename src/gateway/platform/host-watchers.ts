@@ -34,6 +34,7 @@ class Audience {
 export class HostWatchers {
   private readonly ofRouting: Audience;
   private readonly ofEverything: Audience;
+  private readonly retryTimer: Timer;
   private unsubscribe: (() => void) | undefined;
 
   /** The subscription is open while anyone watches. `call` runs one watcher, so that an exception spares the others. */
@@ -44,22 +45,46 @@ export class HostWatchers {
   ) {
     this.ofRouting = new Audience(timers, call);
     this.ofEverything = new Audience(timers, call);
+    this.retryTimer = timers.create(() => {
+      if (this.watched) this.openSubscription();
+      this.announce('routing');
+    });
+  }
+
+  private get watched(): boolean {
+    return this.ofRouting.watchers.size + this.ofEverything.watchers.size > 0;
+  }
+
+  /** Something about the host could not be found out, so every watcher is to look again in a while. */
+  retryLater(): void {
+    if (!this.retryTimer.running) this.retryTimer.start(delays.longest);
   }
 
   add(changed: () => void, neighbours = false): () => void {
-    this.unsubscribe ??= this.subscribe((change) => {
-      if (change === 'routing') this.ofRouting.callSoon();
-      this.ofEverything.callSoon();
-    });
+    this.openSubscription();
     const { watchers, timer } = neighbours ? this.ofEverything : this.ofRouting;
     const watcher = { changed };
     watchers.add(watcher);
     return () => {
       watchers.delete(watcher);
       if (watchers.size === 0) timer.stop();
-      if (this.ofRouting.watchers.size + this.ofEverything.watchers.size > 0) return;
+      if (this.watched) return;
       this.unsubscribe?.();
       this.unsubscribe = undefined;
     };
+  }
+
+  private openSubscription(): void {
+    try {
+      this.unsubscribe ??= this.subscribe((change) => this.announce(change));
+    } catch {
+      // Descriptors or memory are short. Until they are not, the retries stand in for the kernel's announcements.
+      this.retryLater();
+    }
+  }
+
+  private announce(change: HostChange): void {
+    if (change === 'routing') this.ofRouting.callSoon();
+    this.ofEverything.callSoon();
   }
 }

@@ -12,6 +12,16 @@ export type { Route };
 /** `addresses` has at least one, in the order that the resolver prefers. */
 export type Resolution = { addresses: string[] } | { error: string };
 
+/** The limits of the process. Sizes are in octets, and a limit that is unknown is Infinity. */
+export interface Capacity {
+  descriptorLimit: number;
+  /** How much more memory it can take before it meets a limit, or the host has none left. */
+  freeMemory: number;
+  heapLimit: number;
+  /** The memory that the heap has now, including garbage. */
+  heapSize: number;
+}
+
 export interface Platform {
   readonly timers: Timers;
   readonly random: Random;
@@ -22,6 +32,9 @@ export interface Platform {
   /** Milliseconds since 1970, for people. No timer depends on it. */
   wallTime(): number;
   openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane;
+  capacity(): Capacity;
+  /** By port number, the addresses at which any program of this host receives UDP or accepts TCP. It may throw. */
+  boundAddresses(protocol: 'udp' | 'tcp'): Map<number, string[]>;
   route(remote: string, local: string | undefined): Route;
   /** One for each IPv4 address of an interface that is set up, in the kernel's order. */
   interfaces(): HostInterface[];

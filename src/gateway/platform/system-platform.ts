@@ -1,14 +1,17 @@
 /** The platform of the running daemon: the real clock, the real network and the addon. */
-import { lookup } from 'node:dns';
 import { hostname } from 'node:os';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
 import { hostInterfaces, nextHopTo, routeTo, subscribeToHost } from '../../dataplane/host.js';
 import { openDataplane } from '../../dataplane/native.js';
 import { Timers } from '../../time/timers.js';
-import { canonicalAddress } from '../../wire/address.js';
 import { secureRandom } from '../../wire/random.js';
+import { descriptorReserve } from '../budget.js';
+import { boundAddresses } from './bound-addresses.js';
+import { descriptorLimit, systemCapacity } from './capacity.js';
 import { HostWatchers } from './host-watchers.js';
 import type { Platform, Resolution } from './platform.js';
+import { keepingLastAnswers } from './probes.js';
+import { Resolver, systemLookUp } from './resolver.js';
 import { SystemSockets } from './system-sockets.js';
 import { followingZones } from './zones.js';
 
@@ -17,12 +20,20 @@ export class SystemPlatform implements Platform {
   readonly random = secureRandom;
   readonly sockets = new SystemSockets((action) => this.input(action));
   readonly hostName = hostname();
-  readonly route = routeTo;
-  readonly interfaces = hostInterfaces;
-  readonly nextHop = nextHopTo;
+  private readonly probes = keepingLastAnswers({ route: routeTo, interfaces: hostInterfaces, nextHop: nextHopTo }, () =>
+    this.hostWatchers.retryLater(),
+  );
+  readonly route = this.probes.route;
+  readonly interfaces = this.probes.interfaces;
+  readonly nextHop = this.probes.nextHop;
+  readonly capacity = systemCapacity;
+  readonly boundAddresses = boundAddresses;
   readonly wallTime = Date.now;
 
-  private readonly hostWatchers = new HostWatchers(
+  private readonly resolver = new Resolver(systemLookUp, descriptorReserve(descriptorLimit()).lookUps, () =>
+    performance.now(),
+  );
+  private readonly hostWatchers: HostWatchers = new HostWatchers(
     this.timers,
     (changed) => (this.unsubscribe = subscribeToHost((change) => this.input(() => changed(change)))),
     (changed) => this.contain(changed),
@@ -97,10 +108,7 @@ export class SystemPlatform implements Platform {
   }
 
   resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void {
-    lookup(name, { family, all: true }, (error, found) => {
-      const addresses = error ? [] : [...new Set(found.flatMap(({ address }) => canonicalAddress(address) ?? []))];
-      this.input(() => done(addresses.length > 0 ? { addresses } : { error: error?.code ?? 'EINVAL' }));
-    });
+    this.resolver.resolve(name, family, (resolution) => this.input(() => done(resolution)));
   }
 
   private get now(): number {

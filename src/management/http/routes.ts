@@ -7,6 +7,7 @@ import { printable } from '../../wire/text.js';
 import { capturePeer, capturePort, capturePseudowire } from './capture.js';
 import type { Daemon } from '../daemon.js';
 import { daemonMetrics } from '../metrics/process.js';
+import { changesJson } from '../reloader.js';
 import { peerDetails, portDetails, pseudowireDetails } from '../views/details.js';
 import { switchesOf } from '../views/vlanhello.js';
 import { type RouteRequest, type Handler, Refusal, type Routes, sendJson, sendPieces } from './server.js';
@@ -79,6 +80,7 @@ function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collectio
 }
 
 const mostMacs = 200_000;
+const reloadTimeout = 600_000;
 
 /** The management API. */
 export function apiRoutes(daemon: Daemon): Routes {
@@ -89,8 +91,11 @@ export function apiRoutes(daemon: Daemon): Routes {
     'GET /v1/status': (response) => sendPieces(response, 'application/json', statusJson(gateway)),
     'GET /v1/events': (response) => events.monitor(response.setTimeout(0)),
     'POST /v1/reload': async (response, request) => {
+      // A large reload may take longer than a client is allowed to be idle.
+      response.setTimeout(reloadTimeout);
       const outcome = await daemon.reloader.reload(flag(request, 'dry-run', 'false'));
-      sendJson(response, 'errors' in outcome ? 422 : 200, outcome);
+      if ('errors' in outcome) sendJson(response, 422, outcome);
+      else await sendPieces(response, 'application/json', changesJson(outcome.changes));
     },
     'GET /v1/log': (response) => sendJson(response, 200, { level: log.level }),
     'POST /v1/log': (response, request) =>

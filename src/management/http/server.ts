@@ -4,7 +4,10 @@ import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
+import { descriptorReserve } from '../../gateway/budget.js';
+import { descriptorLimit } from '../../gateway/platform/capacity.js';
 import { errorText } from '../../wire/text.js';
+import { Connections } from './connections.js';
 
 export interface RouteRequest {
   /** The path's segment where the route has `*`. */
@@ -27,7 +30,6 @@ export class Refusal extends Error {
   }
 }
 
-const maxConnections = 64;
 /** A client that neither reads nor writes for this long is dropped. Streams that may fall silent turn it off. */
 const idleTimeout = 60_000;
 
@@ -65,17 +67,20 @@ function route(routes: Routes, method: string, target: string): { handler: Handl
 }
 
 export function createHttpServer(routes: Routes): Server {
+  const connections = new Connections(descriptorReserve(descriptorLimit()).connections);
   const server = createServer((request, response) => {
     const serve = async () => {
       const { handler, parsed } = route(routes, request.method ?? '', request.url ?? '');
-      await handler(response, parsed);
+      const answered = handler(response, parsed);
+      if (!response.writableEnded) connections.beginLongAnswer(request.socket);
+      await answered;
     };
     serve().catch((error: unknown) => {
       if (response.headersSent) response.destroy();
       else sendJson(response, error instanceof Refusal ? error.code : 500, { error: errorText(error) });
     });
   });
-  server.maxConnections = maxConnections;
+  server.on('connection', (socket) => connections.opened(socket));
   // One request at a time on a connection, so that the limit on connections bounds the work.
   server.maxRequestsPerSocket = 1;
   return server.setTimeout(idleTimeout);

@@ -54,12 +54,16 @@ export function bgpStatus(neighbor: BgpNeighbor) {
   return { ...stateOf(neighbor), address: config.address, as: config.remoteAs, ...routes };
 }
 
+/** A pseudowire that a large reload has closed and has yet to open again. */
+const beingRestarted = { state: 'down', reason: 'signalling', detail: 'A reload is setting it up anew.' } as const;
+
 /** `carrier`, `peer`, `id` and `bfd` are those of the leg in use. */
 export function pseudowireStatus(pseudowire: Pseudowire) {
   const { port, dlci, vlan } = pseudowire.config;
   const carrier = carrierOf(pseudowire.config, pseudowire.inUse?.role ?? 'primary');
   return {
     ...stateOf(pseudowire),
+    ...(pseudowire.attachment ? undefined : beingRestarted),
     warning: pseudowire.warning,
     port,
     dlci,
