@@ -1,8 +1,9 @@
 /** The network side (DCE): answers polls and reports PVCs. */
 import type { Timer } from '../time/timers.js';
 import { type LmiMessage, type LmiType, pvcsThatFit } from './lmi-codec.js';
+import { Resumption } from './lmi-resumption.js';
 import { LinkMonitor, nextSequence, type SideOwner } from './lmi-side.js';
-import type { NetworkSideState, PvcTableState } from './lmi-state.js';
+import type { Enquiry, NetworkSideState, PvcTableState } from './lmi-state.js';
 
 export interface Pvc {
   readonly dlci: number;
@@ -66,6 +67,8 @@ export class NetworkSide {
   type: LmiType | undefined;
   /** PVCs from this DLCI on did not fit into the last full status, which cannot be continued in this type. */
   unlistedFrom = Infinity;
+  /** Present after {@link resume}. */
+  resumption: Resumption | undefined;
 
   private readonly t392: Timer;
   private sent = 0;
@@ -90,6 +93,15 @@ export class NetworkSide {
 
   stop(): void {
     this.t392.stop();
+    this.resumption?.stop();
+  }
+
+  /** Expects a router that has been polling already. */
+  resume(): Resumption {
+    return (this.resumption = new Resumption(this.owner, {
+      allActive: () => this.table.ascending.every(({ active }) => active),
+      answer: (enquiry, news) => this.answer(enquiry, news),
+    }));
   }
 
   save(): NetworkSideState {
@@ -110,6 +122,7 @@ export class NetworkSide {
       continuing: continuing
         ? { dlcis: dlcis(continuing.all.slice(continuing.next)), revision: continuing.revision }
         : null,
+      resumption: this.resumption?.save(),
     };
   }
 
@@ -126,6 +139,7 @@ export class NetworkSide {
       ? { listed: pvcs(unconfirmed.newDlcis), revision: unconfirmed.revision ?? undefined }
       : undefined;
     this.continuing = continuing ? { all: pvcs(continuing.dlcis), next: 0, revision: continuing.revision } : undefined;
+    if (state.resumption) this.resume().restore(state.resumption);
   }
 
   receive(enquiry: LmiMessage): void {
@@ -145,9 +159,29 @@ export class NetworkSide {
     this.type = type;
     // A router that is deaf to us goes on trying each type, which must not count as polling.
     if (first || !switched) this.t392.start(this.owner.settings.t392);
+    if (!this.resumption) return this.answer(enquiry, true);
 
+    if (first && enquiry.receive !== 0) {
+      // The router goes on from an earlier exchange, so we do too. It would take a New bit to mean that the PVC it
+      // knows has been deleted and made again.
+      this.sent = enquiry.receive;
+      for (const pvc of this.table.ascending) pvc.new = false;
+    }
+    this.resumption.take(enquiry);
+    this.owner.review();
+  }
+
+  /** Reports one change without waiting for a poll. A PVC that the user has not been told of waits for a full status. */
+  announce(pvc: Pvc, deleted: boolean): void {
+    if (!this.type || !this.link.up || pvc.new) return;
+    const pvcs = [{ ...pvc, deleted }];
+    this.owner.transmit({ ...this.form(this.type), kind: 'status', report: 'asynchronous', send: 0, receive: 0, pvcs });
+  }
+
+  private answer(enquiry: Enquiry, withNews: boolean): void {
+    const { type } = enquiry;
     const unlistedBefore = this.unlistedFrom;
-    const { report, listed, revision } = this.answer(enquiry);
+    const { report, listed, revision } = this.compose(enquiry, withNews);
     this.unconfirmed = { listed, revision };
     this.sent = nextSequence(this.sent);
     const pvcs = listed.map((pvc) => ({
@@ -160,13 +194,6 @@ export class NetworkSide {
     this.owner.review(this.unlistedFrom !== unlistedBefore);
   }
 
-  /** Reports one change without waiting for a poll. A PVC that the user has not been told of waits for a full status. */
-  announce(pvc: Pvc, deleted: boolean): void {
-    if (!this.type || !this.link.up || pvc.new) return;
-    const pvcs = [{ ...pvc, deleted }];
-    this.owner.transmit({ ...this.form(this.type), kind: 'status', report: 'asynchronous', send: 0, receive: 0, pvcs });
-  }
-
   private form(type: LmiType): Pick<LmiMessage, 'type' | 'headerLength'> {
     return { type, headerLength: this.owner.settings.headerLength };
   }
@@ -177,7 +204,10 @@ export class NetworkSide {
     if (this.link.up !== before) this.table.revision++;
   }
 
-  private answer({ type, report }: LmiMessage): {
+  private compose(
+    { type, report }: Enquiry,
+    withNews: boolean,
+  ): {
     report: LmiMessage['report'];
     listed: readonly Pvc[];
     revision?: number;
@@ -191,7 +221,7 @@ export class NetworkSide {
       revision: this.table.revision,
     };
     // News goes out with the next answer, unless it would take a segmented report that the user did not ask for.
-    const news = this.delivered !== this.table.revision && (!segmented || all.length <= room);
+    const news = withNews && this.delivered !== this.table.revision && (!segmented || all.length <= room);
     if (report === 'link' && !news) return { report, listed: [] };
 
     const listed = all.slice(next, next + room).filter(({ dlci }) => type !== 'cisco' || dlci <= largestCiscoDlci);

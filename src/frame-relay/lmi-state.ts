@@ -13,6 +13,21 @@ export interface LinkMonitorState {
   errors: boolean[];
 }
 
+/** What the answer to an enquiry depends on. */
+export interface Enquiry {
+  type: LmiType;
+  report: LmiMessage['report'];
+  send: number;
+}
+
+export interface ResumptionState {
+  heard: boolean;
+  presumption: SavedTimer;
+  returning: SavedTimer;
+  holdLimit: SavedTimer;
+  held: Enquiry | null;
+}
+
 export interface NetworkSideState {
   link: LinkMonitorState;
   type: LmiType | null;
@@ -24,6 +39,7 @@ export interface NetworkSideState {
   unconfirmed: { newDlcis: number[]; revision: number | null } | null;
   /** What is still to be sent of a full status in segments. */
   continuing: { dlcis: number[]; revision: number } | null;
+  resumption?: ResumptionState | undefined;
 }
 
 export interface UserSideState {
@@ -48,4 +64,6 @@ export interface LmiState {
   burstTimer: SavedTimer;
   /** The detail of the fault that the port was last told of. */
   announced: string | null;
+  /** Whether the link, which has yet to start for the first time, is to begin with a resumption. */
+  resumes?: boolean;
 }

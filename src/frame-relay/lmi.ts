@@ -54,13 +54,18 @@ export class Lmi implements SideOwner {
   private readonly mismatchTimer: Timer;
   private readonly burstTimer: Timer;
   private announced: string | undefined;
+  private resumes = false;
 
   constructor(
     public settings: LmiSettings,
     readonly timers: Timers,
     private readonly events: LmiEvents,
   ) {
-    this.burstTimer = timers.create(() => this.review());
+    this.burstTimer = timers.create(() => {
+      const refuted = this.mismatch !== undefined && this.awaitsFirstPoll;
+      if (refuted) this.network?.resumption?.endPresumption();
+      this.review(refuted);
+    });
     this.mismatchTimer = timers.create(() => {
       this.mismatch = undefined;
       this.review();
@@ -76,7 +81,9 @@ export class Lmi implements SideOwner {
   get fault(): LmiFault | undefined {
     const [polled, answered] = [this.network?.link, this.user?.link];
     if (!polled && !answered) return down('The line is down.');
-    if (polled?.up !== false && answered?.up !== false) return undefined;
+    // Until the first poll is overdue, a data frame or an answer to our own poll stands in for it.
+    const vouchedFor = this.awaitsFirstPoll && (answered?.up ?? this.network?.resumption?.heard);
+    if (vouchedFor || (polled?.up !== false && answered?.up !== false)) return undefined;
     if (this.mismatch) return this.mismatch;
     if (polled?.up && !answered?.everUp)
       return wrongRole('The equipment polls but does not answer. If it is a DTE, set role: dce.');
@@ -93,6 +100,16 @@ export class Lmi implements SideOwner {
     return down(
       'No poll has come. Check the line, and that the router is a DTE with keepalives on; or set lmi type to none.',
     );
+  }
+
+  /** Whether frames are to pass in spite of `fault`, because the router has had no time to poll. */
+  get presumedUp(): boolean {
+    // An NNI polls at once, so it has no need to presume.
+    return this.awaitsFirstPoll && !this.user && !this.network?.resumption?.heard;
+  }
+
+  private get awaitsFirstPoll(): boolean {
+    return this.network?.resumption?.presumes ?? false;
   }
 
   /** Whether each PVC that the network lists is active. */
@@ -115,10 +132,23 @@ export class Lmi implements SideOwner {
       : { reason: 'pvc-inactive', detail: `The attached network reports DLCI ${dlci} as inactive.` };
   }
 
+  /** The equipment may be in the middle of an exchange with an earlier daemon or port. Call this before `start`. */
+  resume(): void {
+    this.resumes = true;
+  }
+
+  /** The equipment has sent a data frame. That matters only while `presumedUp`. */
+  dataReceived(): void {
+    if (this.network?.resumption) this.network.resumption.heard = true;
+    this.review();
+  }
+
   /** Fires no event, and does nothing if it has been started. */
   start(): void {
     if (this.settings.role !== 'dte') this.network ??= new NetworkSide(this, this.table);
     if (this.settings.role !== 'dce') this.user ??= new UserSide(this);
+    if (this.resumes) this.network?.resume();
+    this.resumes = false;
     this.announced = this.fault?.detail;
   }
 
@@ -148,6 +178,7 @@ export class Lmi implements SideOwner {
       mismatchTimer: this.mismatchTimer.save(),
       burstTimer: this.burstTimer.save(),
       announced: this.announced ?? null,
+      resumes: this.resumes,
     };
   }
 
@@ -162,10 +193,12 @@ export class Lmi implements SideOwner {
     this.mismatchTimer.restore(state.mismatchTimer);
     this.burstTimer.restore(state.burstTimer);
     this.announced = state.announced ?? undefined;
+    this.resumes = state.resumes ?? false;
   }
 
   setPvc(dlci: number, active: boolean): void {
     const changed = this.table.set(dlci, active);
+    if (changed && (active || changed.new)) this.network?.resumption?.progress();
     if (changed && this.settings.asynchronous) this.network?.announce(changed, false);
   }
 
@@ -224,7 +257,7 @@ export class Lmi implements SideOwner {
 
   private suspect(mismatch: LmiFault): void {
     // While the link works, the other types of an autosense burst mean nothing.
-    if (!this.fault) return;
+    if (!this.fault && !this.awaitsFirstPoll) return;
     this.mismatch = mismatch;
     this.mismatchTimer.start(mismatchLifetime * this.settings.t392);
     if (!this.burstTimer.running) this.burstTimer.start(burstLength);

@@ -99,7 +99,8 @@ test('local switching relays frames and status', () => {
     pseudowires: { across: { port: 'one', dlci: 100, to: { port: 'two', dlci: 200 } } },
   });
   const left = node.router(5000);
-  network.run(5);
+  // For T392, a router is presumed to be on the other port.
+  network.run(17);
   expect([left.pvcs.get(100), node.state('pseudowires', 'across'), node.listeners]).toEqual([
     'inactive',
     'port-down',

@@ -2,6 +2,7 @@
 import type { PortConfig } from '../../config/config.js';
 import { Lmi } from '../../frame-relay/lmi.js';
 import type { LmiState } from '../../frame-relay/lmi-state.js';
+import type { Timer } from '../../time/timers.js';
 import type { Attachment } from '../model/attachment.js';
 import type { Context } from '../model/context.js';
 import type { Line, LineOwner } from '../model/line.js';
@@ -11,18 +12,28 @@ interface SerialLineState {
   lmi?: LmiState;
 }
 
+/** Milliseconds between looks at the port's counters while the router is only presumed to be there. */
+const listenInterval = 200;
+
 export class SerialLine implements Line {
   readonly carries = 'serial';
   /** Absent with `type: none`, and on a port that is carried whole. */
   lmi: Lmi | undefined;
+  private readonly listenTimer: Timer;
 
   constructor(
     private readonly context: Context,
     private readonly port: LineOwner,
-  ) {}
+  ) {
+    this.listenTimer = context.platform.timers.create(() => this.listen());
+  }
 
   get fault(): Down<'port'> | undefined {
     return this.lmi?.fault;
+  }
+
+  get presumedUp(): boolean {
+    return this.lmi?.presumedUp ?? false;
   }
 
   configure({ lmi: { type, ...rest }, headerLength, maxFrame }: PortConfig): void {
@@ -39,9 +50,14 @@ export class SerialLine implements Line {
     for (const dlci of context.arrivals.dlcisOn(port.name)) this.lmi.renewPvc(dlci);
   }
 
+  resume(): void {
+    this.lmi?.resume();
+  }
+
   setLinkUp(up: boolean): void {
     if (up) this.lmi?.start();
     else this.lmi?.stop();
+    this.listenLater();
   }
 
   receive(frame: Buffer): void {
@@ -68,10 +84,27 @@ export class SerialLine implements Line {
 
   restore({ lmi }: SerialLineState): void {
     if (lmi) this.lmi?.restore(lmi);
+    this.listenLater();
   }
 
   close(): void {
     this.lmi?.stop();
     this.lmi = undefined;
+    this.listenTimer.stop();
+  }
+
+  private listenLater(): void {
+    if (this.presumedUp) this.listenTimer.start(listenInterval);
+  }
+
+  /** Data frames never leave the data plane, so only its counters show that the router sends them. */
+  private listen(): void {
+    const { lmi, port } = this;
+    if (!lmi?.presumedUp) return;
+    const counters = this.context.dataplane.readCounters('port', port.row, 1);
+    const { enquiriesReceived, statusesReceived, malformed } = lmi.counters;
+    const notData = enquiriesReceived + statusesReceived + malformed + counters.get(port.row, 'malformed');
+    if (counters.get(port.row, 'receivedFrames') > notData) lmi.dataReceived();
+    this.listenLater();
   }
 }

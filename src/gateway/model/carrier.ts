@@ -37,6 +37,8 @@ export interface Carrier extends StatusSource {
   readonly kind: CarrierConfig['kind'];
   /** Absent for local switching. */
   readonly peer: Peer | undefined;
+  /** With local switching: why the other circuit is not known to work, although `down` lets frames pass. */
+  readonly unconfirmed?: Down<'pseudowire'> | undefined;
   /** Whether frames may be sent. This can hold while it is down, for example while a route is about to return. */
   readonly mayTransmit: boolean;
   /** Whether a VLAN tag is left behind, where the two ends negotiate that. Otherwise the configuration decides. */

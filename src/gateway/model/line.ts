@@ -25,12 +25,16 @@ export interface Line {
   readonly carries: PortTraits['carries'];
   /** Why the equipment counts as absent although the link works. */
   readonly fault?: Down<'port'> | undefined;
+  /** Whether frames are to pass in spite of `fault`, because the equipment has had no time to show itself. */
+  readonly presumedUp?: boolean;
   /** Whether the port is taken out of its VPLS because of a loop. */
   readonly blocked?: boolean;
   /** Whether the data plane is to hand up the header of the next ordinary frame. */
   readonly awaitsFrame?: boolean;
   /** Runs once when the port opens, and again after each change in place. */
   configure(config: PortConfig): void;
+  /** The equipment may not have noticed that the port was closed. This follows the first `configure`. */
+  resume?(): void;
   setLinkUp?(up: boolean): void;
   /** Takes a frame from the equipment that the data plane has handed up. */
   receive?(frame: Buffer): void;

@@ -23,6 +23,10 @@ export class LocalCarrier implements Carrier {
     return this.far.down;
   }
 
+  get unconfirmed(): Down<'pseudowire'> | undefined {
+    return this.far.port.circuitUnconfirmed;
+  }
+
   get mayTransmit(): boolean {
     return this.down === undefined;
   }

@@ -39,6 +39,11 @@ const portSettings = (
   awaitsFrame,
 });
 
+const portDown = (name: string, { reason }: Down<'port'>): Down<'pseudowire'> => ({
+  reason: 'port-down',
+  detail: `Port ${name} is down: ${reason}.`,
+});
+
 export class Port<L extends Line = Line> extends Watched<'port'> implements Entry<PortConfig>, LineOwner {
   readonly kind = 'port';
   /** This and `line` are absent only in the middle of a reload, and after removal. */
@@ -68,6 +73,11 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     return this.link?.row ?? -1;
   }
 
+  /** The reason that its pseudowires give while their frames pass only on the presumption that equipment is there. */
+  get circuitUnconfirmed(): Down<'pseudowire'> | undefined {
+    return this.down && !this.circuitDown ? portDown(this.name, this.down) : undefined;
+  }
+
   /** Opens the link of a new configuration beside the one in use, for the next `open`. Returns its fault, if any. */
   tryLink(config: PortConfig): Fault | undefined {
     this.nextLink = this.openLink(config);
@@ -88,7 +98,10 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     this.line = this.createLine(this, config);
     if (config.traits.ownInterface) this.context.rows.portsByInterface.set(config.traits.ownInterface, this);
     this.config = config;
-    this.update(config);
+    this.line.configure(config);
+    // Equipment that was absent before a restart of the port is not expected now.
+    if (!this.circuitDown) this.line.resume?.();
+    this.takeSettings(config);
   }
 
   update(config: PortConfig): void {
@@ -96,12 +109,13 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
       this.linkFault = this.context.dataplane.changeLink(this.row, config.link);
     this.config = config;
     this.line?.configure(config);
-    this.context.dataplane.updatePort(this.row, portSettings(config, this.line?.awaitsFrame));
-    this.review();
+    this.takeSettings(config);
   }
 
   /** Runs before anything else of a plan that removes or restarts the port. */
   beforeClose({ config: { ports } }: Plan): void {
+    // The equipment must not be told that its circuits are deleted when they are about to return with the port.
+    if (ports.has(this.name) && this.line?.resume) this.line.close();
     const { link, traits } = this.config;
     this.keepsInterface =
       traits.ownInterface !== undefined && [...ports.values()].some((next) => sameOwnInterface(link, next.link));
@@ -161,7 +175,7 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     const link = this.linkFault && { ...this.linkFault, detail: printable(this.linkFault.detail) };
     const down = this.enabled ? (link ?? this.line?.fault) : disabled;
     this.setState(down);
-    this.circuitDown = down && { reason: 'port-down', detail: `Port ${this.name} is down: ${down.reason}.` };
+    this.circuitDown = down && !this.line?.presumedUp ? portDown(this.name, down) : undefined;
     this.refreshCircuits();
   }
 
@@ -180,6 +194,11 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     for (const { owner } of this.attachments.values()) {
       owner.lineErrors?.(now.overruns - before.overruns, now.damaged - before.damaged);
     }
+  }
+
+  private takeSettings(config: PortConfig): void {
+    this.context.dataplane.updatePort(this.row, portSettings(config, this.line?.awaitsFrame));
+    this.review();
   }
 
   private openLink(config: PortConfig): OpenLink {

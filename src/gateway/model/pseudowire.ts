@@ -322,7 +322,8 @@ export class Pseudowire<C extends Carrier = Carrier>
     attachment.reportFarEnd(this.enabled && !far);
     // Equipment that is told of a standby may answer that its own PVC is inactive, which is then no fault.
     const echoed = local?.reason === 'pvc-inactive' && far?.down?.reason === 'remote-standby';
-    this.setState(this.enabled && far && (far.outranksCircuit || echoed) ? far.down : (local ?? far?.down));
+    const down = local ?? attachment.port.circuitUnconfirmed ?? far?.down ?? inUse.carrier.unconfirmed;
+    this.setState(this.enabled && far && (far.outranksCircuit || echoed) ? far.down : down);
 
     const warned = inUse.warning ? inUse : legs.find(({ warning }) => warning);
     const warning = warned === inUse ? inUse.warning : warned && `On the ${warned.role}: ${warned.warning ?? ''}`;
