@@ -221,7 +221,8 @@ void InterfaceSetup::removeAddresses(Netlink& kernel) {
   std::set<decltype(identity({}))> remaining;
   for (const auto& entry : listRoutes(kernel, AF_INET)) remaining.insert(identity(entry));
   // A next hop may be reached by a route that has none, so those go first.
-  std::ranges::stable_partition(routes, [](const auto& entry) { return entry.find(RTA_GATEWAY).empty(); });
+  std::stable_partition(routes.begin(), routes.end(),
+                        [](const auto& entry) { return entry.find(RTA_GATEWAY).empty(); });
   for (auto& entry : routes) {
     if (remaining.contains(identity(entry))) continue;
     // The other flags report the state of the link, and the kernel refuses them in a request.
