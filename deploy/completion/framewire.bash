@@ -1,11 +1,12 @@
 # Completion for bash, and for zsh after "autoload bashcompinit && bashcompinit".
 _framewire() {
-  local words='demo check run reload status show monitor doctor ping capture decode disable enable reset switch log-level trace interop --help --version'
+  local words='demo check run reload restart status show monitor doctor ping capture decode disable enable reset switch log-level trace interop --help --version'
   ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     demo) words='--help' ;;
     check) words='--config --json --help' ;;
     run) words='--config --help' ;;
     reload) words='--dry-run --json --socket --help' ;;
+    restart) words='--dry-run --json --socket --help' ;;
     status) words='--all --json --socket --help' ;;
     show) words='--json --socket port peer pseudowire bgp vpls --help' ;;
     monitor) words='--json --socket --help' ;;

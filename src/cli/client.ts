@@ -29,7 +29,7 @@ export const targetArgument = (): Argument =>
 
 export class Unreachable extends Error {}
 
-class NotFound extends Error {}
+export class NotFound extends Error {}
 
 /** Sends a request. An answer that is not a result is thrown, as its sentence. */
 export async function open(socketPath: string, method: 'GET' | 'POST', path: string): Promise<IncomingMessage> {

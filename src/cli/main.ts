@@ -12,12 +12,28 @@ import * as interop from './interop.js';
 import * as monitor from './monitor.js';
 import * as ping from './ping.js';
 import * as reload from './reload.js';
+import * as restart from './restart.js';
 import * as run from './run.js';
 import * as show from './show.js';
 import * as status from './status.js';
 
 // Each command imports what is heavy only when it runs.
-const commands = [demo, check, run, reload, status, show, monitor, doctor, ping, capture, decode, actions, interop];
+const commands = [
+  demo,
+  check,
+  run,
+  reload,
+  restart,
+  status,
+  show,
+  monitor,
+  doctor,
+  ping,
+  capture,
+  decode,
+  actions,
+  interop,
+];
 
 export function createProgram(): Command {
   const program = new Command('framewire')

@@ -1,4 +1,5 @@
 /** `framewire monitor`: prints the daemon's events as they happen. */
+import type { IncomingMessage } from 'node:http';
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import type { MonitorEvent } from '../management/events.js';
@@ -34,9 +35,22 @@ function describe(event: MonitorEvent): string {
       return `reloaded, with ${event.changes} changes`;
     case 'reload-refused':
       return `reload refused: ${printable(event.errors.join(' '))}`;
+    case 'restart':
+      return `restarted: version ${event.version} has taken over, as process ${event.pid}`;
+    case 'restart-failed':
+      return `restart failed: ${printable(event.errors.join(' '))}`;
     case 'missed':
       return `${event.events} events were missed, because this monitor was too slow`;
   }
+}
+
+async function printEvents(input: IncomingMessage, json: boolean): Promise<void> {
+  const lines = createInterface({ input }).on('error', () => undefined);
+  lines.on('line', (line) => {
+    const event = JSON.parse(line) as MonitorEvent;
+    console.log(json ? line : `${paint('dim', event.time)} ${describe(event)}`);
+  });
+  await new Promise((resolve) => input.on('close', resolve));
 }
 
 export function register(program: Command): void {
@@ -46,14 +60,11 @@ export function register(program: Command): void {
     .addOption(jsonOption())
     .addOption(socketOption())
     .action(async ({ json, socket }: ClientOptions) => {
-      const input = await open(socket, 'GET', '/v1/events');
+      const connect = () => open(socket, 'GET', '/v1/events');
+      let input: IncomingMessage | undefined = await connect();
       console.error('Watching. Ctrl-C stops.');
-      const lines = createInterface({ input }).on('error', () => undefined);
-      lines.on('line', (line) => {
-        const event = JSON.parse(line) as MonitorEvent;
-        console.log(json ? line : `${paint('dim', event.time)} ${describe(event)}`);
-      });
-      await new Promise((resolve) => input.on('close', resolve));
+      // A restart ends the stream, and the new daemon then answers at the same socket.
+      for (; input; input = await connect().catch(() => undefined)) await printEvents(input, json ?? false);
       throw new Error('The daemon has stopped.');
     });
 }

@@ -1,28 +1,14 @@
+/** `framewire reload`: asks the daemon to apply its configuration file, and prints what changed. */
 import type { Command } from 'commander';
 import type { Change } from '../config/plan.js';
 import type { ReloadOutcome } from '../management/reloader.js';
+import { printChanges } from './changes.js';
 import { call, type ClientOptions, jsonOption, socketOption } from './client.js';
-import { paint, printJson } from './terminal.js';
-
-const maxLines = 200;
-
-const line = ({ action, kind, name, because, interrupts }: Change) =>
-  `${action} ${kind} ${name}${because.length > 0 ? ` (${because.join(', ')})` : ''}` +
-  (interrupts ? paint('red', '  INTERRUPTS TRAFFIC') : '');
+import { printJson } from './terminal.js';
 
 function printPlan(changes: Change[], dryRun: boolean): void {
-  const interrupting = changes.filter(({ interrupts }) => interrupts);
-  // A plan that is cut short shows what hurts first.
-  const ordered =
-    changes.length > maxLines ? [...interrupting, ...changes.filter(({ interrupts }) => !interrupts)] : changes;
-  for (const change of ordered.slice(0, maxLines)) console.log(line(change));
-  if (changes.length > maxLines) console.log(`... and ${changes.length - maxLines} more, which --json lists.`);
-  const outcome = dryRun ? 'Nothing was applied.' : 'Applied.';
-  console.log(
-    changes.length === 0
-      ? 'Nothing differs.'
-      : `Changes: ${changes.length}, disruptive: ${interrupting.length}. ${outcome}`,
-  );
+  const count = printChanges(changes);
+  console.log(changes.length === 0 ? 'Nothing differs.' : `${count} ${dryRun ? 'Nothing was applied.' : 'Applied.'}`);
 }
 
 export function register(program: Command): void {

@@ -1,7 +1,8 @@
+/** `framewire run`: the daemon, in the foreground. */
 import { resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
-import type { Command } from 'commander';
-import type { Daemon } from '../management/daemon.js';
+import { type Command, Option } from 'commander';
+import { daemonSignals, takeOverOption } from '../management/restart/messages.js';
 import { configOption } from './client.js';
 
 export function register(program: Command): void {
@@ -9,17 +10,14 @@ export function register(program: Command): void {
     .command('run')
     .description('run the gateway in the foreground; SIGHUP reloads, SIGTERM tells the peers and stops')
     .addOption(configOption().makeOptionMandatory())
-    .action(async ({ config }: { config: string }) => {
+    .addOption(new Option(takeOverOption).hideHelp())
+    .action(async ({ config, takeOver = false }: { config: string; takeOver?: boolean }) => {
       // V8 would let the garbage of scrapes and reloads grow to three times what is alive.
       setFlagsFromString('--heap-growing-percent=40');
-      const starting = import('../management/daemon.js').then(({ Daemon }) => Daemon.start(resolve(config)));
+      const loading = import('../management/service.js').then(({ Service }) => new Service(resolve(config), takeOver));
       // The handlers are in place before the daemon is, since these signals would otherwise kill the process.
-      const on = (signal: NodeJS.Signals, action: (daemon: Daemon) => Promise<unknown>) =>
-        process.on(signal, () => void starting.then((daemon) => daemon.ready && action(daemon), Boolean));
-      const stop = (daemon: Daemon) => daemon.stop().then(() => process.exit(0));
-      on('SIGHUP', (daemon) => daemon.reloader.reload(false));
-      on('SIGTERM', stop);
-      on('SIGINT', stop);
-      await starting;
+      for (const signal of daemonSignals)
+        process.on(signal, () => void loading.then((service) => service.signal(signal), Boolean));
+      await (await loading).started();
     });
 }

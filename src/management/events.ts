@@ -24,6 +24,8 @@ type Body =
   | ({ event: 'topology'; kind: Kind; name: string } & TopologyEvent)
   | { event: 'reload'; changes: number }
   | { event: 'reload-refused'; errors: string[] }
+  | { event: 'restart'; version: string; pid: number }
+  | { event: 'restart-failed'; errors: string[] }
   | { event: 'missed'; events: number };
 
 export type MonitorEvent = { time: string } & Body;
@@ -74,6 +76,7 @@ export class Events {
     if (this.monitors.size === 0) return;
     const text = line(body);
     for (const [response, missed] of this.monitors) {
+      if (response.writableEnded) continue;
       if (missed === 0 && response.writableLength < backlogLimit) response.write(text);
       else this.monitors.set(response, missed + 1);
     }

@@ -10,6 +10,7 @@ import { CannotApply } from '../gateway/trial.js';
 import { runInSlices, type Steps } from '../time/steps.js';
 import type { Daemon } from './daemon.js';
 import type { Handler, Routes } from './http/server.js';
+import { filesWereReplaced } from './version.js';
 
 export type ReloadOutcome = { changes: Change[] } | { errors: string[] };
 
@@ -127,6 +128,11 @@ export class Reloader {
     const { file, gateway } = this.daemon;
     const { signal } = this.stopping;
     if (signal.aborted) throw new CannotApply(['The daemon is stopping.']);
+    // The thread that loads the file reads its code from the disk, and another version's result may have another shape.
+    if (filesWereReplaced())
+      throw new CannotApply([
+        'Another version has been installed. Run "framewire restart", which also applies the file.',
+      ]);
     const heapLimit = loaderHeap(gateway.platform.capacity());
     if (heapLimit === undefined)
       throw new CannotApply(['Too little memory is free to load the file. Raise the memory limit of the service.']);

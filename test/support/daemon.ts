@@ -1,3 +1,4 @@
+/** Runs `framewire run` in a lab, and talks to it as an operator would. */
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
@@ -45,9 +46,9 @@ export class Daemon {
     return this;
   }
 
-  /** `wrapper` is a command to run it under. */
-  async start(wrapper: string[] = []) {
-    this.program = this.host.start([...wrapper, ...framewire, 'run', '--config', this.file]);
+  /** `wrapper` is a command to run it under. `command` runs another installation than the checkout. */
+  async start(wrapper: string[] = [], command = framewire) {
+    this.program = this.host.start([...wrapper, ...command, 'run', '--config', this.file]);
     await this.program.printed(/"started"/, 200_000);
     return this;
   }

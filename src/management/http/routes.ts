@@ -97,6 +97,11 @@ export function apiRoutes(daemon: Daemon): Routes {
       if ('errors' in outcome) sendJson(response, 422, outcome);
       else await sendPieces(response, 'application/json', changesJson(outcome.changes));
     },
+    'POST /v1/restart': async (response, request) => {
+      response.setTimeout(0);
+      const outcome = await daemon.restarter.restart(flag(request, 'dry-run', 'false'));
+      sendJson(response, 'errors' in outcome ? 422 : 200, outcome);
+    },
     'GET /v1/log': (response) => sendJson(response, 200, { level: log.level }),
     'POST /v1/log': (response, request) =>
       sendJson(response, 200, { level: (log.level = choice(request, 'level', logLevels)) }),

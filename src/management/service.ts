@@ -1,0 +1,36 @@
+/** What the process of `framewire run` does: it starts a daemon or takes one over, and acts on signals. */
+import { Daemon } from './daemon.js';
+import { FirstProcess, LaterProcess, type Lifeline } from './restart/lifeline.js';
+import type { DaemonSignal } from './restart/messages.js';
+import { takeOver } from './restart/take-over.js';
+
+export class Service {
+  private readonly lifeline: Lifeline;
+  /** It is dropped after a hand-over, so that the first process can free the gateway. */
+  private daemon: Promise<Daemon> | undefined;
+
+  constructor(file: string, takesOver: boolean) {
+    const later = takesOver ? new LaterProcess((signal) => void this.signal(signal)) : undefined;
+    this.lifeline = later ?? new FirstProcess();
+    this.daemon = later ? takeOver(file, later) : Daemon.start(file, this.lifeline);
+  }
+
+  /** Rejects if the daemon cannot start. */
+  async started(): Promise<void> {
+    const daemon = await this.daemon;
+    void daemon?.restarter.retired.then(() => (this.daemon = undefined));
+  }
+
+  /** A signal that comes before the daemon is ready waits for it. */
+  async signal(signal: DaemonSignal): Promise<void> {
+    const daemon = await this.daemon?.catch(() => null);
+    if (daemon === null) return;
+    // A reload waits until it is known which daemon must run it. A shutdown cancels the restart instead.
+    while (signal === 'SIGHUP' && daemon?.restarter.underWay) await daemon.restarter.underWay;
+    if (!daemon || daemon.restarter.handedOver) return this.lifeline.passOn(signal);
+    if (!daemon.ready) return;
+    if (signal === 'SIGHUP') return void daemon.reloader.reload(false);
+    await daemon.stop();
+    process.exit(0);
+  }
+}
