@@ -67,24 +67,29 @@ void InterfaceSetup::apply(const TunSpec& spec) {
   ifreq details{};
   // A daemon without CAP_NET_ADMIN can use an interface that the operator has made ready.
   if (askInterface(spec_.name, SIOCGIFFLAGS, details) < 0 || (details.ifr_flags & IFF_UP) == 0) bringUp(spec_.name);
-  repair();
+  Netlink kernel = connect();
+  setAddressesAndRoutes(kernel);
 }
 
 void InterfaceSetup::repair() {
-  if (spec_.addresses.empty() && spec_.routes.empty() && changes_.addedAddresses.empty()) return;
+  if (spec_.addresses.empty() && spec_.routes.empty()) return;
   const uint64_t announcements = hostAnnouncements();
   if (repairedAt_ == announcements) return;
-  Netlink kernel = connect();
-  // The kernel drops an interface's IPv4 routes with its last IPv4 address, so the new addresses come first.
-  addAddresses(kernel);
-  removeAddresses(kernel);
-  addRoutes(kernel);
+  std::optional<Netlink> kernel;
+  try {
+    kernel = connect();
+  } catch (const Fault&) {
+    // A shortage of descriptors is no fault of a working interface. The next call tries again.
+    return;
+  }
+  setAddressesAndRoutes(*kernel);
   repairedAt_ = announcements;
 }
 
 void InterfaceSetup::takeBack() {
   become({.name = spec_.name});
-  repair();
+  Netlink kernel = connect();
+  removeAddresses(kernel);
   setMtu();
   setMac();
 }
@@ -181,6 +186,13 @@ void InterfaceSetup::setMac() {
     changes_.formerMac = changes_.formerMac.value_or(former);
   }
   if (!spec_.mac) changes_.formerMac.reset();
+}
+
+void InterfaceSetup::setAddressesAndRoutes(Netlink& kernel) {
+  // The kernel drops an interface's IPv4 routes with its last IPv4 address, so the new addresses come first.
+  addAddresses(kernel);
+  removeAddresses(kernel);
+  addRoutes(kernel);
 }
 
 void InterfaceSetup::addAddresses(Netlink& kernel) {

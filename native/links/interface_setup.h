@@ -45,6 +45,7 @@ class InterfaceSetup {
   void become(const TunSpec& spec);
   void setMtu();
   void setMac();
+  void setAddressesAndRoutes(Netlink& kernel);
   void addAddresses(Netlink& kernel);
   void removeAddresses(Netlink& kernel);
   void addRoutes(Netlink& kernel);

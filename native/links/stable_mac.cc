@@ -51,7 +51,8 @@ MacAddress stableMac(const std::string& interface) {
   thread_local const std::string host = hostIdentity();
   // FNV-1a. Another hash would give every TAP interface another address at an upgrade.
   uint64_t hash = 0xcbf29ce484222325;
-  for (const char each : interface + "/" + host) hash = (hash ^ static_cast<uint8_t>(each)) * 0x100000001b3;
+  const std::string seed = interface + "/" + host;
+  for (const char each : seed) hash = (hash ^ static_cast<uint8_t>(each)) * 0x100000001b3;
   // Unicast, and locally administered.
   MacAddress mac{0x02};
   for (size_t index = 1; index < mac.size(); index++) mac[index] = static_cast<uint8_t>(hash >> (64 - 8 * index));

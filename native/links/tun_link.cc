@@ -1,5 +1,4 @@
-// An interface of this host: an IP one, on which one PVC ends, or an Ethernet one. We create it, unless the operator
-// has.
+// A tun interface, on which one PVC ends, or a TAP interface. It is created here unless the operator has made it.
 #include <fcntl.h>
 #include <linux/if_tun.h>
 #include <net/if_arp.h>

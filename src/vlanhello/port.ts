@@ -10,7 +10,7 @@ import {
   networkState,
   optionBits,
 } from './keepalive.js';
-import type { HelloState, HelloPortState } from './state.js';
+import type { HelloState, HelloPortState, NeighborState } from './state.js';
 
 export const maxNeighbors = 64;
 /** A neighbour that has not named us after this many of our keepalives does not hear us. */
@@ -45,14 +45,7 @@ export interface HelloOwner {
   changed(): void;
 }
 
-export interface Neighbor {
-  described: Switch;
-  mac: number;
-  status: 'new' | 'two-way' | 'one-way' | 'incompatible';
-  found: boolean;
-  sequence: number;
-  /** Our keepalives since it was first heard, or last restarted. */
-  greeted: number;
+export interface Neighbor extends Omit<NeighborState, 'aging'> {
   aging: Timer;
 }
 

@@ -10,6 +10,7 @@ export interface NeighborState {
   status: 'new' | 'two-way' | 'one-way' | 'incompatible';
   found: boolean;
   sequence: number;
+  /** Our keepalives since it was first heard, or last restarted. */
   greeted: number;
   aging: SavedTimer;
 }
