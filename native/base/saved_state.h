@@ -18,6 +18,32 @@ struct BadState : std::runtime_error {
       : std::runtime_error("The engine's state cannot be taken over: " + why + ".") {}
 };
 
+constexpr size_t checksumLength = 4;
+
+// FNV-1a over 32-bit words, with a rotation that lets the high bits count too. It is several times faster than a CRC
+// by the octet, which matters because no frame is forwarded meanwhile.
+inline uint32_t checksumOfState(Bytes octets) {
+  uint32_t sum = 0x811c9dc5;
+  const auto mix = [&](uint32_t word) { sum = std::rotl((sum ^ word) * 0x01000193, 13); };
+  for (; octets.size() >= 4; octets = octets.subspan(4)) mix(load32(octets.data()));
+  for (const uint8_t octet : octets) mix(octet);
+  return sum;
+}
+
+inline void appendChecksum(std::vector<uint8_t>& state) {
+  const uint32_t checksum = checksumOfState(state);
+  state.resize(state.size() + checksumLength);
+  store32(&state[state.size() - checksumLength], checksum);
+}
+
+// Throws BadState if the checksum is wrong.
+inline Bytes withoutChecksum(Bytes state) {
+  const Bytes body = state.first(state.size() - std::min(state.size(), checksumLength));
+  if (body.empty() || checksumOfState(body) != load32(&state[body.size()]))
+    throw BadState("it is damaged or incomplete");
+  return body;
+}
+
 class StateWriter {
  public:
   void number(uint64_t value) {

@@ -5,7 +5,7 @@
 //     version, names of the counter columns, network row, listeners, ports, paths, circuits, bridges, events, checksum
 //
 // Each list has a flag before every entry, and a cleared flag at its end. Every later release must read this version,
-// and test/native/hand_over_test.cc holds a sample of it. So a change to any field, also to the numbers of Transport
+// and test/native/sample_state.h holds a sample of it. So a change to any field, also to the numbers of Transport
 // and Upcall::Kind, needs a new version and a reader for both.
 #include <fcntl.h>
 
@@ -17,16 +17,6 @@ namespace framewire {
 namespace {
 
 constexpr uint64_t stateVersion = 1;
-constexpr size_t checksumLength = 4;
-
-// FNV-1a over 32-bit words. A CRC by the octet would lengthen the pause for 100,000 circuits by 20 ms.
-uint32_t checksumOfState(Bytes octets) {
-  uint32_t sum = 0x811c9dc5;
-  const auto mix = [&](uint32_t word) { sum = std::rotl((sum ^ word) * 0x01000193, 13); };
-  for (; octets.size() >= 4; octets = octets.subspan(4)) mix(load32(octets.data()));
-  for (const uint8_t octet : octets) mix(octet);
-  return sum;
-}
 
 // Our row for each old row.
 class Heirs {
@@ -128,9 +118,7 @@ Engine::HandOver Engine::handOver() {
         SIZE_MAX);
     save(state);
   });
-  const uint32_t checksum = checksumOfState(state.octets);
-  state.octets.resize(state.octets.size() + checksumLength);
-  store32(&state.octets[state.octets.size() - checksumLength], checksum);
+  appendChecksum(state.octets);
   return {std::move(state.descriptors), std::move(state.octets)};
 }
 
@@ -179,10 +167,7 @@ void Engine::disinherit(InheritedTable table, uint32_t row) {
 void Engine::takeOver(std::vector<Descriptor> descriptors, Bytes state) {
   requirePhase("takeOver", {Phase::filling});
   phase_ = Phase::failed;
-  const Bytes body = state.first(state.size() - std::min(state.size(), checksumLength));
-  if (body.empty() || checksumOfState(body) != load32(&state[body.size()]))
-    throw BadState("it is damaged or incomplete");
-  StateReader reader(body, descriptors);
+  StateReader reader(withoutChecksum(state), descriptors);
   if (const uint64_t version = reader.number(); version != stateVersion)
     throw BadState("it has version " + std::to_string(version) + ", which this release does not know");
   for (const Descriptor& each : descriptors) {

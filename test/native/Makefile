@@ -5,14 +5,14 @@ flags := -std=gnu++20 -O1 -g1 -I../../native -fno-sanitize-recover=all -pthread
 # Each program is one unit, as the addon's engine is.
 unit = printf '\#include "%s"\n' unit.cc $(1)
 
-TARGETS ?= hdlc routed port network mpls offload
+TARGETS ?= hdlc routed port network mpls offload state
 SECONDS ?= 600
 
 $(out)/address: $(inputs) | $(out)
 	$(call unit,$(wildcard *_test.cc)) | g++ $(flags) -fsanitize=address,undefined -D_GLIBCXX_ASSERTIONS -xc++ - -o $@
 
 $(out)/thread: $(inputs) | $(out)
-	$(call unit,engine_test.cc) | g++ $(flags) -fsanitize=thread -xc++ - -o $@
+	$(call unit,engine_test.cc hand_over_test.cc) | g++ $(flags) -fsanitize=thread -xc++ - -o $@
 
 $(out)/fuzzer: $(inputs) | $(out)
 	$(call unit,fuzz.cc) | clang++ $(flags) -fsanitize=fuzzer,address,undefined -D_GLIBCXX_ASSERTIONS -xc++ - -o $@

@@ -9,16 +9,6 @@
 namespace framewire {
 namespace {
 
-Endpoint loopback(uint32_t port) { return {IpAddress::parse("127.0.0.1"), static_cast<uint16_t>(port)}; }
-
-Descriptor routerOf(uint32_t row) {
-  Descriptor router = openSocket(AF_INET, SOCK_DGRAM, 0, "router");
-  const SocketAddress to = SocketAddress::of(loopback(5000 + row));
-  bindTo(*router, loopback(6000 + row));
-  check(connect(*router, &to.any, to.length()), "router");
-  return router;
-}
-
 // Sends numbered frames in windows, and returns how many came out at the other router in order.
 uint32_t countInOrder(uint32_t from, uint32_t to, uint32_t frames) {
   const Descriptor sender = routerOf(from);

@@ -1,10 +1,13 @@
 // A libFuzzer target for each parser of the engine. FUZZ_TARGET names the one to run.
+#include <fcntl.h>
+
 #include <cstdlib>
 #include <map>
 
 #include "frames/offload.h"
 #include "frames/routed.h"
 #include "rig.h"
+#include "sample_state.h"
 
 namespace framewire {
 namespace {
@@ -127,6 +130,27 @@ void fuzzMpls(uint8_t choice, Bytes input) {
   });
 }
 
+// Each three octets of the input change one octet of the sample, and an odd `choice` cuts it short. The checksum is
+// made right, so that the fields are read. The engine is never started, and so opens nothing.
+void fuzzState(uint8_t choice, Bytes changes) {
+  Octets state = sample::state();
+  state.resize(state.size() - checksumLength);
+  for (; changes.size() >= 3; changes = changes.subspan(3)) state[load16(changes.data()) % state.size()] = changes[2];
+  if ((choice & 1) != 0 && changes.size() == 2) state.resize(load16(changes.data()) % state.size());
+  appendChecksum(state);
+  Engine engine(
+      1, [] {}, true);
+  sample::fillTables(engine);
+  if ((choice & 2) == 0) sample::inheritAll(engine);
+  std::vector<Descriptor> descriptors(sample::descriptors);
+  for (Descriptor& each : descriptors) each = Descriptor(open("/dev/null", O_RDONLY));
+  try {
+    engine.takeOver(std::move(descriptors), state);
+  } catch (const BadState& error) {
+    require(std::string_view(error.what()).starts_with("The engine's state cannot be taken over"));
+  }
+}
+
 }  // namespace
 }  // namespace framewire
 
@@ -134,8 +158,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace framewire;
   static const auto target =
       std::map<std::string, void (*)(uint8_t, Bytes)>{
-          {"hdlc", fuzzHdlc},       {"routed", fuzzRouted}, {"port", fuzzPort},
-          {"network", fuzzNetwork}, {"mpls", fuzzMpls},     {"offload", fuzzOffload},
+          {"hdlc", fuzzHdlc}, {"routed", fuzzRouted},   {"port", fuzzPort},   {"network", fuzzNetwork},
+          {"mpls", fuzzMpls}, {"offload", fuzzOffload}, {"state", fuzzState},
       }
           .at(std::getenv("FUZZ_TARGET"));
   if (size > 0) target(data[0], {data + 1, size - 1});

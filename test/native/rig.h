@@ -9,6 +9,17 @@ namespace framewire {
 
 using Octets = std::vector<uint8_t>;
 
+inline Endpoint loopback(uint32_t port) { return {IpAddress::parse("127.0.0.1"), static_cast<uint16_t>(port)}; }
+
+// The far end of a UDP port that listens on 5000 plus `row`, and sends to 6000 plus `row`.
+inline Descriptor routerOf(uint32_t row) {
+  Descriptor router = openSocket(AF_INET, SOCK_DGRAM, 0, "router");
+  const SocketAddress to = SocketAddress::of(loopback(5000 + row));
+  bindTo(*router, loopback(6000 + row));
+  check(connect(*router, &to.any, to.length()), "router");
+  return router;
+}
+
 class MemoryLink final : public Link {
  public:
   std::optional<Fault> fault() override { return std::nullopt; }

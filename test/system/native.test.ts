@@ -5,7 +5,7 @@ import { addon } from '../../src/dataplane/addon.js';
 import type { Circuit, Dataplane, Link, Path, PortSettings } from '../../src/dataplane/dataplane.js';
 import { openDataplane } from '../../src/dataplane/native.js';
 import { afXdp, Lab, namespaces } from '../support/lab.js';
-import { describeWith, succeeds, tool } from '../support/needs.js';
+import { describeWith, succeeds, tool, tunDevice } from '../support/needs.js';
 
 const doctest = { met: existsSync('/usr/include/doctest/doctest.h'), remedy: 'apt-get install doctest-dev' };
 const libFuzzer = {
@@ -130,14 +130,16 @@ describeWith([...namespaces, doctest, tool('g++')], 'the engine without Node', (
     host.sh(`ip link add near numtxqueues 2 numrxqueues 2 type veth peer name far numtxqueues 2 numrxqueues 2
       ip addr add 192.0.2.1/24 dev near; ip link set near up; ip link set far up
       ip neighbour add 192.0.2.2 lladdr 02:00:00:00:00:02 dev near
+      ip link add lan up type veth peer name station; ip link set station up
       ip link add slow type veth peer name beyond; ip link add bridge up type bridge; ip link set slow up master bridge
       ip link set beyond up; tc qdisc add dev slow root tbf rate 16mbit burst 3000 limit 4mb
       ip addr add 198.51.100.1/24 dev bridge; ip neighbour add 198.51.100.2 lladdr 02:00:00:00:00:02 dev bridge`);
+    const excluded = [afXdp.met ? [] : '*AF_XDP*', tunDevice.met ? [] : '*/dev/net/tun*'].flat().join();
     const program = `build/native-tests/${sanitizer}`;
     const { code, stdout, stderr } = await host.run([
       'sh',
       '-c',
-      `make -s -C test/native ../../${program} && setarch -R ${program} ${afXdp.met ? '' : '--test-case-exclude=*AF_XDP*'}`,
+      `make -s -C test/native ../../${program} && setarch -R ${program} '--test-case-exclude=${excluded}'`,
     ]);
     expect([code, stdout], stdout + stderr).toEqual([0, expect.stringContaining('SUCCESS')]);
   });
@@ -147,6 +149,8 @@ describeWith([libFuzzer], "the engine's parsers", () => {
   test('withstand a brief fuzzing', { timeout: 400_000 }, async () => {
     const fuzzing = Lab.forTest().start(['make', '-s', '-C', 'test/native', 'fuzz', 'SECONDS=2']);
     expect(await fuzzing.exited, fuzzing.output).toBe(0);
-    expect(fuzzing.stderr.match(/number_of_executed_units: \d{4}/g)?.length).toBe(6);
+    const runs = Array.from(fuzzing.stderr.matchAll(/number_of_executed_units: (\d+)/g), ([, count]) => Number(count));
+    // The last target, the state of a hand-over, starts an engine for each input.
+    expect(runs.map((count, target) => count >= (target < 6 ? 1000 : 2))).toEqual(Array(7).fill(true));
   });
 });
