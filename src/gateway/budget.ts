@@ -33,8 +33,8 @@ const reloadCost = ({ ports, peers, circuits }: Size) =>
 const inMebibytes = (octets: number) => `${Math.max(0, Math.round(octets / mebibyte))} MiB`;
 const clamp = (value: number, least: number, most: number) => Math.min(most, Math.max(least, Math.floor(value)));
 
-/** No port has more. */
-const descriptorsPerPort = 2;
+/** A UDP port has a socket for data, one for LMI, and one that keeps other programs out. No port has more. */
+const descriptorsPerPort = 3;
 
 /** How the descriptors that no configuration may use are divided. */
 export function descriptorReserve(limit: number): { connections: number; lookUps: number; total: number } {
@@ -47,7 +47,7 @@ export function descriptorReserve(limit: number): { connections: number; lookUps
 
 function descriptorsOf({ workers, ports, listeners, neighbors }: Size): number {
   const ownDescriptors = 28 + 2 * workers;
-  return ownDescriptors + descriptorsPerPort * ports + workers * listeners + 2 * neighbors;
+  return ownDescriptors + descriptorsPerPort * ports + (workers + 1) * listeners + 2 * neighbors;
 }
 
 function descriptorShortage(before: Size | undefined, after: Size, { descriptorLimit }: Capacity): string | undefined {
