@@ -24,7 +24,7 @@ async function measure(lab: Lab, count: number, rounds: number) {
   const hosts = await lab.pair();
   const daemons = await Promise.all(hosts.map((host, index) => Daemon.start(host, config(index + 1, count, 0.5))));
   const [near, far] = daemons;
-  const [left, right] = await Promise.all(hosts.map((host) => Router.on(host)));
+  const [left, right] = await Promise.all(hosts.map((host) => Router.on(host, { period: 5000 })));
   for (const daemon of daemons) await allUp(daemon, count);
   await far.write(config(2, count, 5)).api('/v1/reload', 'POST');
   await sleep(3000);

@@ -44,7 +44,7 @@ export async function soak(lab: Lab) {
   const hosts = await lab.pair();
   await hosts[0].udp('127.0.0.1', takenPort);
   const daemons = await Promise.all(([1, 2] as const).map((end) => Daemon.start(hosts[end - 1], config(end, 0))));
-  const [left, right] = await Promise.all(hosts.map((host) => Router.on(host)));
+  const [left, right] = await Promise.all(hosts.map((host) => Router.on(host, { period: 2000 })));
   for (const daemon of daemons) await daemon.reaches('pseudowires', 'pvc', 'up');
   const streams = [new Traffic(left, right, [102], 200), new Traffic(right, left, [201], 200)];
 

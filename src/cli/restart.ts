@@ -11,6 +11,7 @@ const unsupported = 3;
 function printOutcome(outcome: RestartOutcome, json: boolean): void {
   if (json) printJson(outcome);
   if ('errors' in outcome) {
+    if (outcome.stopped) throw new Error([...outcome.errors, 'The gateway has stopped. Start it again.'].join('\n'));
     const result =
       outcome.pid === undefined
         ? 'Nothing was handed over.'

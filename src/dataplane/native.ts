@@ -108,6 +108,8 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
         close: () => (open ? engine.closeTap(tap) : undefined),
       };
     },
+    // An engine that has been handed over is closed while its process still answers probes.
+    healthy: () => !open || engine.healthy(),
     close,
     abandon() {
       engine.abandon();

@@ -238,7 +238,10 @@ test('only what LDP carries is announced as interrupted, and it is back without 
     node.handOver();
     network.run(seconds);
     expect(states()).toEqual(['up', 'up']);
-    expect(new Set(changes(nodes).map(({ name }) => name))).toEqual(new Set(['label', 'labelled']));
+    const own = changes([node]);
+    expect(new Set([...own, ...changes(nodes)].map(({ name }) => name))).toEqual(new Set(['label', 'labelled']));
+    const announced = own.filter(({ name }) => name === 'labelled').map(({ down }) => down?.reason ?? 'up');
+    expect([announced[0], announced.at(-1)]).toEqual(['peer-down', 'up']);
   }
 });
 

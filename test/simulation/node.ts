@@ -8,6 +8,7 @@ import {
   releaseGateway,
   restoreGateway,
   saveGateway,
+  startForwarding,
   startGateway,
 } from '../../src/gateway/handover/handover.js';
 import { isIpv6 } from '../../src/wire/address.js';
@@ -67,8 +68,9 @@ export class Node extends Host {
     const gateway = prepareTakeOver(platform, old.config, old.workers);
     old.dataplane.suspend();
     const state = JSON.parse(JSON.stringify(saveGateway(old)));
+    let news;
     try {
-      restoreGateway(gateway, edit(structuredClone(state)));
+      news = restoreGateway(gateway, edit(structuredClone(state)));
     } catch (error) {
       platform.exit(true);
       old.dataplane.resume();
@@ -79,7 +81,8 @@ export class Node extends Host {
     releaseGateway(old);
     oldPlatform.exit(true);
     this.adopt(platform, gateway);
-    startGateway(gateway);
+    startForwarding(gateway);
+    startGateway(gateway, news);
     return state;
   }
 

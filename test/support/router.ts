@@ -33,13 +33,16 @@ export class Router {
     readonly type: LmiType = 'q933a',
   ) {}
 
-  /** A router on a UDP serial link in the lab, which asks for full status five times a second. */
-  static async on(host: Host, { type = 'q933a' as LmiType | 'none', listen = 5001, gateway = 5000 } = {}) {
+  /** A router on a UDP serial link in the lab, which asks for full status every `period` milliseconds. */
+  static async on(
+    host: Host,
+    { type = 'q933a' as LmiType | 'none', listen = 5001, gateway = 5000, period = 200 } = {},
+  ) {
     const socket = await host.udp('127.0.0.1', listen);
     const router = new Router((bytes) => socket.send(bytes, gateway, '127.0.0.1'), type === 'none' ? undefined : type);
     router.polling = type !== 'none';
     socket.on('message', (bytes) => router.receive(bytes));
-    const timer = setInterval(() => router.poll(), 200);
+    const timer = setInterval(() => router.poll(), period);
     host.lab.defer(() => clearInterval(timer));
     return router;
   }

@@ -1,5 +1,6 @@
 /** `framewire restart` with real processes: under traffic, with other clients and signals, and when it fails. */
 import { existsSync, rmSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { allUp, busyConfig, noHarm, startBusyPair } from '../support/busy-pair.js';
 import { Daemon } from '../support/daemon.js';
@@ -131,7 +132,7 @@ describeWith([...namespaces, tool('python3')], 'framewire restart', () => {
       [before('prepareTakeOver', crash), /ended by SIGKILL while starting/],
       [before('restoreGateway', 'state.gateway.version = 99'), /failed while restoring[^]*99/],
       [before('restoreGateway', crash), /ended by SIGKILL while restoring/],
-      [before('restoreGateway', hang), /did not answer for 5.0 s while restoring/],
+      [before('restoreGateway', hang), /did not answer for 4.0 s while restoring/],
       [before('dataplane.takeOver', 'engine.octets.fill(255)'), /failed while taking the sockets over/],
       [before('restoreDaemon', crash), /ended by SIGKILL while taking the sockets over/],
       [before('restoreDaemon', hang), /did not answer for 0.5 s while taking the sockets over/],
@@ -220,6 +221,27 @@ describeWith([...namespaces, tool('python3')], 'framewire restart', () => {
     const { code, stderr } = await daemon.cli('restart');
     expect([code, stderr]).toEqual([1, expect.stringMatching(/cannot listen[^]*but the file was not applied/)]);
     expect(await daemon.api('/readyz')).toEqual({ ok: true });
+  });
+
+  test('says that the gateway has stopped if the new version fails after the commit', async () => {
+    const { installation, daemon } = await startAlone();
+    installation.install(before('startGateway', 'throw new Error("too late")'));
+    const { code, stderr } = await daemon.cli('restart');
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/too late\nThe gateway has stopped/)]);
+    expect(await daemon.program.exited).toBe(137);
+    await daemon.program.printed(/too late.*restart failed/);
+  });
+
+  test('stays healthy, and feeds the watchdog, between the commit and the start of the new daemon', async () => {
+    const { lab, installation, daemon } = await startAlone(['env', 'WATCHDOG_USEC=30000']);
+    const pause = installPausing(lab, installation, 'startGateway');
+    const outcome = restart(daemon);
+    await pause.reached();
+    await sleep(100);
+    expect(await daemon.api('/healthz')).toEqual({ ok: true });
+    pause.goOn();
+    expect(await outcome).toMatchObject({ version: expect.any(String), changes: [] });
+    expect(daemon.program.stdout).not.toContain('internal error');
   });
 
   test.each([

@@ -5,11 +5,11 @@
  *                                    prepareTakeOver
  *     saveGateway            ──►     restoreGateway
  *     dataplane.handOver     ──►     dataplane.takeOver
- *     releaseGateway         ──►     startGateway
+ *     releaseGateway         ──►     startForwarding, startGateway
  */
 import type { Config } from '../../config/config.js';
 import type { Change } from '../../config/plan.js';
-import { Gateway } from '../gateway.js';
+import { type AnyEvent, Gateway } from '../gateway.js';
 import type { Platform } from '../platform/platform.js';
 
 export { restoreGateway } from './restore.js';
@@ -35,10 +35,15 @@ export function releaseGateway(gateway: Gateway): void {
   gateway.dataplane.abandon();
 }
 
-export function startGateway(gateway: Gateway): void {
-  // Frames have been waiting since the old engine paused, so this comes first.
+/** Frames have been waiting since the old engine paused, so call this before any timer may run. */
+export function startForwarding(gateway: Gateway): void {
   gateway.listeners.noteFaults(gateway.dataplane.start());
+}
+
+/** `news` is what `restoreGateway` has returned. */
+export function startGateway(gateway: Gateway, news: AnyEvent[]): void {
   gateway.takingOver = false;
+  for (const event of news) for (const subscriber of gateway.subscribers) subscriber(event);
   // Only now does a peer learn whether its socket is open, and whether AF_XDP works.
   for (const peer of gateway.l2tp.peers.values()) peer.review();
   // This gives the protocols the restored Router ID, and opens BGP's listeners.

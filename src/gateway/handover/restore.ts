@@ -5,7 +5,7 @@
  * reactions disturb is restored after them: first the sessions, then BFD and the choice of leg, then LMI's table of
  * PVCs, and last each entry's history.
  */
-import type { Gateway } from '../gateway.js';
+import type { AnyEvent, Gateway } from '../gateway.js';
 import type { AnyPseudowire } from '../kinds.js';
 import { named } from '../model/collection.js';
 import type { Kind } from '../model/reasons.js';
@@ -91,15 +91,23 @@ function restoreAll(gateway: Gateway, state: GatewayState): void {
   for (const { name, state: saved } of state.ports) named(ports, name).restore(saved);
   restoreCounters(gateway, state);
   gateway.mpls.lsr.inherit(state.ldp.hellos);
-  forEachHistory(gateway, state, (entry, history) => entry.restoreHistory(history));
 }
 
-/** Throws if the state cannot be used. The gateway must then be thrown away. */
-export function restoreGateway(gateway: Gateway, state: unknown): void {
+/**
+ * Returns the changes of state that the restart itself causes, such as the end of an LDP session, for `startGateway`
+ * to announce. Throws if the state cannot be used. The gateway must then be thrown away.
+ */
+export function restoreGateway(gateway: Gateway, state: unknown): AnyEvent[] {
   checkVersion(state);
+  const { subscribers } = gateway;
+  const usual = [...subscribers];
   // The changes on the way are not news: the other process has announced them long ago.
-  const subscribers = [...gateway.subscribers];
-  gateway.subscribers.clear();
+  subscribers.clear();
   restoreAll(gateway, state);
-  for (const subscriber of subscribers) gateway.subscribers.add(subscriber);
+  const news: AnyEvent[] = [];
+  subscribers.add((event) => void news.push(event));
+  forEachHistory(gateway, state, (entry, history) => entry.restoreHistory(history));
+  subscribers.clear();
+  for (const subscriber of usual) subscribers.add(subscriber);
+  return news;
 }

@@ -74,6 +74,8 @@ function stream({ dataplane }: Gateway, source: Source, response: ServerResponse
   };
 
   const poll = () => {
+    // A restart has ended the capture, and the client has not read the rest yet.
+    if (response.writableEnded) return;
     const current = source.current();
     if (!current) return void response.end();
     if (response.writableLength > backlogLimit) return;

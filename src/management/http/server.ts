@@ -69,6 +69,7 @@ function route(routes: Routes, method: string, target: string): { handler: Handl
 export function createHttpServer(routes: Routes): Server {
   const connections = new Connections(descriptorReserve(descriptorLimit()).connections);
   const server = createServer((request, response) => {
+    response.on('error', () => response.destroy());
     const serve = async () => {
       const { handler, parsed } = route(routes, request.method ?? '', request.url ?? '');
       const answered = handler(response, parsed);

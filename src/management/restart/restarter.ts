@@ -8,25 +8,37 @@ import type { Change } from '../../config/plan.js';
 import { interruptedByRestart, releaseGateway, saveGateway } from '../../gateway/handover/handover.js';
 import { errorText } from '../../wire/text.js';
 import type { Daemon } from '../daemon.js';
+import type { Log } from '../log.js';
 import { saveDaemon } from './daemon-state.js';
 import { conversationVersion, type Messages, RestartFailure } from './messages.js';
 import { RequestGate } from './request-gate.js';
 import { Successor } from './successor.js';
 
-/** `pid` is that of the new daemon, if it has taken over. With `errors` as well, it could not apply the file. */
+/** `pid` is that of the new daemon, if it has taken over. With `errors` as well, it could not apply the file.
+ * `stopped` says that it failed after the commit, so that no daemon is left. */
 export type RestartOutcome =
   | { version: string; workers: number; changes: Change[]; pid?: number }
-  | { errors: string[]; version?: string; pid?: number };
+  | { errors: string[]; version?: string; pid?: number; stopped?: true };
 
 /** Milliseconds that the new daemon has for each step, by the number of ports and pseudowires. */
 const timeouts = {
   prepare: (entries: number) => 30_000 + 2 * entries,
-  // LMI and control messages wait meanwhile. A router allows 10 s for an answer.
-  restore: (entries: number) => 5000 + entries / 4,
+  // LMI and control messages wait meanwhile. A router allows 10 s for an answer, and a peer with our defaults 6 s.
+  restore: (entries: number) => Math.max(4000, entries / 4),
   // Frames wait meanwhile. BFD's default detection time is 900 ms, of which one interval may have passed already.
   import: (entries: number) => 500 + entries / 20,
   finish: (entries: number) => 60_000 + 2 * entries,
 };
+
+interface Ending {
+  errors: string[];
+  started: boolean;
+}
+
+/** The new daemon ends with the first process, so nothing that is left of the old gateway may end that process. */
+function surviveExceptions(log: Log): void {
+  process.on('uncaughtException', (error) => log.write('error', 'internal error', { stack: error.stack }));
+}
 
 const errorsOf = (error: unknown) => (error instanceof RestartFailure ? error.errors : [errorText(error)]);
 
@@ -68,7 +80,7 @@ export class Restarter {
   }
 
   private async attempt(dryRun: boolean): Promise<RestartOutcome> {
-    const { gateway, file, lifeline, log, events } = this.daemon;
+    const { gateway, file, lifeline, log } = this.daemon;
     try {
       this.checkNotCancelled();
       const successor = (this.candidate = new Successor(file, lifeline.daemonEnd()));
@@ -76,14 +88,12 @@ export class Restarter {
       const { release, workers, changes } = await this.prepare(successor);
       const plan = { version: release, workers, changes: merged(interruptedByRestart(gateway), changes) };
       if (dryRun) return plan;
-      const { errors } = await this.handOver(successor, release);
+      const { errors, started } = await this.handOver(successor, release);
+      if (!started) return { errors, stopped: true };
       return errors.length > 0 ? { errors, version: release, pid: successor.pid } : { ...plan, pid: successor.pid };
     } catch (error) {
       const errors = this.cancelled ? ['The daemon is stopping.'] : errorsOf(error);
-      if (!dryRun) {
-        log.write('error', 'restart failed', { errors });
-        events.publish({ event: 'restart-failed', errors });
-      }
+      if (!dryRun) this.reportFailure(errors);
       return { errors };
     } finally {
       this.candidate?.kill();
@@ -100,7 +110,7 @@ export class Restarter {
     return successor.step(ask, 'prepared', 'starting', timeouts.prepare(this.entries));
   }
 
-  private async handOver(successor: Successor, release: string): Promise<{ errors: string[] }> {
+  private async handOver(successor: Successor, release: string): Promise<Ending> {
     const { gateway, platform } = this.daemon;
     await this.gate.holdEverything();
     platform.suspend();
@@ -137,13 +147,14 @@ export class Restarter {
     await successor.step(ask, 'imported', 'taking the sockets over', timeouts.import(entries));
   }
 
-  private async commit(successor: Successor, release: string): Promise<{ errors: string[] }> {
+  private async commit(successor: Successor, release: string): Promise<Ending> {
     const { daemon, gate, entries } = this;
     const { channel, pid } = successor;
     const last = { errors: [] as string[], socket: daemon.gateway.config?.management.socket ?? '' };
     const failed = (error: unknown) => void last.errors.push(...errorsOf(error));
     this.candidate = undefined;
     this.handedOver = true;
+    surviveExceptions(daemon.log);
     daemon.lifeline.handOver(successor, this.retired);
     try {
       daemon.platform.run(() => releaseGateway(daemon.gateway));
@@ -155,18 +166,29 @@ export class Restarter {
     // This process answers /readyz until the new one does.
     const start = () => channel.send('commit', {});
     await successor.step(start, 'started', 'starting to forward', timeouts.finish(entries)).catch(failed);
-    daemon.events.publish({ event: 'restart', version: release, pid });
+    const started = last.errors.length === 0;
+    if (started) daemon.events.publish({ event: 'restart', version: release, pid });
+    else {
+      // A new daemon that hangs would hold the sockets for ever. Its end lets a supervisor start the gateway again.
+      successor.kill();
+      this.reportFailure(last.errors);
+    }
     gate.endStreams();
     daemon.retire();
     void daemon.listeners.leave(gate.commandsAnswered()).then(this.markRetired);
-    if (last.errors.length === 0) {
+    if (started) {
       const ask = () => channel.send('retired', {});
       const finished = successor.step(ask, 'finished', 'applying the file', timeouts.finish(entries));
       await finished.then(({ errors, socket }) => Object.assign(last, { errors, socket }), failed);
     }
     channel.end();
     gate.release(last.socket);
-    return last;
+    return { errors: last.errors, started };
+  }
+
+  private reportFailure(errors: string[]): void {
+    this.daemon.log.write('error', 'restart failed', { errors });
+    this.daemon.events.publish({ event: 'restart-failed', errors });
   }
 
   private checkNotCancelled(): void {

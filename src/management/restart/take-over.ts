@@ -8,7 +8,7 @@ import { loadInThread } from '../../config/load-in-thread.js';
 import { formatProblem } from '../../config/problems.js';
 import type { Sources } from '../../config/sources.js';
 import { addon } from '../../dataplane/addon.js';
-import { prepareTakeOver, restoreGateway, startGateway } from '../../gateway/handover/handover.js';
+import { prepareTakeOver, restoreGateway, startForwarding, startGateway } from '../../gateway/handover/handover.js';
 import { CannotApply } from '../../gateway/trial.js';
 import { errorText } from '../../wire/text.js';
 import { Daemon } from '../daemon.js';
@@ -53,11 +53,11 @@ async function prepare(channel: Channel, file: string, lifeline: LaterProcess) {
   return { daemon, fileDiffers, management: running.management };
 }
 
-/** Takes the state and the sockets, and waits for the commit. Returns the descriptors of the HTTP listeners. */
-async function receiveState(channel: Channel, daemon: Daemon): Promise<number[]> {
+/** Takes the state and the sockets, and waits for the commit. `listeners` are the descriptors of the HTTP listeners. */
+async function receiveState(channel: Channel, daemon: Daemon) {
   const { gateway, platform } = daemon;
   const state = await channel.receive('state');
-  platform.run(() => restoreGateway(gateway, state.gateway));
+  const news = platform.run(() => restoreGateway(gateway, state.gateway));
   channel.send('restored', {});
 
   const engine = await channel.receive('engine');
@@ -65,7 +65,7 @@ async function receiveState(channel: Channel, daemon: Daemon): Promise<number[]>
   restoreDaemon(daemon, engine.daemon);
   channel.send('imported', {});
   await channel.receive('commit');
-  return engine.descriptors.slice(0, engine.listeners);
+  return { listeners: engine.descriptors.slice(0, engine.listeners), news };
 }
 
 /** Tells the old daemon why, and waits for it to end this process. */
@@ -91,9 +91,10 @@ export async function takeOver(file: string, lifeline: LaterProcess): Promise<Da
   const channel = new Channel(inherited.messages, inherited.descriptors);
   try {
     const { daemon, fileDiffers, management } = await prepare(channel, file, lifeline);
-    const listeners = await receiveState(channel, daemon);
+    const { listeners, news } = await receiveState(channel, daemon);
+    startForwarding(daemon.gateway);
     daemon.platform.resume();
-    daemon.platform.run(() => startGateway(daemon.gateway));
+    daemon.platform.run(() => startGateway(daemon.gateway, news));
     addon().dieWithParent(false);
     lifeline.takeCharge();
     daemon.listeners.adopt(management, listeners);
