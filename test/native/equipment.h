@@ -83,11 +83,11 @@ inline Descriptor connectedTo(const Endpoint& remote, int type, int protocol = 0
 }
 
 inline Descriptor listeningOn(const Endpoint& local) {
-  Descriptor listener(socket(AF_INET, SOCK_STREAM, 0));
-  setOption(*listener, SOL_SOCKET, SO_REUSEADDR, 1);
-  bindTo(*listener, local);
-  check(listen(*listener, 1), "equipment");
-  return listener;
+  Descriptor server(socket(AF_INET, SOCK_STREAM, 0));
+  setOption(*server, SOL_SOCKET, SO_REUSEADDR, 1);
+  bindTo(*server, local);
+  check(listen(*server, 1), "equipment");
+  return server;
 }
 
 inline Descriptor packetSocketOn(const std::string& interface) {

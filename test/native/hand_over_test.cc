@@ -50,6 +50,7 @@ class Succession {
     sample::inheritAll(*next);
     const auto [descriptors, state] = engine->handOver();
     std::vector<Descriptor> copies;
+    copies.reserve(descriptors.size());
     for (const int each : descriptors) copies.emplace_back(dup(each));
     next->takeOver(std::move(copies), state);
     return next;
@@ -258,11 +259,10 @@ TEST_CASE("no other socket can share the address of a UDP port or listener") {
       CAPTURE(std::string(text));
       const IpAddress address = IpAddress::parse(text);
       const IpAddress own = IpAddress::parse(address.v6 ? "::1" : "127.0.0.1");
-      const ListenerSpec listener{Transport::l2tpUdp, {address, 1701}};
+      const ListenerSpec spec{Transport::l2tpUdp, {address, 1701}};
       Engine engine(workers, [] {});
       REQUIRE(!engine.addPort(0, UdpSpec{{address, 5000}, {own, 6000}}, {}));
-      for (const auto& listeners :
-           {std::vector{listener}, std::vector{listener, listener.wildcard()}, std::vector{listener}}) {
+      for (const auto& listeners : {std::vector{spec}, std::vector{spec, spec.wildcard()}, std::vector{spec}}) {
         for (const Fault& fault : engine.setListeners(listeners)) REQUIRE(fault.detail == "");
         for (const IpAddress& tried : {own, IpAddress{{}, own.v6}}) {
           CHECK_FALSE(othersCanBind({tried, 5000}));
