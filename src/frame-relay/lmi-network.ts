@@ -15,6 +15,8 @@ export interface Pvc {
 export class PvcTable {
   /** Counts changes, so that a side can tell whether the user has heard the latest. */
   revision = 0;
+  /** Until the first poll: the DLCIs that the router may know from an earlier daemon or port. */
+  familiar = new Set<number>();
   private pvcs = new Map<number, Pvc>();
   private ordered: Pvc[] | undefined;
 
@@ -38,6 +40,7 @@ export class PvcTable {
     const pvc = this.pvcs.get(dlci);
     if (pvc) pvc.active = false;
     this.pvcs.delete(dlci);
+    this.familiar.delete(dlci);
     this.ordered = undefined;
     this.revision++;
     return pvc;
@@ -48,10 +51,12 @@ export class PvcTable {
   }
 
   save(): PvcTableState {
-    return { revision: this.revision, pvcs: this.ascending.map((pvc) => ({ ...pvc })) };
+    const familiar = this.familiar.size > 0 ? [...this.familiar] : undefined;
+    return { revision: this.revision, pvcs: this.ascending.map((pvc) => ({ ...pvc })), familiar };
   }
 
-  restore({ revision, pvcs }: PvcTableState): void {
+  restore({ revision, pvcs, familiar }: PvcTableState): void {
+    this.familiar = new Set(familiar);
     this.revision = revision;
     this.pvcs = new Map(pvcs.map((pvc) => [pvc.dlci, { ...pvc }]));
     this.ordered = undefined;
@@ -159,14 +164,15 @@ export class NetworkSide {
     this.type = type;
     // A router that is deaf to us goes on trying each type, which must not count as polling.
     if (first || !switched) this.t392.start(this.owner.settings.t392);
-    if (!this.resumption) return this.answer(enquiry, true);
 
-    if (first && enquiry.receive !== 0) {
+    if (this.resumption && first && enquiry.receive !== 0) {
       // The router goes on from an earlier exchange, so we do too. It would take a New bit to mean that the PVC it
       // knows has been deleted and made again.
       this.sent = enquiry.receive;
-      for (const pvc of this.table.ascending) pvc.new = false;
+      for (const pvc of this.table.ascending) if (this.table.familiar.has(pvc.dlci)) pvc.new = false;
     }
+    this.table.familiar.clear();
+    if (!this.resumption) return this.answer(enquiry, true);
     this.resumption.take(enquiry);
     this.owner.review();
   }

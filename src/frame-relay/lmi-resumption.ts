@@ -1,7 +1,7 @@
 /**
  * The first seconds of a network side whose router may have been polling another one a moment ago, as after a start
- * of the daemon or a reset of the port. The router is presumed to be there until its next poll is overdue, and an
- * answer that would call a returning PVC inactive is held back.
+ * of the daemon or a reset of the port. The router is presumed to be there until its next poll is overdue. After a
+ * start, when the PVCs' earlier states are unknown, an answer that would call a returning PVC inactive is held back.
  */
 import type { Timer } from '../time/timers.js';
 import type { LmiMessage } from './lmi-codec.js';
@@ -9,7 +9,7 @@ import type { SideOwner } from './lmi-side.js';
 import type { Enquiry, ResumptionState } from './lmi-state.js';
 
 /** PVCs count as returning until none has been added or become active for this many milliseconds. */
-const returnTime = 3000;
+export const returnTime = 3000;
 /** The longest that an answer is held back. A router waits for it until its next poll, and T391 is at least 5 s. */
 const longestHold = { link: 500, full: 4000 };
 /** How often the PVCs are checked while an answer is held back. */
@@ -40,8 +40,22 @@ export class Resumption {
     this.returning = timers.create(() => this.release());
     this.holdLimit = timers.create(() => this.release());
     this.check = timers.create(() => this.releaseOnceActive());
-    this.presumption.start(owner.settings.t392);
-    this.returning.start(returnTime);
+  }
+
+  /** Presumes a router for this many milliseconds. With `holds`, answers wait for the PVCs to return. */
+  begin(presumedFor: number, holds: boolean): void {
+    this.presumption.start(presumedFor);
+    if (holds) this.returning.start(returnTime);
+  }
+
+  /** The milliseconds for which the router is still presumed to be there, if it is. */
+  get presumedFor(): number | undefined {
+    return this.presumption.save() ?? undefined;
+  }
+
+  /** Whether an answer would wait for the PVCs to return. */
+  get holds(): boolean {
+    return this.returning.running;
   }
 
   /** Whether the router is presumed to be there although it has not polled. */
@@ -62,11 +76,13 @@ export class Resumption {
     if (this.returning.running) this.returning.start(returnTime);
   }
 
-  /** Answers now or a little later. An enquiry that is still held back is dropped, since the router has given it up. */
+  /** Answers now or a little later. */
   take({ type, report, send, receive }: LmiMessage): void {
     this.presumption.stop();
     // A router that has had no status yet knows no PVC that it could lose.
     if (receive === 0) this.returning.stop();
+    // A router that polls again has given up on the enquiry that is held back, and must not lose a second one.
+    if (this.held) this.returning.stop();
     this.held = { type, report, send };
     this.holdLimit.start(longestHold[report === 'link' ? 'link' : 'full']);
     this.releaseOnceActive();

@@ -5,6 +5,13 @@ import type { LmiMessage, LmiType } from './lmi-codec.js';
 export interface PvcTableState {
   revision: number;
   pvcs: { dlci: number; active: boolean; new: boolean }[];
+  /** The new PVCs that a router knows already if its first poll goes on from an earlier exchange. */
+  familiar?: number[] | undefined;
+}
+
+export interface GraceState {
+  dlcis: number[];
+  timer: SavedTimer;
 }
 
 export interface LinkMonitorState {
@@ -64,6 +71,7 @@ export interface LmiState {
   burstTimer: SavedTimer;
   /** The detail of the fault that the port was last told of. */
   announced: string | null;
-  /** Whether the link, which has yet to start for the first time, is to begin with a resumption. */
-  resumes?: boolean;
+  /** Present while the link has yet to start for the first time, and would begin with a resumption. */
+  resume?: { timer: SavedTimer; holds: boolean } | undefined;
+  grace?: GraceState | undefined;
 }

@@ -6,6 +6,7 @@
  */
 import type { Timer, Timers } from '../time/timers.js';
 import { decodeLmi, encodeLmi, type LmiMessage, type LmiType } from './lmi-codec.js';
+import { Grace } from './lmi-grace.js';
 import { NetworkSide, PvcTable } from './lmi-network.js';
 import type { LmiSettings, SideOwner } from './lmi-side.js';
 import type { LmiState } from './lmi-state.js';
@@ -26,6 +27,14 @@ export interface LmiEvents {
   /** `fault` changed, or the state of any number of PVCs. */
   linkChanged(): void;
   pvcChanged(dlci: number): void;
+}
+
+/** What link management leaves to its successor when the port restarts. */
+export interface LmiLegacy {
+  /** Whether each PVC that the equipment knows counts as active. */
+  pvcs: ReadonlyMap<number, boolean>;
+  /** If the router was itself only presumed to be there, the time at which that presumption ends. */
+  presumedUntil?: number | undefined;
 }
 
 /** A mismatch explains silence for this many T392 after it was last heard. */
@@ -54,13 +63,19 @@ export class Lmi implements SideOwner {
   private readonly mismatchTimer: Timer;
   private readonly burstTimer: Timer;
   private announced: string | undefined;
-  private resumes = false;
+  /** Runs from `resume` until the link starts. A link that starts later than that waits for a poll. */
+  private readonly resumeTimer: Timer;
+  /** Whether the resumption is to hold answers back, because the PVCs' earlier states are unknown. */
+  private resumeHolds = false;
+  private readonly grace: Grace;
 
   constructor(
     public settings: LmiSettings,
     readonly timers: Timers,
     private readonly events: LmiEvents,
   ) {
+    this.resumeTimer = timers.create(() => this.table.familiar.clear());
+    this.grace = new Grace(timers, (dlci) => this.setPvc(dlci, false));
     this.burstTimer = timers.create(() => {
       const refuted = this.mismatch !== undefined && this.awaitsFirstPoll;
       if (refuted) this.network?.resumption?.endPresumption();
@@ -132,9 +147,39 @@ export class Lmi implements SideOwner {
       : { reason: 'pvc-inactive', detail: `The attached network reports DLCI ${dlci} as inactive.` };
   }
 
-  /** The equipment may be in the middle of an exchange with an earlier daemon or port. Call this before `start`. */
-  resume(): void {
-    this.resumes = true;
+  /**
+   * The equipment may be in the middle of an exchange with an earlier port, or without `legacy` with an earlier daemon.
+   * Call this after the PVCs have been listed, and before `start`.
+   */
+  resume(legacy?: LmiLegacy): void {
+    const { table, timers } = this;
+    const familiar = table.ascending.map(({ dlci }) => dlci).filter((dlci) => legacy?.pvcs.has(dlci) ?? true);
+    table.familiar = new Set(familiar);
+    const active = familiar.filter((dlci) => legacy?.pvcs.get(dlci));
+    for (const dlci of active) table.set(dlci, true);
+    this.grace.begin(active);
+    this.resumeHolds = !legacy;
+    this.resumeTimer.start(Math.min(this.settings.t392, (legacy?.presumedUntil ?? Infinity) - timers.now));
+  }
+
+  legacy(): LmiLegacy {
+    const { table } = this;
+    const { holds = false, presumedFor } = this.network?.resumption ?? {};
+    const known = table.ascending.filter((pvc) => !pvc.new || table.familiar.has(pvc.dlci));
+    return {
+      // While answers are held back, the router has not been told that any PVC is inactive.
+      pvcs: new Map(known.map(({ dlci, active }) => [dlci, active || holds])),
+      presumedUntil: presumedFor === undefined ? undefined : this.timers.now + presumedFor,
+    };
+  }
+
+  /** Stops reporting as active the PVCs that have not returned since the port restarted. */
+  endGrace(): void {
+    this.grace.end();
+  }
+
+  deactivateAll(): void {
+    for (const { dlci } of this.table.ascending) this.setPvc(dlci, false);
   }
 
   /** The equipment has sent a data frame. That matters only while `presumedUp`. */
@@ -147,8 +192,9 @@ export class Lmi implements SideOwner {
   start(): void {
     if (this.settings.role !== 'dte') this.network ??= new NetworkSide(this, this.table);
     if (this.settings.role !== 'dce') this.user ??= new UserSide(this);
-    if (this.resumes) this.network?.resume();
-    this.resumes = false;
+    const presumedFor = this.resumeTimer.save();
+    if (presumedFor !== null) this.network?.resume().begin(presumedFor, this.resumeHolds);
+    this.resumeTimer.stop();
     this.announced = this.fault?.detail;
   }
 
@@ -159,6 +205,13 @@ export class Lmi implements SideOwner {
     this.mismatchTimer.stop();
     this.burstTimer.stop();
     this.network = this.user = this.mismatch = undefined;
+  }
+
+  /** Stops every timer. Sends nothing and fires no event. */
+  close(): void {
+    this.stop();
+    this.resumeTimer.stop();
+    this.grace.end();
   }
 
   /** Keeps the link up unless the role or the type in use changes; then it is stopped. Fires no event. */
@@ -178,7 +231,8 @@ export class Lmi implements SideOwner {
       mismatchTimer: this.mismatchTimer.save(),
       burstTimer: this.burstTimer.save(),
       announced: this.announced ?? null,
-      resumes: this.resumes,
+      resume: this.resumeTimer.running ? { timer: this.resumeTimer.save(), holds: this.resumeHolds } : undefined,
+      grace: this.grace.save(),
     };
   }
 
@@ -193,10 +247,14 @@ export class Lmi implements SideOwner {
     this.mismatchTimer.restore(state.mismatchTimer);
     this.burstTimer.restore(state.burstTimer);
     this.announced = state.announced ?? undefined;
-    this.resumes = state.resumes ?? false;
+    this.resumeTimer.restore(state.resume?.timer ?? null);
+    this.resumeHolds = state.resume?.holds ?? false;
+    this.grace.restore(state.grace);
   }
 
   setPvc(dlci: number, active: boolean): void {
+    if (active) this.grace.settle(dlci);
+    else if (this.grace.covers(dlci)) return;
     const changed = this.table.set(dlci, active);
     if (changed && (active || changed.new)) this.network?.resumption?.progress();
     if (changed && this.settings.asynchronous) this.network?.announce(changed, false);
@@ -204,12 +262,14 @@ export class Lmi implements SideOwner {
 
   /** Lists the PVC as new and inactive, without a moment in which it is reported as deleted. */
   renewPvc(dlci: number): void {
+    this.grace.settle(dlci);
     this.setPvc(dlci, false);
     this.table.remove(dlci);
     this.table.set(dlci, false);
   }
 
   removePvc(dlci: number): void {
+    this.grace.settle(dlci);
     const removed = this.table.remove(dlci);
     if (removed && this.settings.asynchronous) this.network?.announce(removed, true);
   }

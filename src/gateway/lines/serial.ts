@@ -1,12 +1,13 @@
 /** Joins LMI to a serial port: the port is down while LMI is, and each PVC's status is exchanged with the equipment. */
 import type { PortConfig } from '../../config/config.js';
-import { Lmi } from '../../frame-relay/lmi.js';
+import { Lmi, type LmiLegacy } from '../../frame-relay/lmi.js';
 import type { LmiState } from '../../frame-relay/lmi-state.js';
 import type { Timer } from '../../time/timers.js';
 import type { Attachment } from '../model/attachment.js';
 import type { Context } from '../model/context.js';
-import type { Line, LineOwner } from '../model/line.js';
+import type { LineOwner } from '../model/line.js';
 import type { Down } from '../model/reasons.js';
+import type { ResumableLine } from '../model/succession.js';
 
 interface SerialLineState {
   lmi?: LmiState;
@@ -15,11 +16,13 @@ interface SerialLineState {
 /** Milliseconds between looks at the port's counters while the router is only presumed to be there. */
 const listenInterval = 200;
 
-export class SerialLine implements Line {
+export class SerialLine implements ResumableLine {
   readonly carries = 'serial';
   /** Absent with `type: none`, and on a port that is carried whole. */
   lmi: Lmi | undefined;
   private readonly listenTimer: Timer;
+  /** Set only in the middle of a reload, so it is never handed over. */
+  private frozen = false;
 
   constructor(
     private readonly context: Context,
@@ -50,8 +53,16 @@ export class SerialLine implements Line {
     for (const dlci of context.arrivals.dlcisOn(port.name)) this.lmi.renewPvc(dlci);
   }
 
-  resume(): void {
-    this.lmi?.resume();
+  freeze(): void {
+    this.frozen = true;
+  }
+
+  legacy(): LmiLegacy {
+    return this.lmi?.legacy() ?? { pvcs: new Map() };
+  }
+
+  resume(legacy?: LmiLegacy): void {
+    this.lmi?.resume(legacy);
   }
 
   setLinkUp(up: boolean): void {
@@ -69,11 +80,11 @@ export class SerialLine implements Line {
   }
 
   reportFarEnd({ dlci }: Attachment, active: boolean): void {
-    if (dlci !== undefined) this.lmi?.setPvc(dlci, active);
+    if (dlci !== undefined && !this.frozen) this.lmi?.setPvc(dlci, active);
   }
 
   removeCircuit({ dlci }: Attachment): void {
-    if (dlci === undefined) return;
+    if (dlci === undefined || this.frozen) return;
     if (this.context.arrivals.dlcisOn(this.port.name).has(dlci)) this.lmi?.renewPvc(dlci);
     else this.lmi?.removePvc(dlci);
   }
@@ -87,8 +98,14 @@ export class SerialLine implements Line {
     this.listenLater();
   }
 
+  /** The PVCs that were expected to return after a restart of the port will not. */
+  stop(): void {
+    if (this.frozen) this.lmi?.deactivateAll();
+    this.lmi?.endGrace();
+  }
+
   close(): void {
-    this.lmi?.stop();
+    this.lmi?.close();
     this.lmi = undefined;
     this.listenTimer.stop();
   }

@@ -1,14 +1,15 @@
 /** A port: a link to equipment, the protocol spoken on that line, and the attachment circuits that it has. */
 import { isDeepStrictEqual } from 'node:util';
-import type { PortConfig } from '../../config/config.js';
+import type { Config, PortConfig } from '../../config/config.js';
 import { sameOwnInterface } from '../../config/port-kinds.js';
 import type { Fault, PortSettings } from '../../dataplane/dataplane.js';
 import { printable } from '../../wire/text.js';
 import type { Attachment } from './attachment.js';
 import type { Entry, Plan } from './collection.js';
 import type { Context } from './context.js';
-import type { Line, LineOwner, LineState } from './line.js';
+import type { LineOwner, LineState } from './line.js';
 import { disabled, type Down } from './reasons.js';
+import { leaveLegacy, type ResumableLine, successorOf, takeLegacy } from './succession.js';
 import { Watched } from './watched.js';
 
 /** A socket or device that the data plane has opened. */
@@ -44,7 +45,10 @@ const portDown = (name: string, { reason }: Down<'port'>): Down<'pseudowire'> =>
   detail: `Port ${name} is down: ${reason}.`,
 });
 
-export class Port<L extends Line = Line> extends Watched<'port'> implements Entry<PortConfig>, LineOwner {
+export class Port<L extends ResumableLine = ResumableLine>
+  extends Watched<'port'>
+  implements Entry<PortConfig>, LineOwner
+{
   readonly kind = 'port';
   /** This and `line` are absent only in the middle of a reload, and after removal. */
   link: OpenLink | undefined;
@@ -59,14 +63,19 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
   /** Whether the reload that is closing the port opens its tun or TAP interface again, under any port's name. */
   private keepsInterface = false;
   private errorsReported = { overruns: 0, damaged: 0 };
+  /** Whether the port is of the daemon's first configuration, and has yet to open. */
+  private atStart: boolean;
+  /** The port that replaces this one in the reload that is closing it. */
+  private successor: PortConfig | undefined;
 
   constructor(
-    context: Context,
+    context: Context & { readonly config: Config | undefined },
     name: string,
     public config: PortConfig,
     private readonly createLine: (port: LineOwner, config: PortConfig) => L,
   ) {
     super(context, name);
+    this.atStart = context.config === undefined;
   }
 
   get row(): number {
@@ -99,8 +108,10 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
     if (config.traits.ownInterface) this.context.rows.portsByInterface.set(config.traits.ownInterface, this);
     this.config = config;
     this.line.configure(config);
-    // Equipment that was absent before a restart of the port is not expected now.
-    if (!this.circuitDown) this.line.resume?.();
+    // Equipment is expected only if an earlier daemon may have served it, or an earlier port did.
+    const legacy = takeLegacy(config);
+    if (legacy || this.atStart) this.line.resume?.(legacy);
+    this.atStart = false;
     this.takeSettings(config);
   }
 
@@ -113,9 +124,11 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
   }
 
   /** Runs before anything else of a plan that removes or restarts the port. */
-  beforeClose({ config: { ports } }: Plan): void {
+  beforeClose(plan: Plan): void {
+    const { ports } = plan.config;
+    this.successor = successorOf(this.name, this.config, plan);
     // The equipment must not be told that its circuits are deleted when they are about to return with the port.
-    if (ports.has(this.name) && this.line?.resume) this.line.close();
+    if (this.successor) this.line?.freeze?.();
     const { link, traits } = this.config;
     this.keepsInterface =
       traits.ownInterface !== undefined && [...ports.values()].some((next) => sameOwnInterface(link, next.link));
@@ -123,6 +136,7 @@ export class Port<L extends Line = Line> extends Watched<'port'> implements Entr
 
   /** Its attachment circuits have been removed already. */
   close(): void {
+    if (this.successor) leaveLegacy(this.config, this.successor, this.circuitDown ? undefined : this.line?.legacy?.());
     this.line?.close();
     this.context.rows.portsByInterface.delete(this.config.traits.ownInterface ?? '');
     this.closeLink(this.link, this.keepsInterface);
