@@ -67,6 +67,8 @@ export class RemoteLcce implements ConnectionOwner {
   private targetIndex = 0;
   private refusedAt = -Infinity;
   private readonly replacement: Replacement;
+  /** The SCCRQ of `calling`, as it was sent. */
+  private request: Buffer | undefined;
   private enabled = true;
   /** The connections that the peer began, until they are released, each with its SCCRQ's tie breaker or nonce. */
   private readonly answered = new Map<Connection, Buffer | undefined>();
@@ -86,7 +88,11 @@ export class RemoteLcce implements ConnectionOwner {
   ) {
     this.sessions = new SessionTable(lcce, lcce.sessionIds, this);
     this.callTimer = lcce.timers.create(() => this.call());
-    this.replacement = new Replacement(lcce.timers, () => this.connection);
+    this.replacement = new Replacement(
+      lcce.timers,
+      () => this.connection,
+      () => this.repeatCall(),
+    );
     this.diagnosis = new Diagnosis(lcce.timers, {
       connected: () => this.connection !== undefined,
       calls: () => this.settings.initiate,
@@ -250,6 +256,7 @@ export class RemoteLcce implements ConnectionOwner {
     if (type === 'retransmission') this.counters.retransmissions++;
     else if (type === 'probe') this.counters.probes++;
     else count(this.counters.sent, type);
+    if (type === 'SCCRQ') this.request = bytes;
     this.events.transmit(to, bytes);
     const waited = this.lcce.timers.now - connection.started;
     if (type === 'retransmission' && connection === this.calling && waited > 2 * this.settings.retransmit.initial) {
@@ -386,6 +393,11 @@ export class RemoteLcce implements ConnectionOwner {
     const dialect = dialects[this.dialectIndex % dialects.length] ?? dialects[0];
     this.calling = this.lcce.register((id) => new Connection(this.lcce, this, id, target, dialect));
     this.calling.call();
+  }
+
+  private repeatCall(): void {
+    const { calling, request } = this;
+    if (calling && request) this.transmit(calling, calling.ends, request, 'retransmission');
   }
 
   /** Counts a dropped packet. The drop may explain why the peer is down, and changes nothing else. */

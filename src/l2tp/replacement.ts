@@ -21,6 +21,8 @@ export class Replacement {
   constructor(
     private readonly timers: Timers,
     private readonly established: () => Connection | undefined,
+    /** Sends the call's SCCRQ again. */
+    private readonly repeatCall: () => void,
   ) {
     this.lastChanceTimer = timers.create(() => this.probeOld());
   }
@@ -45,6 +47,7 @@ export class Replacement {
   /**
    * The call has been answered, which may only mean that an outage or a spell of loss has ended. Returns whether the
    * old connection has had its last chance. Until then the answer is ignored, and the peer will repeat it.
+   * The answer is not kept for later: only a new one shows that the path works while the old connection does not.
    */
   mayProceed(): boolean {
     if (!this.established()) return true;
@@ -57,7 +60,9 @@ export class Replacement {
 
   private probeOld(): void {
     const old = this.established();
-    if (!old || !this.probesLeft || old.path.unanswered === 0) return;
+    if (!old || old.path.unanswered === 0) return;
+    // A repeated SCCRQ makes framewire repeat its SCCRP at once, rather than when its retransmission timer expires.
+    if (!this.probesLeft) return this.repeatCall();
     this.probesLeft--;
     this.lastChanceTimer.start(lastChance.interval);
     old.sendProbe(old.ends);
