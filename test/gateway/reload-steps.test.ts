@@ -26,6 +26,13 @@ describe('between the steps of a reload', () => {
     ['renames them', (config: any) => (config.pseudowires = { other: config.pseudowires.pvc })],
     ['restarts their peer', (config: any) => (config.peers.far.dialect = 'ietf')],
     ['restarts their port', (config: any) => (config.ports.serial0.udp.remote = '127.0.0.1:5003')],
+    [
+      'renames their port',
+      (config: any) => {
+        config.ports = { other: config.ports.serial0 };
+        config.pseudowires.pvc.port = 'other';
+      },
+    ],
   ])('every poll is answered and lists every PVC, if the reload %s', (_, edit) => {
     const { network, a, left } = pair({ pseudowire: range });
     const config = usualConfig(1, { pseudowire: range });
@@ -39,6 +46,27 @@ describe('between the steps of a reload', () => {
     });
     network.run(30);
     expect([[...seen], upCount(a)]).toEqual([[`answered ${count}`], count]);
+  });
+
+  test('a port without a router stays down while the reload restarts it', () => {
+    const { network, a, left } = pair({ pseudowire: range });
+    left.polling = false;
+    network.run(60);
+    const seen = new Set<string>();
+    const config = usualConfig(1, { pseudowire: range, port: udp('127.0.0.1:5000', '127.0.0.1:5003') });
+    reloadInSteps(a, config, 0.1, () => seen.add(a.entry('ports', 'serial0').line.fault?.reason));
+    expect([...seen]).toEqual(['lmi-down']);
+  });
+
+  test('a shutdown tells the router that the PVCs of a restarting port are inactive', () => {
+    const { network, a, left } = pair({ pseudowire: range });
+    const config = usualConfig(1, { pseudowire: range, port: udp('127.0.0.1:5000', '127.0.0.1:5003') });
+    const steps = a.gateway.applyInSteps(valid(config));
+    while (a.entry('pseudowires', 'pvc.300').attachment) steps.next();
+    a.gateway.shutDown(() => {});
+    left.poll();
+    network.run(0.1);
+    expect(new Set(left.pvcs.values())).toEqual(new Set(['inactive']));
   });
 
   test('a PVC that does not come back leaves the full status', () => {

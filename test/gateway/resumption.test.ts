@@ -117,6 +117,121 @@ test('a PVC that does not return is reported as inactive before the router gives
   expect(statuses).toEqual(['link', 'full 102']);
 });
 
+test('a second poll ends the hold, however long PVCs keep returning', () => {
+  const range = (last: number) => ({ pseudowire: { dlci: `300-${last}`, id: 300 } });
+  const { network, b, left, poll, restarts } = quietPair(range(309));
+  b.reload(usualConfig(2, range(301)));
+  restarts['a crash']();
+  const answers = [302, 303, 304].map((last) => {
+    const before = left.answers;
+    poll();
+    b.reload(usualConfig(2, range(last)));
+    network.run(1.9);
+    return left.answers - before;
+  });
+  expect(answers).toEqual([0, 1, 1]);
+});
+
+test('after a reset, a PVC that does not return is reported as active for 3 s, also across a hand-over', () => {
+  const { network, a, b, poll, restarts, statuses } = quietPair();
+  b.crash();
+  restarts['a reset']();
+  for (const pause of [0, 2.5, 1]) {
+    network.run(pause);
+    poll();
+    network.run(0.01);
+    a.handOver();
+  }
+  expect(statuses).toEqual(['full 102 active', 'full 102 active', 'full 102']);
+});
+
+describe('a router is presumed', () => {
+  const renamed = () => {
+    const config = usualConfig(1);
+    config.ports = { other: config.ports.serial0 };
+    config.pseudowires.pvc.port = 'other';
+    return config;
+  };
+
+  test.each([
+    [5, 'up'],
+    [20, 'remote-circuit-down'],
+  ])('only within T392 of the start: with a carrier after %i s, the far end is %s', (seconds, state) => {
+    const { network, a, restarts, states } = quietPair();
+    a.setLink(5000, { reason: 'no-carrier', detail: 'No carrier.' });
+    restarts['a crash']();
+    network.run(seconds);
+    a.handOver();
+    a.setLink(5000);
+    network.run(1);
+    expect(states()[1]).toBe(state);
+    network.run(10);
+    expect(states()[1]).toBe('remote-circuit-down');
+  });
+
+  test('no longer because the port is reset meanwhile', () => {
+    const { network, restarts, states } = quietPair();
+    restarts['a crash']();
+    network.run(10);
+    restarts['a reset']();
+    network.run(2);
+    expect(states()[1]).toBe('up');
+    network.run(4);
+    expect(states()[1]).toBe('remote-circuit-down');
+  });
+
+  test('not on a port that a reload adds', () => {
+    const { network, a, states } = quietPair();
+    a.kill();
+    a.start({ ...usualConfig(1), ports: {}, pseudowires: {} });
+    a.reload(usualConfig(1));
+    network.run(5);
+    expect(states()[1]).toBe('remote-circuit-down');
+  });
+
+  test.each([
+    ['up', 0, 'up'],
+    ['lmi-down', 60, 'remote-circuit-down'],
+  ])('on a renamed port only if it was up: %s', (before, silence, after) => {
+    const { network, a, states } = quietPair();
+    network.run(silence);
+    expect(a.state('ports', 'serial0')).toBe(before);
+    a.reload(renamed());
+    network.run(2);
+    expect(states()[1]).toBe(after);
+  });
+});
+
+test.each(['a reload that restarts the port', 'a reload just after a start'])(
+  'only the PVC that is added by %s is new',
+  (how) => {
+    const { network, a, poll, restarts, statuses } = quietPair();
+    const config = usualConfig(1);
+    config.pseudowires.added = { ...config.pseudowires.pvc, dlci: 103, id: 103 };
+    if (how === 'a reload just after a start') restarts['a crash']();
+    else config.ports.serial0.udp.remote = '127.0.0.1:5003';
+    a.reload(config);
+    a.handOver();
+    poll();
+    network.run(4);
+    expect(statuses).toEqual(['full 102 active 103 new']);
+  },
+);
+
+test.each([1, 2, 3, 4, 5, 6])(
+  'after a long crash, frames cross within a second when both ends call (seed %i)',
+  (seed) => {
+    const { network, a, crosses } = pair({}, {}, undefined, seed);
+    // Packets keep their order. An ICRQ that overtook the SCCCN would have to wait for its retransmission.
+    network.delay = 0;
+    a.kill();
+    network.run(6);
+    a.start(usualConfig(1));
+    network.run(0.9);
+    expect(crosses()).toBe(true);
+  },
+);
+
 test('a router that has had no status yet is answered at once, and told that the PVC is new', () => {
   const { network, left, restarts, statuses } = quietPair();
   restarts['a crash']();
