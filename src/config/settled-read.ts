@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
 import { addon, type FileContent } from '../dataplane/addon.js';
 
-/** How many milliseconds one file may take: at most, and when another reload is waiting behind this one. */
+/** How many milliseconds one file may take: at most, and when another reload or a signal to stop is waiting. */
 const timeLimits = { usual: 10_000, whenOthersWait: 1000 };
 /** How many milliseconds a file must have been unchanged, by whether the kernel says that nobody is writing it. */
 const quietTimes = { confirmed: 250, unconfirmed: 1000 };

@@ -3,20 +3,21 @@
  * its heap is full, so this is worked out beforehand. docs/scaling.md gives the same figures to operators.
  */
 import type { Size } from '../config/size.js';
+import { descriptorReserve } from './platform/capacity.js';
 import type { Capacity } from './platform/platform.js';
 
 const kibibyte = 1024;
 const mebibyte = 1024 * kibibyte;
 
-/** Octets for each thing that runs. `native` is in the engine. */
+/** Octets for each thing that is up, as measured and rounded. `native` is in the engine. */
 const costs = {
   ports: { heap: 6 * kibibyte, native: 4 * kibibyte },
-  peers: { heap: 16 * kibibyte, native: 1 * kibibyte },
-  circuits: { heap: 1.75 * kibibyte, native: 0.75 * kibibyte },
-  bfdSessions: { heap: 1.5 * kibibyte, native: 0.25 * kibibyte },
+  peers: { heap: 16 * kibibyte, native: 4 * kibibyte },
+  circuits: { heap: 2.25 * kibibyte, native: 1.25 * kibibyte },
+  bfdSessions: { heap: 1.75 * kibibyte, native: 1.25 * kibibyte },
 };
 /** Octets of heap that a reload needs for a while: the new settings beside the old, and the plan. */
-const reloadCosts = { ports: 1.5 * kibibyte, peers: 2 * kibibyte, circuits: 0.75 * kibibyte };
+const reloadCosts = { ports: 2 * kibibyte, peers: 2 * kibibyte, circuits: 0.75 * kibibyte };
 /** The heap of a daemon without a configuration, with room for the answers to its clients. */
 const idleHeap = 24 * mebibyte;
 /** The heap takes this much more memory than is alive in it, since garbage is collected only now and then. */
@@ -31,19 +32,9 @@ const reloadCost = ({ ports, peers, circuits }: Size) =>
   ports * reloadCosts.ports + peers * reloadCosts.peers + circuits * reloadCosts.circuits;
 
 const inMebibytes = (octets: number) => `${Math.max(0, Math.round(octets / mebibyte))} MiB`;
-const clamp = (value: number, least: number, most: number) => Math.min(most, Math.max(least, Math.floor(value)));
 
 /** A UDP port has a socket for data, one for LMI, and one that keeps other programs out. No port has more. */
 const descriptorsPerPort = 3;
-
-/** How the descriptors that no configuration may use are divided. */
-export function descriptorReserve(limit: number): { connections: number; lookUps: number; total: number } {
-  const connections = clamp(limit / 64, 4, 64);
-  const lookUps = clamp(limit / 32, 4, 256);
-  // Each of the two HTTP listeners has that many connections waiting, and that many being answered. The rest is for
-  // loading a file, probing routes and a restart.
-  return { connections, lookUps, total: 4 * connections + lookUps + 16 };
-}
 
 function descriptorsOf({ workers, ports, listeners, neighbors }: Size): number {
   const ownDescriptors = 28 + 2 * workers;

@@ -49,8 +49,8 @@ export class Daemon {
   }
 
   /** Starting is a reload from an empty configuration. It throws an error that lists whatever is wrong. */
-  static async start(file: string, lifeline: Lifeline): Promise<Daemon> {
-    const loaded = await loadInThread(file);
+  static async start(file: string, lifeline: Lifeline, stopWaits: () => boolean): Promise<Daemon> {
+    const loaded = await loadInThread(file, undefined, { othersWait: stopWaits });
     if ('problems' in loaded) throw new Error(loaded.problems.map(formatProblem).join('\n'));
     const daemon = new Daemon(file, lifeline, (platform) => new Gateway(platform, loaded.config));
     daemon.log.level = loaded.config.log.level;

@@ -14,7 +14,8 @@ import { filesWereReplaced } from './version.js';
 
 export type ReloadOutcome = { changes: Change[] } | { errors: string[] };
 
-const changesPerStep = 1000;
+/** The doctor is told of this many changes at a time. */
+const changesPerBatch = 500;
 
 /** The answer to a reload as pieces of JSON, since it may list 500,000 changes. */
 export function* changesJson(changes: Change[]): Generator<string> {
@@ -113,10 +114,10 @@ export class Reloader {
     const { gateway, doctor } = this.daemon;
     function* steps(): Steps<Change[]> {
       const changes = yield* gateway.applyInSteps(config);
-      for (let first = 0; first < changes.length; first += changesPerStep) {
-        if (first > 0) yield;
-        doctor.reloaded(changes.slice(first, first + changesPerStep));
-      }
+      const batches = Array.from({ length: Math.ceil(changes.length / changesPerBatch) }, (_, index) =>
+        changes.slice(index * changesPerBatch, (index + 1) * changesPerBatch),
+      );
+      yield* gateway.fanOut.stepThrough(batches, (batch) => doctor.reloaded(batch));
       return changes;
     }
     const applied = this.inSlices(steps()).finally(() => (this.applying = undefined));

@@ -8,11 +8,13 @@ export class Service {
   private readonly lifeline: Lifeline;
   /** It is dropped after a hand-over, so that the first process can free the gateway. */
   private daemon: Promise<Daemon> | undefined;
+  /** A start does not go on waiting for a file that hangs once this is set. */
+  private stopAsked = false;
 
   constructor(file: string, takesOver: boolean) {
     const later = takesOver ? new LaterProcess((signal) => void this.signal(signal)) : undefined;
     this.lifeline = later ?? new FirstProcess();
-    this.daemon = later ? takeOver(file, later) : Daemon.start(file, this.lifeline);
+    this.daemon = later ? takeOver(file, later) : Daemon.start(file, this.lifeline, () => this.stopAsked);
   }
 
   /** Rejects if the daemon cannot start. */
@@ -23,6 +25,7 @@ export class Service {
 
   /** A signal that comes before the daemon is ready waits for it. */
   async signal(signal: DaemonSignal): Promise<void> {
+    this.stopAsked ||= signal !== 'SIGHUP';
     const daemon = await this.daemon?.catch(() => null);
     if (daemon === null) return;
     // A reload waits until it is known which daemon must run it. A shutdown cancels the restart instead.

@@ -9,10 +9,10 @@ export class FanOut {
   private postponing = false;
 
   /** Visits each circuit now, or in the steps of {@link stepThrough}, where each map is visited only once. */
-  toEach<T>(circuits: ReadonlyMap<unknown, T>, visit: (circuit: T) => void): void {
+  toEach<K, T>(circuits: ReadonlyMap<K, T>, visit: (circuit: T, key: K) => void): void {
     if (this.postponing && circuits.size > itemsPerStep)
-      this.postponed.set(circuits, () => stepThrough(circuits.values(), visit));
-    else for (const circuit of circuits.values()) visit(circuit);
+      this.postponed.set(circuits, () => stepThrough(circuits, ([key, circuit]) => visit(circuit, key)));
+    else for (const [key, circuit] of circuits) visit(circuit, key);
   }
 
   /** Changes each entry, and then makes the visits that those changes have asked for. */

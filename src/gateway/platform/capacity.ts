@@ -27,6 +27,17 @@ export function descriptorLimit(): number {
   return numbersIn('/proc/self/limits')('Max open files') ?? Infinity;
 }
 
+const clamp = (value: number, least: number, most: number) => Math.min(most, Math.max(least, Math.floor(value)));
+
+/** How the descriptors that no configuration may use are divided. */
+export function descriptorReserve(limit: number): { connections: number; lookUps: number; total: number } {
+  const connections = clamp(limit / 64, 4, 64);
+  const lookUps = clamp(limit / 32, 4, 256);
+  // Each of the two HTTP listeners has that many connections waiting, and that many being answered. The rest is for
+  // loading a file, probing routes and a restart.
+  return { connections, lookUps, total: 4 * connections + lookUps + 16 };
+}
+
 function freeMemory(): number {
   const limit = numbersIn('/proc/self/limits');
   const status = numbersIn('/proc/self/status');

@@ -5,9 +5,8 @@ import { hostInterfaces, nextHopTo, routeTo, subscribeToHost } from '../../datap
 import { openDataplane } from '../../dataplane/native.js';
 import { Timers } from '../../time/timers.js';
 import { secureRandom } from '../../wire/random.js';
-import { descriptorReserve } from '../budget.js';
 import { boundAddresses } from './bound-addresses.js';
-import { descriptorLimit, systemCapacity } from './capacity.js';
+import { descriptorLimit, descriptorReserve, systemCapacity } from './capacity.js';
 import { HostWatchers } from './host-watchers.js';
 import type { Platform, Resolution } from './platform.js';
 import { keepingLastAnswers } from './probes.js';

@@ -82,15 +82,15 @@ export class Doctor implements Evidence {
     switch (kind) {
       case 'port': {
         const port = gateway.ports.get(name);
-        if (port) histories.port.forget(port.row);
-        for (const { rowInUse } of port?.attachments.values() ?? []) histories.circuit.forget(rowInUse);
-        return;
+        if (!port) return;
+        histories.port.forget(port.row);
+        return gateway.fanOut.toEach(port.attachments, ({ rowInUse }) => histories.circuit.forget(rowInUse));
       }
       case 'peer': {
         const peer = gateway.peers.get(name);
-        if (peer) histories.path.forget(peer.row);
-        for (const row of peer?.circuits.keys() ?? []) histories.circuit.forget(row);
-        return;
+        if (!peer) return;
+        histories.path.forget(peer.row);
+        return gateway.fanOut.toEach(peer.circuits, (_, row) => histories.circuit.forget(row));
       }
       case 'pseudowire':
         for (const row of gateway.pseudowires.get(name)?.dropRows ?? []) histories.circuit.forget(row);

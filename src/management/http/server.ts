@@ -4,8 +4,7 @@ import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
-import { descriptorReserve } from '../../gateway/budget.js';
-import { descriptorLimit } from '../../gateway/platform/capacity.js';
+import { descriptorLimit, descriptorReserve } from '../../gateway/platform/capacity.js';
 import { errorText } from '../../wire/text.js';
 import { Connections } from './connections.js';
 
