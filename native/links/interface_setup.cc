@@ -13,10 +13,23 @@ namespace {
 constexpr uint8_t ownProtocol = 115;
 // IFA_PROTO, which older kernel headers lack.
 constexpr uint16_t addressProtocol = 11;
+// Below this MTU the kernel removes IPv6 from an interface.
+constexpr int leastIpv6Mtu = 1280;
 
 template <typename Items, typename Item>
 bool includes(const Items& items, const Item& item) {
   return std::ranges::find(items, item) != items.end();
+}
+
+template <typename Item>
+std::vector<Item> without(std::vector<Item> items, const std::vector<Item>& others) {
+  std::erase_if(items, [&](const Item& item) { return includes(others, item); });
+  return items;
+}
+
+bool usesIpv6(const TunSpec& spec) {
+  return std::ranges::any_of(spec.addresses, [](const auto& each) { return each.first.family() == AF_INET6; }) ||
+         std::ranges::any_of(spec.routes, [](const auto& each) { return each.to.first.family() == AF_INET6; });
 }
 
 InterfaceAddress addressIn(const NetlinkMessage<ifaddrmsg>& entry) {
@@ -51,13 +64,69 @@ uint64_t hostAnnouncements() {
 void InterfaceSetup::adoptLeftovers() {
   Netlink kernel = connect();
   for (const auto& entry : listAddresses(kernel)) {
-    if (includes(entry.find(addressProtocol), ownProtocol)) changes_.addedAddresses.push_back(addressIn(entry));
+    if (includes(entry.find(addressProtocol), ownProtocol) && !includes(changes_.addedAddresses, addressIn(entry)))
+      changes_.addedAddresses.push_back(addressIn(entry));
   }
   for (const auto& entry : listRoutes(kernel, AF_UNSPEC)) {
     if (entry.body.rtm_protocol != ownProtocol || entry.body.rtm_table != RT_TABLE_MAIN) continue;
     const IpAddress to = entry.address(RTA_DST).value_or(IpAddress{{}, entry.body.rtm_family == AF_INET6});
     spec_.routes.push_back({{to, entry.body.rtm_dst_len}, entry.address(RTA_GATEWAY), entry.number(RTA_PRIORITY)});
   }
+}
+
+void InterfaceSetup::prepare(const TunSpec& spec) {
+  Undo& undo = undo_.emplace(Undo{.formerMtu = changes_.formerMtu});
+  Netlink kernel = connect();
+  prepareDevice(spec, undo);
+  const auto routes = without(spec.routes, spec_.routes);
+  // The kernel takes no route through an interface that is down.
+  if (!routes.empty() && (read(SIOCGIFFLAGS).ifr_flags & IFF_UP) == 0) {
+    undo.addressesWhileDown = listAddresses(kernel);
+    bringUp(spec_.name);
+  }
+  if (auto refusal = addAddresses(kernel, without(spec.addresses, spec_.addresses))) throw std::move(*refusal);
+  if (auto refusal = addRoutes(kernel, routes, &undo.addedRoutes)) throw std::move(*refusal);
+}
+
+// A lower MTU can remove IPv6, and a new MAC address removes the neighbour entries, so both are left to `apply`. The
+// kernel refuses them only for want of CAP_NET_ADMIN, which setting the present MTU again shows as well.
+void InterfaceSetup::prepareDevice(const TunSpec& spec, Undo& undo) {
+  const std::string what = "Cannot configure interface " + spec_.name;
+  ifreq details = read(SIOCGIFMTU);
+  const int present = details.ifr_mtu;
+  const int wanted = spec.mtu.value_or(changes_.formerMtu.value_or(present));
+  if (wanted < leastIpv6Mtu && usesIpv6(spec))
+    throw Fault{"device-error", what + ": IPv6 needs an MTU of at least 1280."};
+  const std::optional<MacAddress> mac = spec.mac ? spec.mac : changes_.formerMac;
+  const bool keepsMac = !mac || std::memcmp(read(SIOCGIFHWADDR).ifr_hwaddr.sa_data, mac->data(), mac->size()) == 0;
+  if (wanted == present && keepsMac && (read(SIOCGIFFLAGS).ifr_flags & IFF_UP) != 0) return;
+  details.ifr_mtu = std::max(wanted, present);
+  check(askInterface(spec_.name, SIOCSIFMTU, details),
+        wanted == present ? what : "Cannot set the MTU of " + spec_.name);
+  if (wanted <= present) return;
+  undo.mtu = present;
+  changes_.formerMtu = changes_.formerMtu.value_or(present);
+}
+
+void InterfaceSetup::revert() {
+  if (!undo_) return;
+  const Undo undo = *std::exchange(undo_, std::nullopt);
+  const std::string what = "Cannot restore interface " + spec_.name;
+  Netlink kernel = connect();
+  for (const InterfaceRoute& route : undo.addedRoutes) kernel.change(RTM_DELROUTE, 0, messageFor(route));
+  removeAddresses(kernel);
+  if (undo.addressesWhileDown) {
+    ifreq details = read(SIOCGIFFLAGS);
+    details.ifr_flags = static_cast<short>(details.ifr_flags & ~IFF_UP);
+    check(askInterface(spec_.name, SIOCSIFFLAGS, details), what);
+    for (const auto& entry : *undo.addressesWhileDown) kernel.change(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, entry);
+  }
+  if (undo.mtu) {
+    ifreq details{};
+    details.ifr_mtu = *undo.mtu;
+    check(askInterface(spec_.name, SIOCSIFMTU, details), what);
+  }
+  changes_.formerMtu = undo.formerMtu;
 }
 
 void InterfaceSetup::apply(const TunSpec& spec) {
@@ -75,14 +144,8 @@ void InterfaceSetup::repair() {
   if (spec_.addresses.empty() && spec_.routes.empty()) return;
   const uint64_t announcements = hostAnnouncements();
   if (repairedAt_ == announcements) return;
-  std::optional<Netlink> kernel;
-  try {
-    kernel = connect();
-  } catch (const Fault&) {
-    // A shortage of descriptors is no fault of a working interface. The next call tries again.
-    return;
-  }
-  setAddressesAndRoutes(*kernel);
+  Netlink kernel = connect();
+  setAddressesAndRoutes(kernel);
   repairedAt_ = announcements;
 }
 
@@ -94,12 +157,15 @@ void InterfaceSetup::takeBack() {
   setMac();
 }
 
-Netlink InterfaceSetup::connect() {
-  const std::string what = "Cannot configure interface " + spec_.name;
+ifreq InterfaceSetup::read(unsigned long request) const {
   ifreq details{};
-  check(askInterface(spec_.name, SIOCGIFINDEX, details), what);
-  index_ = details.ifr_ifindex;
-  return Netlink(what);
+  check(askInterface(spec_.name, request, details), "Cannot configure interface " + spec_.name);
+  return details;
+}
+
+Netlink InterfaceSetup::connect() {
+  index_ = read(SIOCGIFINDEX).ifr_ifindex;
+  return Netlink("Cannot configure interface " + spec_.name);
 }
 
 std::vector<NetlinkMessage<ifaddrmsg>> InterfaceSetup::listAddresses(Netlink& kernel) const {
@@ -190,30 +256,31 @@ void InterfaceSetup::setMac() {
 
 void InterfaceSetup::setAddressesAndRoutes(Netlink& kernel) {
   // The kernel drops an interface's IPv4 routes with its last IPv4 address, so the new addresses come first.
-  addAddresses(kernel);
+  std::optional<Fault> refusal = addAddresses(kernel, spec_.addresses);
   removeAddresses(kernel);
-  addRoutes(kernel);
+  const std::optional<Fault> routeRefusal = addRoutes(kernel, spec_.routes);
+  if (!refusal) refusal = routeRefusal;
+  if (refusal) throw std::move(*refusal);
 }
 
-void InterfaceSetup::addAddresses(Netlink& kernel) {
+std::optional<Fault> InterfaceSetup::addAddresses(Netlink& kernel, const std::vector<InterfaceAddress>& addresses) {
   const auto present = listAddresses(kernel);
-  for (const InterfaceAddress& address : spec_.addresses) {
+  std::optional<Fault> refusal;
+  for (const InterfaceAddress& address : addresses) {
     if (std::ranges::find(present, address, addressIn) != present.end()) continue;
     const int error = kernel.change(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, messageFor(address));
-    // An interface can have an IPv6 address with only one prefix length.
-    if (error == EEXIST) continue;
-    if (error != 0) throw Fault::of(error, "Cannot add the address " + address.first.text());
-    if (!includes(changes_.addedAddresses, address)) changes_.addedAddresses.push_back(address);
+    if (error == 0 && !includes(changes_.addedAddresses, address)) changes_.addedAddresses.push_back(address);
+    // EEXIST: an interface can have an IPv6 address with only one prefix length.
+    if (error != 0 && error != EEXIST && !refusal)
+      refusal = Fault::of(error, "Cannot add the address " + address.first.text());
   }
+  return refusal;
 }
 
 // The kernel removes more than it is asked to: with an IPv4 address the later ones of its subnet, and with the last one
 // every IPv4 route of the interface. Those are put back.
 void InterfaceSetup::removeAddresses(Netlink& kernel) {
-  std::vector<InterfaceAddress> unwanted;
-  for (const InterfaceAddress& address : changes_.addedAddresses) {
-    if (!includes(spec_.addresses, address)) unwanted.push_back(address);
-  }
+  const auto unwanted = without(changes_.addedAddresses, spec_.addresses);
   if (unwanted.empty()) return;
   const auto addresses = listAddresses(kernel);
   auto routes = listRoutes(kernel, AF_INET);
@@ -225,7 +292,7 @@ void InterfaceSetup::removeAddresses(Netlink& kernel) {
     if (entry.body.ifa_family == AF_INET && !includes(unwanted, addressIn(entry)))
       kernel.change(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, entry);
   }
-  addAddresses(kernel);
+  addAddresses(kernel, spec_.addresses);
 
   const auto identity = [](const NetlinkMessage<rtmsg>& entry) {
     return std::tuple(entry.body.rtm_dst_len, entry.body.rtm_tos, entry.body.rtm_protocol, entry.attributes);
@@ -245,12 +312,17 @@ void InterfaceSetup::removeAddresses(Netlink& kernel) {
   }
 }
 
-void InterfaceSetup::addRoutes(Netlink& kernel) {
-  for (const InterfaceRoute& route : spec_.routes) {
+std::optional<Fault> InterfaceSetup::addRoutes(Netlink& kernel, const std::vector<InterfaceRoute>& routes,
+                                               std::vector<InterfaceRoute>* added) {
+  std::optional<Fault> refusal;
+  for (const InterfaceRoute& route : routes) {
     // Appending replaces nobody's route to the same prefix.
     const int error = kernel.change(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, messageFor(route));
-    if (error != 0 && error != EEXIST) throw Fault::of(error, "Cannot add the route to " + prefixText(route.to));
+    if (error == 0 && added) added->push_back(route);
+    if (error != 0 && error != EEXIST && !refusal)
+      refusal = Fault::of(error, "Cannot add the route to " + prefixText(route.to));
   }
+  return refusal;
 }
 
 }  // namespace framewire

@@ -28,6 +28,14 @@ class InterfaceSetup {
 
   // Counts as ours the addresses and routes that a daemon which crashed has left on the interface.
   void adoptLeftovers();
+  // Finds out whether the kernel accepts `spec`, by the steps that can be undone: it raises the MTU, and adds the new
+  // addresses and routes. Whether it throws or not, `keepPrepared` or `revert` must follow.
+  void prepare(const TunSpec& spec);
+  bool prepared() const { return undo_.has_value(); }
+  // Makes the changes of `prepare` final. `apply` with the same spec must follow.
+  void keepPrepared() { undo_.reset(); }
+  // Undoes `prepare`, unless its changes have been kept.
+  void revert();
   // Sets what `spec` configures, and takes back what it no longer does. The interface is up afterwards.
   void apply(const TunSpec& spec);
   // Puts back configured addresses and routes that have gone, as they do when the interface is set down.
@@ -36,22 +44,36 @@ class InterfaceSetup {
   void takeBack();
 
  private:
+  // What `revert` needs to know.
+  struct Undo {
+    std::optional<int> mtu;
+    std::optional<int> formerMtu;
+    std::vector<InterfaceRoute> addedRoutes;
+    // Present if the interface was down. Setting it down again removes its IPv6 addresses.
+    std::optional<std::vector<NetlinkMessage<ifaddrmsg>>> addressesWhileDown;
+  };
+
   Netlink connect();
   std::vector<NetlinkMessage<ifaddrmsg>> listAddresses(Netlink& kernel) const;
   std::vector<NetlinkMessage<rtmsg>> listRoutes(Netlink& kernel, uint8_t family) const;
   NetlinkMessage<ifaddrmsg> messageFor(const InterfaceAddress& address) const;
   NetlinkMessage<rtmsg> messageFor(const InterfaceRoute& route) const;
 
+  ifreq read(unsigned long request) const;
+  void prepareDevice(const TunSpec& spec, Undo& undo);
   void become(const TunSpec& spec);
   void setMtu();
   void setMac();
   void setAddressesAndRoutes(Netlink& kernel);
-  void addAddresses(Netlink& kernel);
   void removeAddresses(Netlink& kernel);
-  void addRoutes(Netlink& kernel);
+  // These two go on after a refusal, and return the first one.
+  std::optional<Fault> addAddresses(Netlink& kernel, const std::vector<InterfaceAddress>& addresses);
+  std::optional<Fault> addRoutes(Netlink& kernel, const std::vector<InterfaceRoute>& routes,
+                                 std::vector<InterfaceRoute>* added = nullptr);
 
   TunSpec spec_;
   Changes changes_;
+  std::optional<Undo> undo_;
   int index_ = 0;
   // The count of the host's announcements when the addresses and routes were last found complete.
   std::optional<uint64_t> repairedAt_;

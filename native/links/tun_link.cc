@@ -10,6 +10,16 @@
 namespace framewire {
 namespace {
 
+// IFF_NO_CARRIER, which Linux ignores before 6.0 and which older kernel headers lack.
+constexpr int withoutCarrier = 0x0040;
+
+// A spec with an MTU of 0 configures nothing, and marks the trial of a reload (see src/gateway/model/port.ts). A link
+// that is opened with it only attaches to the interface. A link that is changed to it only prepares the next spec, and
+// the change after that applies the prepared spec or returns to the one in force.
+bool marksTrial(const TunSpec& spec) { return spec.mtu == 0; }
+
+auto settingsOf(const TunSpec& spec) { return std::tie(spec.cisco, spec.mtu, spec.mac, spec.addresses, spec.routes); }
+
 void saveChanges(StateWriter& state, const InterfaceSetup::Changes& changes) {
   state.number(changes.addedAddresses.size());
   for (const auto& [address, prefixLength] : changes.addedAddresses) {
@@ -29,6 +39,16 @@ InterfaceSetup::Changes readChanges(StateReader& state) {
   return changes;
 }
 
+template <typename Action>
+std::optional<Fault> faultOf(Action action) {
+  try {
+    action();
+    return std::nullopt;
+  } catch (const Fault& fault) {
+    return fault;
+  }
+}
+
 class TunLink final : public Link {
  public:
   explicit TunLink(const TunSpec& spec) : spec_(spec), setup_({.name = spec.name}, {}), cisco_(spec.cisco) {
@@ -38,21 +58,20 @@ class TunLink final : public Link {
         Descriptor(check(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "Cannot open /dev/net/tun"));
     ifreq details{};
     spec.name.copy(details.ifr_name, IFNAMSIZ - 1);
-    details.ifr_flags = static_cast<short>((spec.tap ? IFF_TAP : IFF_TUN) | IFF_NO_PI);
+    details.ifr_flags = static_cast<short>((spec.tap ? IFF_TAP : IFF_TUN) | IFF_NO_PI | withoutCarrier);
     if (ioctl(descriptor(), TUNSETIFF, &details) < 0) {
       // EINVAL: an interface of another kind has the name.
       const int error = errno == EINVAL ? EBUSY : errno;
       throw Fault::of(error, error == EPERM ? what + ", which needs CAP_NET_ADMIN" : what);
     }
     setCarrier(false);
-    if (madeByOperator()) {
-      setup_.adoptLeftovers();
-    } else if (spec.tap) {
+    mayHaveLeftovers_ = madeByOperator();
+    if (!mayHaveLeftovers_ && spec.tap) {
       details.ifr_hwaddr.sa_family = ARPHRD_ETHER;
       std::ranges::copy(stableMac(spec.name), details.ifr_hwaddr.sa_data);
       check(ioctl(descriptor(), SIOCSIFHWADDR, &details), what);
     }
-    configure();
+    if (!marksTrial(spec)) configure();
   }
 
   TunLink(const TunSpec& spec, StateReader& state)
@@ -63,7 +82,9 @@ class TunLink final : public Link {
   // An interface that we created goes with its descriptor.
   ~TunLink() override {
     try {
-      if (!sharedWithAnotherEngine && madeByOperator()) setup_.takeBack();
+      if (sharedWithAnotherEngine || !madeByOperator()) return;
+      setup_.revert();
+      setup_.takeBack();
     } catch (const Fault&) {  // NOLINT(bugprone-empty-catch): the port is gone, so nothing can report the fault.
     }
   }
@@ -77,27 +98,40 @@ class TunLink final : public Link {
   bool change(const LinkSpec& link) override {
     const auto* spec = std::get_if<TunSpec>(&link);
     if (!spec || spec->name != spec_.name || spec->tap != spec_.tap) return false;
-    spec_ = *spec;
-    cisco_ = spec->cisco;
-    configure();
+    if (marksTrial(*spec)) {
+      preparesNext_ = true;
+    } else if (std::exchange(preparesNext_, false)) {
+      verdict_.emplace(faultOf([&] { setup_.prepare(*spec); }));
+    } else if (setup_.prepared() && settingsOf(*spec) == settingsOf(spec_)) {
+      unfinished_ |= faultOf([&] { setup_.revert(); }).has_value();
+    } else {
+      const bool onlyAttached = marksTrial(std::exchange(spec_, *spec));
+      cisco_ = spec->cisco;
+      if (onlyAttached) setCarrier(false);
+      configure();
+    }
     return true;
   }
 
   std::optional<Fault> fault() override {
     const std::string& name = spec_.name;
+    if (verdict_) return *std::exchange(verdict_, std::nullopt);
     if (broken()) return Fault{"device-missing", name + " was deleted."};
+    if (marksTrial(spec_) || preparesNext_ || setup_.prepared()) return fault_;
     ifreq details{};
     const bool answered = askInterface(name, SIOCGIFFLAGS, details) == 0;
     // A shortage of descriptors or memory says nothing about the interface.
     if (!answered && errno != ENODEV) return fault_;
-    if (!configured_) configure();
-    else if (answered && (details.ifr_flags & IFF_UP) != 0) repair();
+    const bool up = answered && (details.ifr_flags & IFF_UP) != 0;
+    if (!configured_ || (up && unfinished_)) configure();
+    else if (up) repair();
     else fault_ = Fault{"no-carrier", name + " is down. Run: ip link set " + name + " up"};
     return fault_;
   }
 
+  // A TAP interface has a carrier from when it is configured.
   void setCarrier(bool up) override {
-    int value = up || !routed ? 1 : 0;
+    int value = (up || !routed) && !marksTrial(spec_) ? 1 : 0;
     ioctl(descriptor(), TUNSETCARRIER, &value);
   }
 
@@ -126,34 +160,35 @@ class TunLink final : public Link {
     return ioctl(descriptor(), TUNGETIFF, &details) == 0 && (details.ifr_flags & IFF_PERSIST) != 0;
   }
 
-  // A setting that the kernel refuses is the port's fault, and is tried again. The interface stays, with its routes.
+  // A setting that the kernel refuses is tried again. It is the port's fault only if the link has not worked yet.
   void configure() {
-    try {
+    setup_.keepPrepared();
+    const std::optional<Fault> refusal = faultOf([&] {
+      if (mayHaveLeftovers_) setup_.adoptLeftovers();
+      mayHaveLeftovers_ = false;
       setup_.apply(spec_);
-      fault_.reset();
-    } catch (const Fault& fault) {
-      fault_ = fault;
-    }
-    configured_ = !fault_;
+    });
+    unfinished_ = refusal.has_value();
+    configured_ |= !refusal;
+    fault_ = configured_ ? std::nullopt : refusal;
   }
 
+  // An address or route that cannot be put back does not stop the frames of the others. The next call tries again.
   void repair() {
-    try {
-      setup_.repair();
-      fault_.reset();
-    } catch (const Fault& fault) {
-      // One failure may only mean that the interface was set down or deleted just now.
-      if (std::exchange(repairFailed_, true)) fault_ = fault;
-      return;
-    }
-    repairFailed_ = false;
+    faultOf([&] { setup_.repair(); });
+    fault_.reset();
   }
 
   TunSpec spec_;
   InterfaceSetup setup_;
   std::optional<Fault> fault_;
+  // The outcome of preparing a spec. The next call of `fault` returns it in place of the link's own state.
+  std::optional<std::optional<Fault>> verdict_;
+  // Whether the interface has ever had all its settings, and whether the last attempt to set them failed.
   bool configured_ = false;
-  bool repairFailed_ = false;
+  bool unfinished_ = false;
+  bool mayHaveLeftovers_ = false;
+  bool preparesNext_ = false;
   std::atomic<bool> cisco_;
 };
 

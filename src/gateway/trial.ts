@@ -4,6 +4,7 @@
  */
 import { type Claim, Claims, socketClaim } from '../config/claims.js';
 import type { PortConfig } from '../config/config.js';
+import { sameOwnInterface } from '../config/port-kinds.js';
 import type { Size } from '../config/size.js';
 import type { Fault } from '../dataplane/dataplane.js';
 import { type Steps, stepThrough } from '../time/steps.js';
@@ -123,6 +124,30 @@ function tryListeners(context: Context, needs: SocketNeeds[], held: Holdings): s
 }
 
 /**
+ * Tries the settings of the plan's tun and TAP interfaces, and throws {@link CannotApply} at the first that the kernel
+ * refuses. The host can see these changes, so this is the last step of a trial. It adds the ports to `touched`.
+ */
+function* tryInterfaces(
+  { rows }: Context,
+  plan: Plan,
+  tried: ReadonlyMap<string, Port>,
+  touched: Set<Port>,
+  refuses: (fault: Fault) => boolean,
+): Steps {
+  yield* stepThrough(plan.changesOf('port', 'add', 'restart', 'update'), ({ name }) => {
+    const { link, traits } = named(plan.config.ports, name);
+    if (traits.ownInterface === undefined) return;
+    // An interface that lasts through the reload may belong to a port of another name until then.
+    const holder = rows.portsByInterface.get(traits.ownInterface);
+    const port = holder && sameOwnInterface(holder.config.link, link) ? holder : tried.get(name);
+    if (!port) return;
+    touched.add(port);
+    const fault = port.tryInterface(link);
+    if (fault && refuses(fault)) throw new CannotApply([`ports.${name}: ${printable(fault.detail)}`]);
+  });
+}
+
+/**
  * Returns the ports whose next link is now open, and leaves the listeners open under the user `trial`. If anything
  * stands in the way, it closes all that again and throws {@link CannotApply}.
  */
@@ -141,11 +166,13 @@ export function* tryResources<P extends Port>(
 
   const obstacles = new Set<string>();
   const tried = new Map<string, P>();
+  const touched = new Set<Port>();
   const tryPort = (name: string): string | undefined => {
     const config = named(plan.config.ports, name);
     if (held.overlaps(config.traits.claim)) return held.conflict(config.traits.claim);
     const port = ports.running.get(name) ?? ports.create(name, config);
     tried.set(name, port);
+    touched.add(port);
     const fault = port.tryLink(config);
     return blocks(fault) ? printable(fault.detail) : undefined;
   };
@@ -158,11 +185,14 @@ export function* tryResources<P extends Port>(
       if (shortageText.test(obstacle)) throw new CannotApply([`ports.${name}: ${obstacle}`]);
       obstacles.add(`ports.${name}: ${obstacle}`);
     });
+    // A daemon that is starting has nothing to keep, so there a refused setting may leave just its own port down.
+    const refuses = ports.size ? ({ reason }: Fault) => reason !== 'device-missing' : blocks;
+    if (obstacles.size === 0) yield* tryInterfaces(context, plan, tried, touched, refuses);
   } catch (error) {
     obstacles.add(error instanceof CannotApply ? error.message : `The reload cannot be prepared: ${errorText(error)}.`);
   }
   if (obstacles.size === 0) return tried;
-  yield* stepThrough([...tried.values()].reverse(), (port) => port.abandonLink());
+  yield* stepThrough([...touched].reverse(), (port) => port.abandonLink());
   context.listeners.set('trial', []);
   throw new CannotApply([...obstacles]);
 }

@@ -17,9 +17,10 @@ const config = (tun: object, tap: object, { name = 'ip', port = {} } = {}) => ({
 /** The state of an interface, without what the kernel adds by itself. */
 function look(host: Host, name: string) {
   const ip = (command: string) => JSON.parse(host.sh(`ip -j ${command} dev ${name}`));
-  const [{ ifindex, mtu, address: mac, addr_info }] = ip('address show');
+  const [{ ifindex, flags, mtu, address: mac, addr_info }] = ip('address show');
   return {
     ifindex,
+    up: flags.includes('UP'),
     mtu,
     mac,
     addresses: addr_info
@@ -34,6 +35,23 @@ function look(host: Host, name: string) {
 async function reload(daemon: Daemon, written: object): Promise<string[]> {
   const { changes } = await daemon.write(written).api('/v1/reload', 'POST');
   return changes.map(({ action, name }: any) => `${action} ${name}`);
+}
+
+async function expectRefusal(daemon: Daemon, written: object, cause: string) {
+  const { code, stdout, stderr } = await daemon.reload(written);
+  expect([code === 0, stdout + stderr]).toEqual([false, expect.stringContaining(cause)]);
+}
+
+const disableIpv6 = (host: Host, name: string, value = 1) =>
+  host.sh(`echo ${value} > /proc/sys/net/ipv6/conf/${name}/disable_ipv6`);
+
+/** Returns a function that waits until a packet from the host to 10.9.0.1 has left the UDP port as a frame. */
+async function trafficThrough(host: Host) {
+  const [router, sender] = [await host.udp('127.0.0.1', 5001), await host.udp('10.0.0.1', 4000)];
+  const frames: string[] = [];
+  router.on('message', (bytes) => frames.push(bytes.toString('latin1')));
+  return (text: string) =>
+    until(() => (sender.send(text, 9, '10.9.0.1'), frames.some((each) => each.endsWith(text))), `the frame ${text}`);
 }
 
 describeWith([...namespaces, tunDevice], 'a tun or TAP interface', () => {
@@ -124,5 +142,83 @@ describeWith([...namespaces, tunDevice], 'a tun or TAP interface', () => {
     host.sh('ip address add 10.2.0.7/24 dev tap0');
     await daemon.program.stop();
     expect(both()).toEqual([fr0, { ...tap0, addresses: ['10.1.0.1/24', '10.2.0.7/24'] }]);
+  });
+
+  test('that the operator made is left as it was by a reload that is refused', async () => {
+    const host = await Lab.forTest().host('a');
+    host.sh('ip tuntap add op0 mode tun && ip link set op0 up && ip address add 2001:db8::1/64 dev op0');
+    host.sh('ip route add 2001:db8:9::/48 dev op0 && ip route add 10.4.0.0/16 dev op0 proto 115');
+    host.sh('ip tuntap add op1 mode tap && ip address add 2001:db8:1::1/64 dev op1 && ip tuntap add op2 mode tun');
+    disableIpv6(host, 'op2');
+    await host.udp('127.0.0.1', 5002);
+    const running = config({}, {});
+    const daemon = await Daemon.start(host, running);
+    const all = () => ['op0', 'op1', 'op2'].map((name) => look(host, name));
+    const before = all();
+    const tap = { mtu: 1600, mac: '02:00:5e:00:53:01', routes: ['10.6.0.0/16'] };
+    const adding = (more: object) => ({
+      ...running,
+      ports: {
+        ...running.ports,
+        op0: { tun: { interface: 'op0', mtu: 1000, addresses: ['10.2.0.1/24'], routes: ['10.5.0.0/16'] } },
+        op1: { ethernet: { interface: 'op1', tap: true, ...tap }, 'max-frame': 2000 },
+        ...more,
+      },
+    });
+
+    const taken = { udp: { listen: '127.0.0.1:5002', remote: '127.0.0.1:5003' } };
+    await expectRefusal(daemon, adding({ taken }), 'ports.taken: Cannot bind');
+    expect(all()).toEqual(before);
+    const op2 = { tun: { interface: 'op2', routes: ['2001:db8:20::/48'] } };
+    await expectRefusal(daemon, adding({ op2 }), 'ports.op2: Cannot add the route');
+    expect(all()).toEqual(before);
+
+    await reload(daemon, adding({}));
+    expect(all()).toMatchObject([{ mtu: 1000, routes: ['10.5.0.0/16'] }, { ...tap, up: true }, before[2]!]);
+  });
+
+  test('keeps its settings and its traffic if the kernel refuses a setting, in a reload or later', async () => {
+    const host = await Lab.forTest().host('a');
+    const tun = { addresses: ['10.0.0.1/24'], routes: ['10.9.0.0/16'] };
+    const daemon = await Daemon.start(host, config(tun, {}));
+    const crosses = await trafficThrough(host);
+    const both = () => [look(host, 'fr0'), look(host, 'tap0')];
+    const before = both();
+    for (const name of ['fr0', 'tap0']) disableIpv6(host, name);
+
+    const dual = { ...tun, routes: ['2001:db8:20::/48', '10.9.0.0/16'] };
+    const moved = { addresses: ['10.0.0.5/24'], routes: ['10.5.0.0/16'], mtu: 1000 };
+    for (const [written, cause] of [
+      [config(dual, {}), 'ports.ip: Cannot add the route to 2001:db8:20::/48'],
+      [config(dual, {}, { name: 'renamed' }), 'ports.renamed: Cannot add the route'],
+      [config(moved, { addresses: ['10.1.0.1/24', '2001:db8::1/64'] }), 'ports.lan: Cannot add the address'],
+    ] as const) {
+      await expectRefusal(daemon, written, cause);
+      expect(both()).toEqual(before);
+      await crosses(cause);
+    }
+
+    disableIpv6(host, 'fr0', 0);
+    await reload(daemon, config(dual, {}));
+    disableIpv6(host, 'fr0');
+    host.sh('ip route del 10.9.0.0/16');
+    await until(() => look(host, 'fr0').routes.includes('10.9.0.0/16'), 'the IPv4 route to return');
+    await reload(daemon, config({ ...dual, encapsulation: 'cisco' }, {}));
+    await crosses('without IPv6');
+    disableIpv6(host, 'fr0', 0);
+    await until(() => look(host, 'fr0').routes.includes('2001:db8:20::/48'), 'the IPv6 route to return');
+    expect(daemon.program.output).not.toContain('permission-denied');
+  });
+
+  test("keeps the operator's route, and the traffic on it, through framewire restart", async () => {
+    const host = await Lab.forTest().host('a');
+    const daemon = await Daemon.start(host, config({ addresses: ['10.0.0.1/24'] }, {}));
+    host.sh('ip route add 10.9.0.0/16 dev fr0');
+    const crosses = await trafficThrough(host);
+    await crosses('before');
+    const before = look(host, 'fr0');
+    expect(await daemon.cli('restart')).toMatchObject({ code: 0 });
+    expect(look(host, 'fr0')).toEqual(before);
+    await crosses('after');
   });
 });

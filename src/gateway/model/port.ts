@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config, PortConfig } from '../../config/config.js';
 import { sameOwnInterface } from '../../config/port-kinds.js';
-import type { Fault, PortSettings } from '../../dataplane/dataplane.js';
+import type { Fault, Link, PortSettings } from '../../dataplane/dataplane.js';
 import { printable } from '../../wire/text.js';
 import type { Attachment } from './attachment.js';
 import type { Entry, Plan } from './collection.js';
@@ -40,6 +40,13 @@ const portSettings = (
   awaitsFrame,
 });
 
+/**
+ * To the data plane, a tun or TAP link with an MTU of 0 marks a trial. `addPort` then only attaches to the interface.
+ * After `changeLink` with it, the next `changeLink` takes only the steps that can be undone, and returns the kernel's
+ * refusal. The one after that completes the change, or undoes it if it names the link in force.
+ */
+const onTrial = (link: Link): Link => (link.kind === 'tun' || link.kind === 'tap' ? { ...link, mtu: 0 } : link);
+
 const portDown = (name: string, { reason }: Down<'port'>): Down<'pseudowire'> => ({
   reason: 'port-down',
   detail: `Port ${name} is down: ${reason}.`,
@@ -60,6 +67,8 @@ export class Port<L extends ResumableLine = ResumableLine>
   circuitDown: Down<'pseudowire'> | undefined;
 
   private nextLink: OpenLink | undefined;
+  /** Whether {@link tryInterface} has changed the interface that is in use. */
+  private interfaceOnTrial = false;
   /** Whether the reload that is closing the port opens its tun or TAP interface again, under any port's name. */
   private keepsInterface = false;
   private errorsReported = { overruns: 0, damaged: 0 };
@@ -87,19 +96,44 @@ export class Port<L extends ResumableLine = ResumableLine>
     return this.down && !this.circuitDown ? portDown(this.name, this.down) : undefined;
   }
 
-  /** Opens the link of a new configuration beside the one in use, for the next `open`. Returns its fault, if any. */
+  /**
+   * Opens the link of a new configuration beside the one in use, for the next `open`. Returns its fault, if any. A tun
+   * or TAP interface is not configured yet.
+   */
   tryLink(config: PortConfig): Fault | undefined {
-    this.nextLink = this.openLink(config);
+    this.nextLink = this.openLink({ ...config, link: onTrial(config.link) });
     return this.nextLink.fault;
   }
 
-  /** Undoes {@link tryLink}. */
+  /**
+   * Returns the kernel's refusal of new settings for the tun or TAP interface that the port has, or that
+   * {@link tryLink} has opened. They take full effect when the plan runs.
+   */
+  tryInterface(link: Link): Fault | undefined {
+    const { dataplane } = this.context;
+    const inUse = this.link !== undefined && sameOwnInterface(this.config.link, link);
+    const row = inUse ? this.row : this.nextLink?.row;
+    if (row === undefined || (inUse && isDeepStrictEqual(link, this.config.link))) return undefined;
+    this.interfaceOnTrial ||= inUse;
+    const faultBefore = dataplane.changeLink(row, onTrial(link));
+    const fault = dataplane.changeLink(row, link);
+    // A link that is not open gives the same fault both times, and that says nothing about the settings.
+    return isDeepStrictEqual(fault, faultBefore) ? undefined : fault;
+  }
+
+  /** Undoes {@link tryLink} and {@link tryInterface}. */
   abandonLink(): void {
     this.closeLink(this.nextLink);
     this.nextLink = undefined;
+    if (!this.interfaceOnTrial) return;
+    this.interfaceOnTrial = false;
+    this.linkChanged(this.context.dataplane.changeLink(this.row, this.config.link));
   }
 
   open(config: PortConfig): void {
+    if (this.nextLink && config.traits.ownInterface)
+      this.nextLink.fault = this.context.dataplane.changeLink(this.nextLink.row, config.link);
+    this.interfaceOnTrial = false;
     this.link = this.nextLink ?? this.openLink(config);
     this.nextLink = undefined;
     this.linkFault = this.link.fault;
@@ -116,6 +150,7 @@ export class Port<L extends ResumableLine = ResumableLine>
   }
 
   update(config: PortConfig): void {
+    this.interfaceOnTrial = false;
     if (!isDeepStrictEqual(config.link, this.config.link))
       this.linkFault = this.context.dataplane.changeLink(this.row, config.link);
     this.config = config;
