@@ -4,13 +4,15 @@
 // Node opens its debugger on SIGUSR1 unless the signal has a handler. That would be a way into a privileged process.
 process.on('SIGUSR1', () => undefined);
 
-const { main } = await import('../dist/cli/main.js');
-
-// A SIGUSR1 that came while Node itself was starting has opened the debugger by now. One that was asked for stays.
-const asked = /--inspect/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`);
-if (process.features.inspector && !asked) {
-  const inspector = await import('node:inspector');
-  if (inspector.url()) inspector.close();
+/** Undoes a SIGUSR1 that came while Node itself was starting. A debugger that an option has asked for stays open. */
+function closeDebugger() {
+  const asked = /--inspect(-brk|-wait)?(=| |$)/.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
+  const inspector = process.features.inspector && !asked && process.getBuiltinModule('node:inspector');
+  if (inspector && inspector.url()) inspector.close();
 }
 
+closeDebugger();
+const { main } = await import('../dist/cli/main.js');
+// Node opens the debugger by way of another thread, which may not have had its turn before.
+closeDebugger();
 await main(process.argv);

@@ -21,9 +21,15 @@ function nodeAsNamed(): string {
 // This is worked out at the start, while the names still lead to this process's own files.
 const node = nodeAsNamed();
 
+/**
+ * A SIGUSR1 while Node itself starts opens its debugger for a moment. With this option Node does not tell the debugger's
+ * secret address to whoever asks.
+ */
+const hideDebugger = '--inspect-publish-uid=stderr';
+
 /** The command that runs `framewire`, and the folder to run it in if that of this process has been deleted. */
 export function installedCommand(): { node: string; args: string[]; cwd: string | undefined } {
   // Node makes the script's path absolute, and leaves its symbolic links as they are.
-  const args = [...process.execArgv, ...process.argv.slice(1, 2)];
+  const args = [...process.execArgv.filter((each) => each !== hideDebugger), hideDebugger, ...process.argv.slice(1, 2)];
   return { node, args, cwd: statSync('/proc/self/cwd', { throwIfNoEntry: false })?.nlink === 0 ? '/' : undefined };
 }
