@@ -15,7 +15,7 @@ function printOutcome(outcome: RestartOutcome, json: boolean): void {
     const result =
       outcome.pid === undefined
         ? 'Nothing was handed over.'
-        : `The gateway was handed over to version ${outcome.version ?? ''}, but the file was not applied.`;
+        : `This happened after the gateway had been handed over to version ${outcome.version ?? ''}.`;
     throw new Error([...outcome.errors, result].join('\n'));
   }
   if (json) return;

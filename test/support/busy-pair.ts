@@ -63,6 +63,8 @@ export class Traffic {
   }
 
   async start() {
+    // A router that has answered has bound its sockets.
+    await this.ask('report');
     await this.ask('start');
     await this.flows();
   }

@@ -1,13 +1,19 @@
 /** `framewire restart` with real processes: under traffic, with other clients and signals, and when it fails. */
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { allUp, busyConfig, noHarm, startBusyPair } from '../support/busy-pair.js';
-import { Daemon } from '../support/daemon.js';
+import { Daemon, framewire } from '../support/daemon.js';
 import { type Alterations, Installation, replacing, withVersion } from '../support/installation.js';
 import { Lab, namespaces, until } from '../support/lab.js';
 import { describeWith, tool } from '../support/needs.js';
 import { childrenOf, descendantsOf, isRunning, openFilesOf } from '../support/processes.js';
+
+/** One recorded conversation for each version in src/management/restart/messages.ts. A sample is never changed. */
+const samples = fileURLToPath(new URL('restart-samples', import.meta.url));
+const oldDaemon = fileURLToPath(new URL('../support/old-daemon.py', import.meta.url));
 
 const restart = (daemon: Daemon) => daemon.api('/v1/restart', 'POST');
 
@@ -219,7 +225,7 @@ describeWith([...namespaces, tool('python3')], 'framewire restart', () => {
     await daemon.host.listen('127.0.0.1', 9916);
     daemon.write({ ...busyConfig(1, 2), management: { metrics: '127.0.0.1:9916' } });
     const { code, stderr } = await daemon.cli('restart');
-    expect([code, stderr]).toEqual([1, expect.stringMatching(/cannot listen[^]*but the file was not applied/)]);
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/cannot listen[^]*not applied[^]*handed over to/)]);
     expect(await daemon.api('/readyz')).toEqual({ ok: true });
   });
 
@@ -260,6 +266,19 @@ describeWith([...namespaces, tool('python3')], 'framewire restart', () => {
     expect(await daemon.program.exited).toBe(status);
     await until(() => !all.some(isRunning), 'every process to end');
     expect(daemon.program.stdout.includes('"stopping"')).toBe(status === 0);
+  });
+
+  test.each(readdirSync(samples))('takes over from a daemon that speaks as in sample %s', async (sample) => {
+    const lab = Lab.forTest();
+    const host = await lab.host('a');
+    const { stdout, stderr } = await host.run(['python3', oldDaemon, join(samples, sample), lab.folder, ...framewire]);
+    expect(stderr).toBe('');
+    expect(JSON.parse(stdout)).toEqual({
+      answers: ['prepared', 'restored', 'imported', 'started', 'finished'],
+      log: { level: 'error' },
+      reports: ['READY=1', 'STOPPING=1'].map((message) => ({ type: 'notify', message })),
+      status: 0,
+    });
   });
 
   test('exits with status 3 if the running release cannot hand over', async () => {

@@ -14,8 +14,10 @@ import { conversationVersion, type Messages, RestartFailure } from './messages.j
 import { RequestGate } from './request-gate.js';
 import { Successor } from './successor.js';
 
-/** `pid` is that of the new daemon, if it has taken over. With `errors` as well, it could not apply the file.
- * `stopped` says that it failed after the commit, so that no daemon is left. */
+/**
+ * `pid` is that of the new daemon, if it has taken over. With `errors` as well, something failed after that, such as
+ * applying the file. `stopped` says that the new daemon failed after the commit, so that no daemon is left.
+ */
 export type RestartOutcome =
   | { version: string; workers: number; changes: Change[]; pid?: number }
   | { errors: string[]; version?: string; pid?: number; stopped?: true };

@@ -21,6 +21,8 @@ import { conversationVersion, inherited, RestartFailure } from './messages.js';
 /** Descriptors beyond those of the old daemon for which there is room without growing the table. */
 const spareDescriptors = 128;
 
+const notApplied = 'The file was not applied, so the configuration in force stays.';
+
 async function load(file: string, sources?: Sources): Promise<Config> {
   const loaded = await loadInThread(file, sources);
   if ('config' in loaded) return loaded.config;
@@ -113,6 +115,6 @@ async function finish(channel: Channel, daemon: Daemon, fileDiffers: boolean): P
   const retired = daemon.reloader.inTurn(() => channel.receive('retired').then(Boolean, Boolean));
   const [, outcome] = await Promise.all([retired, fileDiffers ? daemon.reloader.reload(false) : undefined]);
   const socket = daemon.gateway.config?.management.socket ?? '';
-  channel.send('finished', { errors: outcome && 'errors' in outcome ? outcome.errors : [], socket });
+  channel.send('finished', { errors: outcome && 'errors' in outcome ? [...outcome.errors, notApplied] : [], socket });
   channel.end();
 }
