@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import type { Daemon } from '../test/support/daemon.js';
 import type { Program } from '../test/support/lab.js';
 
 export const rounds = Number(process.env.ROUNDS ?? 5);
@@ -23,6 +24,13 @@ export function cpuSeconds({ child: { pid } }: Program) {
 /** `VmRSS` is the resident memory now, and `VmHWM` its peak. */
 export const mebibytes = ({ child: { pid } }: Program, field: 'VmRSS' | 'VmHWM') =>
   Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]) / 1024;
+
+/** The sum of all LMI timeouts and of all failures of ports, peers and pseudowires. */
+export async function trouble(daemons: Daemon[]) {
+  return (await Promise.all(daemons.map((daemon) => daemon.text('/metrics'))))
+    .flatMap((text) => text.match(/^framewire_(port_lmi_errors_total.*timeout|\w+_failures_total).*/gm) ?? [])
+    .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+}
 
 export function printTable(title: string, head: string[], rows: (string | number)[][]) {
   const line = (cells: (string | number)[]) => `| ${cells.join(' | ')} |`;

@@ -1,62 +1,57 @@
-/** `framewire restart` under traffic: how long frames wait, and whether anything is lost or times out. */
+/** `framewire restart` and a large reload under traffic: how long frames and polls wait, and whether anything is lost. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Daemon } from '../test/support/daemon.js';
+import { busyConfig, type Harm, startBusyPair } from '../test/support/busy-pair.js';
+import type { Daemon } from '../test/support/daemon.js';
 import { Lab } from '../test/support/lab.js';
-import { Router } from '../test/support/router.js';
-import { allUp, polling, pseudowireConfig, trouble } from './many.js';
-import { printTable, spread, timed } from './measure.js';
-import { Traffic } from './traffic.js';
+import { printTable, spread, timed, trouble } from './measure.js';
 
-/** The pseudowires that carry the frames. The others only have LMI and signalling. */
-const dlcis = Array.from({ length: 500 }, (_, index) => 16 + index);
 const sizes = (process.env.SIZES ?? '1000,10000,100000').split(',').map(Number);
 
-function config(end: number, count: number, t391: number) {
-  const idle = pseudowireConfig(end, count - dlcis.length, false);
-  const written = end === 1 ? idle : polling(idle, t391);
-  written.ports.serial0 = { udp: { listen: '127.0.0.1:5000', remote: '127.0.0.1:5001' } };
-  const range = `${dlcis[0]}-${dlcis.at(-1)}`;
-  written.pseudowires.busy = { port: 'serial0', dlci: range, peer: 'n0', id: 1_000_000, sequencing: true };
-  return written;
+async function succeed(daemon: Daemon, command: 'restart' | 'reload') {
+  const { errors } = await daemon.api(`/v1/${command}`, 'POST');
+  if (errors) throw new Error(errors.join('\n'));
 }
 
 async function measure(lab: Lab, count: number, rounds: number) {
-  const hosts = await lab.pair();
-  const daemons = await Promise.all(hosts.map((host, index) => Daemon.start(host, config(index + 1, count, 0.5))));
-  const [near, far] = daemons;
-  const [left, right] = await Promise.all(hosts.map((host) => Router.on(host, { period: 5000 })));
-  for (const daemon of daemons) await allUp(daemon, count);
-  await far.write(config(2, count, 5)).api('/v1/reload', 'POST');
-  await sleep(3000);
-  const troubleAtStart = await trouble(daemons);
+  const settings = { sequencing: true };
+  const { near, far, traffic } = await startBusyPair(lab, count, { settings });
+  const before = { trouble: await trouble([near, far]), sent: 0, harm: 0 };
 
-  const streams = [new Traffic(left, right, dlcis, 1000), new Traffic(right, left, dlcis, 1000)];
-  const silence = () => Math.max(...streams.map((stream) => stream.takeLongestGap()));
-  await sleep(3000);
-  const undisturbed = silence();
-  const [durations, silences]: number[][] = [[], []];
-  for (let round = 0; round < rounds; round++) {
-    durations.push(
-      await timed(async () => {
-        const { code, stderr } = await near.cli('restart');
-        if (code !== 0) throw new Error(stderr);
-      }),
-    );
-    await sleep(2000);
-    silences.push(silence());
+  async function row(event: string, action: (round: number) => Promise<unknown>) {
+    const results = [];
+    for (let round = 0; round < rounds; round++) {
+      await traffic.start();
+      const seconds = await timed(() => action(round));
+      await sleep(1000);
+      results.push({ seconds, ...(await traffic.stop()) });
+    }
+    // The routers' counts run on from one row to the next.
+    const { sent, harm } = results.at(-1)!;
+    const sum = (field: keyof Harm) => harm[0][field] + harm[1][field];
+    const now = {
+      trouble: (await trouble([near, far])) + sum('unansweredPolls') + sum('inactiveOrNew'),
+      sent: sent[0] + sent[1],
+      harm: sum('lost') + sum('repeated') + sum('reordered'),
+    };
+    const cells = [
+      `${count.toLocaleString('en')}, ${event}`,
+      spread(
+        results.map(({ seconds }) => seconds),
+        1,
+      ),
+      spread(results.map(({ longestSilence }) => longestSilence)),
+      spread(results.map(({ longestPollWait }) => longestPollWait)),
+      `${now.harm - before.harm} of ${(now.sent - before.sent).toLocaleString('en')}`,
+      now.trouble - before.trouble,
+    ];
+    Object.assign(before, now);
+    return cells;
   }
-  // A poll that went unanswered counts as a timeout only when the next one is due.
-  await sleep(6000);
-  await Promise.all(streams.map((stream) => stream.stop()));
-  const sum = (field: 'sent' | 'arrived' | 'disordered') => streams[0][field] + streams[1][field];
+
+  const updated = (round: number) => busyConfig(1, count, { ...settings, retry: { period: 11 + round } });
   return [
-    count.toLocaleString('en'),
-    spread(durations, 1),
-    spread(silences),
-    Math.round(undisturbed),
-    `${sum('sent') - sum('arrived')} of ${sum('sent').toLocaleString('en')}`,
-    sum('disordered'),
-    (await trouble(daemons)) - troubleAtStart,
+    await row('restart', () => succeed(near, 'restart')),
+    await row('reload', (round) => succeed(near.write(updated(round)), 'reload')),
   ];
 }
 
@@ -64,17 +59,16 @@ export async function restart() {
   const rows = [];
   for (const count of sizes) {
     const lab = new Lab();
-    rows.push(await measure(lab, count, count > 10_000 ? 3 : 5).finally(() => lab.close()));
+    rows.push(...(await measure(lab, count, count > 10_000 ? 3 : 5).finally(() => lab.close())));
   }
   printTable(
-    'Restart',
+    'Restart and reload',
     [
       'Pseudowires',
-      'The command, s',
+      'It takes, s',
       'Longest silence, ms',
-      'Without a restart, ms',
-      'Lost',
-      'Repeated or reordered',
+      'Longest wait of a poll, ms',
+      'Frames lost, repeated or reordered',
       'Timeouts and failures',
     ],
     rows,

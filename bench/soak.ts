@@ -1,17 +1,16 @@
 /** Minutes of traffic, with sessions, peers and ports coming and going, reloads that fail, and restarts. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Daemon, usualConfig } from '../test/support/daemon.js';
+import { busyConfig, type Harm, Traffic } from '../test/support/busy-pair.js';
+import { Daemon } from '../test/support/daemon.js';
 import type { Lab } from '../test/support/lab.js';
-import { Router } from '../test/support/router.js';
 import { median, printTable } from './measure.js';
-import { Traffic } from './traffic.js';
 
 const minutes = Number(process.env.MINUTES ?? 10);
 /** A UDP port that another program holds. */
 const takenPort = 6100;
 
 function config(end: 1 | 2, round: number) {
-  const written = usualConfig(end, { pseudowire: { sequencing: true, bfd: true } });
+  const written = busyConfig(end, 1, { sequencing: true, bfd: true });
   written.peers.churn = { address: `2001:db8::${3 - end}`, transport: round % 6 < 3 ? 'udp' : 'ip', reconnect: 0.1 };
   written.ports.churn = {
     udp: { listen: `127.0.0.1:${6000 + (round % 2)}`, remote: '127.0.0.1:9' },
@@ -25,7 +24,7 @@ function config(end: 1 | 2, round: number) {
 const unusable: ((written: any) => unknown)[] = [
   (written) => (written.ports.serial0.udp.listen = `127.0.0.1:${takenPort}`),
   (written) => (written.ports.serial0.udp.listen = `0.0.0.0:${takenPort}`),
-  (written) => (written.pseudowires.pvc.peer = 'nobody'),
+  (written) => (written.pseudowires.pvc0.peer = 'nobody'),
 ];
 
 async function failToReload(daemon: Daemon, round: number) {
@@ -44,9 +43,9 @@ export async function soak(lab: Lab) {
   const hosts = await lab.pair();
   await hosts[0].udp('127.0.0.1', takenPort);
   const daemons = await Promise.all(([1, 2] as const).map((end) => Daemon.start(hosts[end - 1], config(end, 0))));
-  const [left, right] = await Promise.all(hosts.map((host) => Router.on(host, { period: 2000 })));
-  for (const daemon of daemons) await daemon.reaches('pseudowires', 'pvc', 'up');
-  const streams = [new Traffic(left, right, [102], 200), new Traffic(right, left, [201], 200)];
+  const traffic = new Traffic(hosts, 1, 200);
+  for (const daemon of daemons) await daemon.reaches('pseudowires', 'pvc0.16', 'up');
+  await traffic.start();
 
   // The first daemon is never restarted, so that a leak in it shows. The second is restarted in every fifth round.
   const rows = [];
@@ -70,10 +69,10 @@ export async function soak(lab: Lab) {
     ];
     rows.push([minute, round - 1, Math.floor((round - 1) / 5), ...usage(0), ...usage(1)]);
   }
-  await Promise.all(streams.map((stream) => stream.stop()));
-  const sum = (field: 'sent' | 'arrived' | 'disordered') => streams[0][field] + streams[1][field];
+  const { harm, sent } = await traffic.stop();
+  const kinds = Object.keys(harm[0]) as (keyof Harm)[];
   printTable(
-    `Soak: ${sum('arrived')} of ${sum('sent')} frames crossed the one steady pseudowire, and ${sum('disordered')} were repeated or reordered`,
+    `Soak: ${sent[0] + sent[1]} frames on the one steady pseudowire; ${kinds.map((kind) => `${kind} ${harm[0][kind] + harm[1][kind]}`).join(', ')}`,
     [
       'Minute',
       'Reloads, and as many refused',

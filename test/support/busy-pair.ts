@@ -76,8 +76,8 @@ export class Traffic {
     await until(async () => (await this.ask('report')).every(more), 'frames to cross');
   }
 
-  /** Stops sending, and waits for what is on its way. `longestSilence` is in milliseconds, since {@link start}. */
-  async stop(): Promise<{ harm: Harm[]; sent: number[]; longestSilence: number }> {
+  /** Stops sending, and waits for what is on its way. The times are in milliseconds, since {@link start}. */
+  async stop(): Promise<{ harm: Harm[]; sent: number[]; longestSilence: number; longestPollWait: number }> {
     let reports = await this.ask('stop');
     const harm = () =>
       reports.map(({ received, repeated, reordered, unansweredPolls, inactiveOrNew }, end) => {
@@ -89,8 +89,10 @@ export class Traffic {
     };
     // What is still missing after the wait is in the result.
     await until(settled, 'the last frames', 5000).catch(() => undefined);
-    const longestSilence = Math.max(...reports.map((report) => report.longestSilence));
-    return { harm: harm(), sent: reports.map(({ sent }) => sent), longestSilence };
+    const [longestSilence, longestPollWait] = ['longestSilence', 'longestPollWait'].map((field) =>
+      Math.max(...reports.map((report) => report[field])),
+    );
+    return { harm: harm(), sent: reports.map(({ sent }) => sent), longestSilence, longestPollWait };
   }
 
   private ask(command: 'start' | 'stop' | 'report') {

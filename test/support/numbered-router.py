@@ -8,7 +8,7 @@ import json, os, selectors, socket, struct, sys, time
 
 total, per_port, rate = map(int, sys.argv[1:])
 SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
-POLL_INTERVAL, LIFETIME = 0.5, 1800
+POLL_INTERVAL, LIFETIME = 0.5, 3600
 selector = selectors.DefaultSelector()
 selector.register(0, selectors.EVENT_READ)
 
@@ -24,7 +24,7 @@ class Port:
         self.socket.bind(("127.0.0.1", 30000 + index))
         self.gateway = ("127.0.0.1", 20000 + index)
         self.sent = self.received = 0
-        self.awaited = set()
+        self.awaited = {}
         selector.register(self.socket, selectors.EVENT_READ, self)
 
     def poll(self):
@@ -33,7 +33,7 @@ class Port:
             return
         self.sent = self.sent % 255 + 1
         if sending:
-            self.awaited.add(self.sent)
+            self.awaited[self.sent] = time.monotonic()
         enquiry = bytes.fromhex("0001 03 08 00 75 95 010100 0302") + bytes([self.sent, self.received])
         self.socket.sendto(enquiry, self.gateway)
 
@@ -42,7 +42,8 @@ class Port:
         while at < len(message):
             if message[at] == 3:
                 self.received = message[at + 2]
-                self.awaited.discard(message[at + 3])
+                if asked := self.awaited.pop(message[at + 3], None):
+                    poll_waits.append(1000 * (time.monotonic() - asked))
             elif message[at] == 7 and sending and message[at + 4] != 0x82:
                 counts["inactiveOrNew"] += 1
             at += 2 + message[at + 1]
@@ -77,17 +78,19 @@ def obey(command):
     if command == "start":
         sending, next_frame = True, time.monotonic()
         arrivals.clear()
+        poll_waits.clear()
     elif command == "stop":
         sending = False
     arrivals.sort()
     silence = max((later - earlier for earlier, later in zip(arrivals, arrivals[1:])), default=0)
     unanswered = sum(len(port.awaited) for port in ports)
-    print(json.dumps({**counts, "received": len(seen), "unansweredPolls": unanswered, "longestSilence": silence}), flush=True)
+    times = {"longestSilence": silence, "longestPollWait": max(poll_waits, default=0)}
+    print(json.dumps({**counts, **times, "received": len(seen), "unansweredPolls": unanswered}), flush=True)
 
 
 ports = [Port(index) for index in range(-(-total // per_port))]
 counts = {"sent": 0, "repeated": 0, "reordered": 0, "inactiveOrNew": 0}
-seen, highest, arrivals = set(), {}, []
+seen, highest, arrivals, poll_waits = set(), {}, [], []
 sending, polls = False, 0
 began = next_frame = next_poll = time.monotonic()
 while (now := time.monotonic()) < began + LIFETIME:

@@ -21,8 +21,6 @@ export class Router {
   pvcs = new Map<number, 'active' | 'inactive'>();
   /** Data frames received. */
   frames: Buffer[] = [];
-  /** Replace this to see each data frame as it comes. */
-  onFrame = (bytes: Buffer) => void this.frames.push(bytes);
   polling = true;
   answers = 0;
   private sent = 0;
@@ -33,16 +31,13 @@ export class Router {
     readonly type: LmiType = 'q933a',
   ) {}
 
-  /** A router on a UDP serial link in the lab, which asks for full status every `period` milliseconds. */
-  static async on(
-    host: Host,
-    { type = 'q933a' as LmiType | 'none', listen = 5001, gateway = 5000, period = 200 } = {},
-  ) {
+  /** A router on a UDP serial link in the lab, which asks for full status five times a second. */
+  static async on(host: Host, { type = 'q933a' as LmiType | 'none', listen = 5001, gateway = 5000 } = {}) {
     const socket = await host.udp('127.0.0.1', listen);
     const router = new Router((bytes) => socket.send(bytes, gateway, '127.0.0.1'), type === 'none' ? undefined : type);
     router.polling = type !== 'none';
     socket.on('message', (bytes) => router.receive(bytes));
-    const timer = setInterval(() => router.poll(), period);
+    const timer = setInterval(() => router.poll(), 200);
     host.lab.defer(() => clearInterval(timer));
     return router;
   }
@@ -54,7 +49,7 @@ export class Router {
   }
 
   receive(bytes: Buffer) {
-    if (![0x0001, 0xfcf1].includes(bytes.readUInt16BE(0))) return this.onFrame(bytes);
+    if (![0x0001, 0xfcf1].includes(bytes.readUInt16BE(0))) return void this.frames.push(bytes);
     const pvcs = new Map();
     for (let at = bytes[6] === 0x95 ? 7 : 6; at < bytes.length; at += 2 + bytes[at + 1]) {
       const [element, , first, second, status] = bytes.subarray(at);
