@@ -19,6 +19,8 @@ export interface ReadOptions {
   signal?: AbortSignal;
   /** While this holds, a file is given less time. */
   othersWait?: () => boolean;
+  /** When the time is over, take a file that has stopped changing although a program still has it open for writing. */
+  acceptsOpenFile?: boolean;
 }
 
 const readsUnderWay = new Map<string, number>();
@@ -81,6 +83,7 @@ export async function readSettled(path: string, limit: number, options: ReadOpti
     const quiet = Math.max(Date.now() - content.modified, performance.now() - last.since);
     const wanted = content.openForWriting === undefined ? quietTimes.unconfirmed : quietTimes.confirmed;
     if (!content.openForWriting && quiet >= wanted) return content.bytes;
+    if (overdue(false) && options.acceptsOpenFile && quiet >= quietTimes.unconfirmed) return content.bytes;
     if (overdue(false)) throw new ReadTimeout('another program is still writing it');
     await sleep(pollInterval);
   }

@@ -366,7 +366,13 @@ export interface Dataplane extends HandingOver {
   addPort(port: number, link: Link, settings: PortSettings): Fault | undefined;
   /** Changes the settings without closing the link. */
   updatePort(port: number, settings: PortSettings): void;
-  /** Gives a `tun` or `tap` port another link of the same kind and name, without closing it. Returns its fault, if any. */
+  /**
+   * Gives a `tun` or `tap` port another link of the same kind and name, without closing it. Returns its fault, if any.
+   *
+   * An MTU of 0 marks a trial. `addPort` with it only attaches to the interface. After `changeLink` with it, the next
+   * `changeLink` takes only the steps that can be undone, and returns the kernel's refusal. The one after that completes
+   * the change, or undoes it if it names the link in force.
+   */
   changeLink(port: number, link: Link): Fault | undefined;
   /**
    * The link's address or device is free again when this returns. Remove the port's circuits first. With

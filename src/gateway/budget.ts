@@ -94,7 +94,22 @@ export function loaderHeap({ freeMemory, heapLimit }: Capacity): number | undefi
   return Math.min(heapLimit, Math.max(loaderMemory, (freeMemory - 2 * loaderMemory) / garbageFactor));
 }
 
-/** Why the process cannot go from one configuration to the other. Without `before`, it is starting. */
-export function shortages(before: Size | undefined, after: Size, capacity: Capacity): string[] {
+/** Why the process cannot go from one configuration to the other. */
+export function reloadShortages(before: Size, after: Size, capacity: Capacity): string[] {
   return [descriptorShortage, heapShortage, memoryShortage].flatMap((check) => check(before, after, capacity) ?? []);
+}
+
+/** Why a new process cannot hold the configuration beside the daemon that it is to take over from. */
+export function takeOverShortages(size: Size, capacity: Capacity): string[] {
+  return [heapShortage, memoryShortage].flatMap((check) => check(undefined, size, capacity) ?? []);
+}
+
+/**
+ * What a daemon that has started lacks for its reserve and its next reload. These are estimates, and a start has nothing
+ * to lose, so they do not refuse it.
+ */
+export function startWarnings(size: Size, capacity: Capacity): string[] {
+  return [descriptorShortage(undefined, size, capacity), heapShortage(size, size, capacity)].flatMap(
+    (each) => each ?? [],
+  );
 }

@@ -13,7 +13,7 @@ import { runAtOnce, type Steps, stepThrough } from '../time/steps.js';
 import type { Timer } from '../time/timers.js';
 import type { TopologyEvent } from '../vlanhello/events.js';
 import { dotted } from '../wire/address.js';
-import { shortages } from './budget.js';
+import { reloadShortages, startWarnings, takeOverShortages } from './budget.js';
 import { type AnyCarrier, type AnyPeer, type AnyPort, type AnyPseudowire, createCarrier, createLine } from './kinds.js';
 import { L2tp } from './l2tp/protocol.js';
 import type { HelloAgent } from './lines/ethernet.js';
@@ -179,8 +179,15 @@ export class Gateway implements Context {
 
   /** Throws {@link CannotApply} if the process lacks the descriptors or the memory for a configuration of this size. */
   admit(size: Size): void {
-    const obstacles = shortages(this.size, size, this.platform.capacity());
+    if (!this.size && !this.takingOver) return;
+    const capacity = this.platform.capacity();
+    const obstacles = this.size ? reloadShortages(this.size, size, capacity) : takeOverShortages(size, capacity);
     if (obstacles.length > 0) throw new CannotApply(obstacles);
+  }
+
+  /** What the process lacks for its reserve and for the next reload. */
+  get shortages(): string[] {
+    return this.size ? startWarnings(this.size, this.platform.capacity()) : [];
   }
 
   /** Closes the port and opens it again. Its pseudowires start afresh. */

@@ -50,7 +50,7 @@ export class Daemon {
 
   /** Starting is a reload from an empty configuration. It throws an error that lists whatever is wrong. */
   static async start(file: string, lifeline: Lifeline, stopWaits: () => boolean): Promise<Daemon> {
-    const loaded = await loadInThread(file, undefined, { othersWait: stopWaits });
+    const loaded = await loadInThread(file, undefined, { othersWait: stopWaits, acceptsOpenFile: true });
     if ('problems' in loaded) throw new Error(loaded.problems.map(formatProblem).join('\n'));
     const daemon = new Daemon(file, lifeline, (platform) => new Gateway(platform, loaded.config));
     daemon.log.level = loaded.config.log.level;
@@ -65,6 +65,7 @@ export class Daemon {
   becomeReady(how: 'started' | 'restarted'): void {
     this.ready = true;
     const socket = this.gateway.config?.management.socket;
+    for (const detail of this.gateway.shortages) this.log.write('warn', 'too little room for reloads', { detail });
     this.log.write('info', how, { version, pid: process.pid, config: this.file, socket });
     this.lifeline.notify('READY=1');
     this.feedWatchdog();

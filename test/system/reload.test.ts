@@ -59,6 +59,17 @@ describeWith([...namespaces, tool('python3'), tool('prlimit')], 'the daemon', ()
     expect(await daemon.program.stop()).toBe(0);
   });
 
+  test('starts, with a warning, from a file that is held open and that leaves no reserve of descriptors', async () => {
+    const ports = Object.fromEntries(
+      Array.from({ length: 25 }, (_, index) => [`p${index}`, port(`127.0.0.1:${5000 + index}`)]),
+    );
+    const daemon = new Daemon(await Lab.forTest().host('a')).write({ ports });
+    const writer = openSync(daemon.file, 'a');
+    await daemon.start(['prlimit', '--nofile=128:128']).finally(() => closeSync(writer));
+    expect(daemon.program.stdout).toMatch(/the limit is 128.*too little room for reloads/);
+    expect((await daemon.status()).ports.map(({ state }: any) => state)).toEqual(Array(25).fill('up'));
+  });
+
   test('refuses a reload that needs too many descriptors, or an address that another program partly holds', async () => {
     const { host, daemon, reload } = await start(['prlimit', '--nofile=256:256']);
     const many = Array.from({ length: 120 }, (_, index) => [`p${index}`, port(`127.0.0.1:${6000 + index}`)]);

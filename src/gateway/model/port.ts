@@ -40,11 +40,7 @@ const portSettings = (
   awaitsFrame,
 });
 
-/**
- * To the data plane, a tun or TAP link with an MTU of 0 marks a trial. `addPort` then only attaches to the interface.
- * After `changeLink` with it, the next `changeLink` takes only the steps that can be undone, and returns the kernel's
- * refusal. The one after that completes the change, or undoes it if it names the link in force.
- */
+/** `changeLink` in the data plane's contract explains this mark. */
 const onTrial = (link: Link): Link => (link.kind === 'tun' || link.kind === 'tap' ? { ...link, mtu: 0 } : link);
 
 const portDown = (name: string, { reason }: Down<'port'>): Down<'pseudowire'> => ({
