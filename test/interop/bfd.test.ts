@@ -115,8 +115,9 @@ async function expectVccvInMpls(file: string) {
 async function expectVccvInL2tp(file: string, lab: Lab) {
   const offers = await readFields(file, 'l2tp.avp.type == 96', ['l2tp.avp.message_type']);
   expect(distinct(offers)).toEqual(['10', '11']);
-  const cookie = ['-o', 'l2tp.cookie_size:8 Byte Cookie', '-o', 'l2tp.l2_specific:None'];
-  const data = (await readFields(file, 'l2tp.sid != 0 && data.data[0] == 80', ['data.data'], cookie)).flat();
+  // tshark guesses what a session carries, and its guess varies. So the session ID and the cookie are cut off here.
+  const raw = await readFields(file, 'ip.proto == 115 && !icmp', ['data.data'], ['--disable-protocol', 'l2tp']);
+  const data = raw.flat().map((each) => each.slice(2 * (4 + 8)));
   const payloadsAfter = (sublayer: string) =>
     data.filter((each) => each.startsWith(sublayer)).map((each) => hex(each).subarray(4));
   const end = { address: '127.0.0.1', port: 3784 };
