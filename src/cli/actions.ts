@@ -8,7 +8,7 @@ import { printJson } from './terminal.js';
 
 const actions = {
   disable: [
-    'take a port, peer, pseudowire, BGP session or VPLS down until it is enabled or the daemon restarts',
+    'take a port, peer, pseudowire, BGP session or VPLS down until it is enabled or the daemon is stopped',
     'is disabled',
   ],
   enable: ['let a disabled one come up again', 'is enabled'],

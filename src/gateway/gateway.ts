@@ -254,7 +254,7 @@ export class Gateway implements Context {
 
   private *makePlan(config: Config, resetPort?: string): Steps<{ plan: Plan; routerId: RouterIdChoice }> {
     if (config.node.workers !== this.workers) {
-      throw new CannotApply([`node.workers: it is ${this.workers}, and a change needs a restart of the daemon.`]);
+      throw new CannotApply([`node.workers: it is ${this.workers}, and a change needs "framewire restart".`]);
     }
     const routerId = this.routerId.choose(config);
     const routerIdChanges = routerId.value !== this.routerId.value;

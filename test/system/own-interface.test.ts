@@ -205,8 +205,12 @@ describeWith([...namespaces, tunDevice], 'a tun or TAP interface', () => {
     await until(() => look(host, 'fr0').routes.includes('10.9.0.0/16'), 'the IPv4 route to return');
     await reload(daemon, config({ ...dual, encapsulation: 'cisco' }, {}));
     await crosses('without IPv6');
+    const warnings = async () =>
+      (await daemon.cli('doctor')).stdout.replace(/\s+/g, ' ').match(/Packets for \S+|fr0 lacks/g);
+    expect(await warnings()).toEqual(['Packets for 2001:db8:20::/48']);
     disableIpv6(host, 'fr0', 0);
     await until(() => look(host, 'fr0').routes.includes('2001:db8:20::/48'), 'the IPv6 route to return');
+    expect(await warnings()).toBeNull();
     expect(daemon.program.output).not.toContain('permission-denied');
   });
 

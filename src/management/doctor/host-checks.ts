@@ -3,6 +3,7 @@ import { accessSync, constants, readFileSync } from 'node:fs';
 import type { Config, PeerConfig } from '../../config/config.js';
 import type { HostResource } from '../../config/port-kinds.js';
 import { routeTo, socketBufferLimit } from '../../dataplane/host.js';
+import type { Port } from '../../gateway/model/port.js';
 import { isIpv6, wildcardLike } from '../../wire/address.js';
 import type { Finding } from './finding.js';
 
@@ -114,4 +115,32 @@ export function checkHost(config: Config, resolved: (peer: string) => string | u
     traits.requires ? [...resource(`port ${name}`, traits.requires)] : [],
   );
   return [...privileges(config), socketBuffers(), ...peers, ...ports];
+}
+
+/** An address that only a default route covers, since the kernel takes the wildcard address for one of its own. */
+const anyRemote = (wildcard: string) => (isIpv6(wildcard) ? '2001:db8:ffff::1' : '203.0.113.254');
+
+/** Whether the tun and TAP interfaces of the ports that are up have their configured addresses and routes. */
+export function* checkOwnInterfaces(ports: Iterable<Pick<Port, 'name' | 'config' | 'down'>>): Generator<Finding> {
+  for (const { name, config, down } of ports) {
+    const { link } = config;
+    if (down || (link.kind !== 'tun' && link.kind !== 'tap')) continue;
+    const warning = { subject: `port ${name}`, result: 'warning' } as const;
+    for (const [address = ''] of link.addresses.map((each) => each.split('/'))) {
+      // A link-local address cannot be looked up without its interface.
+      if (/^fe80:/i.test(address) || !('error' in routeTo(address, address))) continue;
+      yield {
+        ...warning,
+        check: 'address',
+        detail: `${link.name} lacks ${address}. The kernel refuses it, or is still testing it.`,
+      };
+    }
+    for (const { to } of link.routes) {
+      const [first = ''] = to.split('/');
+      const route = routeTo(first === wildcardLike(first) ? anyRemote(first) : first);
+      if ('interface' in route && route.interface === link.name) continue;
+      const detail = `Packets for ${to} do not leave by ${link.name}. The kernel refuses that route, or prefers another.`;
+      yield { ...warning, check: 'route', detail };
+    }
+  }
 }

@@ -2,7 +2,7 @@
 import { collections, type Kind } from '../../gateway/model/reasons.js';
 import type { Doctor } from '../doctor/doctor.js';
 import { dated, type Finding } from '../doctor/finding.js';
-import { checkHost } from '../doctor/host-checks.js';
+import { checkHost, checkOwnInterfaces } from '../doctor/host-checks.js';
 import { Refusal, type Routes, sendJson } from './server.js';
 
 /** The reset routes of `api` are returned too, changed so that a reset ends the findings about the thing. */
@@ -15,6 +15,7 @@ export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
       if (ping !== 'true' && ping !== 'false') throw new Refusal(400, '"ping" must be one of: true, false.');
       const found = await new Promise<Finding[]>((done) => platform.run(() => doctor.examine(ping === 'true', done)));
       const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
+      host.push(...checkOwnInterfaces(gateway.ports.values()));
       sendJson(response, 200, { findings: [...host, ...found].map((each) => dated(each, platform.wallTime())) });
     },
   };

@@ -9,6 +9,7 @@ import { interruptedByRestart, releaseGateway, saveGateway } from '../../gateway
 import { errorText } from '../../wire/text.js';
 import type { Daemon } from '../daemon.js';
 import type { Log } from '../log.js';
+import { version } from '../version.js';
 import { saveDaemon } from './daemon-state.js';
 import { conversationVersion, type Messages, RestartFailure } from './messages.js';
 import { RequestGate } from './request-gate.js';
@@ -86,7 +87,7 @@ export class Restarter {
     try {
       this.checkNotCancelled();
       const successor = (this.candidate = new Successor(file, lifeline.daemonEnd()));
-      if (!dryRun) log.write('info', 'restarting', { pid: successor.pid });
+      if (!dryRun) log.write('info', 'restarting', { version, pid: process.pid, newPid: successor.pid });
       const { release, workers, changes } = await this.prepare(successor);
       const plan = { version: release, workers, changes: merged(interruptedByRestart(gateway), changes) };
       if (dryRun) return plan;
