@@ -197,7 +197,7 @@ export class Lsr implements Surroundings {
   }
 
   private heard(local: string, bytes: Buffer, source: string, multicast = false): void {
-    // Each link's socket hears the group on every link.
+    // An interface may have several subnets, and only Hellos from the link's own count.
     const link = this.links.find((each) => multicast && each.address === local && inPrefix(source, each));
     const hello = decodeHello(bytes, source);
     if ((multicast && !link) || (source === local && hello?.lsrId === this.settings.lsrId)) return;

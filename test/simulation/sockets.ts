@@ -69,7 +69,6 @@ export class SimulatedSockets implements Sockets {
   bind(local: Endpoint, receive: (bytes: Buffer, from: string) => void, member?: string): DatagramSocket {
     const socket: UdpSocket = {
       local,
-      sharesWith: 'SO_REUSEADDR',
       member: member ? [...this.host.devices.values()].find((each) => each.has(member)) : undefined,
       receive: ({ payload, source }) => receive(payload, source.address),
     };

@@ -5,9 +5,9 @@ import type { Packet } from './packet.js';
 
 export interface UdpSocket {
   local: Endpoint;
-  /** Sockets that have the same value here may overlap, as with SO_REUSEADDR or SO_REUSEPORT. */
+  /** Sockets that have the same value here may overlap, as with SO_REUSEPORT. */
   sharesWith?: unknown;
-  /** The interface on which it has joined the multicast group `local`. */
+  /** The interface on which it has joined the multicast group `local`, and to which it is tied. */
   member?: Interface | undefined;
   receive(packet: Packet): void;
 }
@@ -28,8 +28,11 @@ export class Udp {
 
   /** Returns false if the address is in use. */
   bind(socket: UdpSocket): boolean {
-    for (const { local, sharesWith } of this.sockets)
-      if (overlap(local, socket.local) && (!sharesWith || sharesWith !== socket.sharesWith)) return false;
+    for (const { local, sharesWith, member } of this.sockets) {
+      const otherInterface = member && socket.member && member !== socket.member;
+      const shared = sharesWith && sharesWith === socket.sharesWith;
+      if (overlap(local, socket.local) && !otherInterface && !shared) return false;
+    }
     this.sockets.add(socket);
     return true;
   }
@@ -40,9 +43,8 @@ export class Udp {
     if (!isMulticast(destination.address)) {
       const exact = candidates.findLast(({ local }) => local.address === destination.address);
       (exact ?? candidates.at(-1))?.receive(packet);
-    } else if (candidates.some(({ member }) => member === arrival)) {
-      // As in Linux, once one socket has joined the group on an interface, all that are bound to the group hear it.
-      for (const socket of candidates) socket.receive(packet);
+    } else {
+      candidates.find(({ member }) => member === arrival)?.receive(packet);
     }
   }
 }

@@ -87,11 +87,13 @@ export const socketCases: Cases = {
     await rig.eventually(texts, ['keyed still', 'none', 'other']);
   },
 
-  async 'a datagram goes to the socket with the most exact address, and a socket may await its address'(rig) {
+  async 'a datagram goes to the socket of its address, which is not shared, and a socket may await its address'(rig) {
     const heard: string[] = [];
-    const [, , sender] = [server.address, '0.0.0.0', '192.0.2.2', '192.0.2.77'].map((address) =>
+    const [, sender] = [server.address, '192.0.2.2', '192.0.2.77'].map((address) =>
       rig.hold(rig.platform.sockets.bind({ address, port: 646 }, (_, from) => heard.push(`${address} from ${from}`))),
     );
+    for (const address of [server.address, '0.0.0.0'])
+      throws(() => rig.platform.sockets.bind({ address, port: 646 }, () => undefined), /already in use/);
     sender!.send(Buffer.from('x'), server);
     await rig.eventually(() => heard, ['192.0.2.1 from 192.0.2.2']);
   },
@@ -104,7 +106,9 @@ export const socketCases: Cases = {
     rig.hold(sockets.bind(group, hear, server.address));
     rig.hold(sockets.bind(server, hear)).send(Buffer.from('hello'), group);
     await rig.eventually(() => heard, ['hello from 192.0.2.1']);
-    throws(() => sockets.bind(group, hear, '192.0.2.77'), /ENODEV/);
+    rig.hold(sockets.bind(group, hear, '192.0.2.2'));
+    throws(() => sockets.bind(group, hear, server.address), /already in use/);
+    throws(() => sockets.bind({ ...group, address: '224.0.0.3' }, hear, '192.0.2.77'), /ENODEV/);
   },
 
   'the host tells its addresses, routes and next hops'({ platform }) {
