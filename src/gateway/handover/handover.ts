@@ -14,7 +14,6 @@ import type { Platform } from '../platform/platform.js';
 
 export { restoreGateway } from './restore.js';
 export { saveGateway } from './save.js';
-export type { GatewayState } from './state.js';
 
 /** Builds a gateway that opens and sends nothing. `running` is the configuration in force in the old process. */
 export function prepareTakeOver(platform: Platform, running: Config, workers: number): Gateway {
@@ -43,7 +42,7 @@ export function startForwarding(gateway: Gateway): void {
 /** `news` is what `restoreGateway` has returned. */
 export function startGateway(gateway: Gateway, news: AnyEvent[]): void {
   gateway.takingOver = false;
-  for (const event of news) for (const subscriber of gateway.subscribers) subscriber(event);
+  for (const event of news) gateway.emit(event);
   // Only now does a peer learn whether its socket is open, and whether AF_XDP works.
   for (const peer of gateway.l2tp.peers.values()) peer.review();
   // This gives the protocols the restored Router ID, and opens BGP's listeners.

@@ -1,7 +1,7 @@
 /** Reads from /proc at which addresses the programs of this host, including this one, have bound a port. */
 import { readFileSync } from 'node:fs';
 import { endianness } from 'node:os';
-import { canonicalAddress } from '../../wire/address.js';
+import { addressText } from '../../wire/address.js';
 
 const tcpListening = '0A';
 
@@ -9,11 +9,9 @@ const tcpListening = '0A';
 function addressOf(hex: string): string {
   const octets = Buffer.from(hex, 'hex');
   if (endianness() === 'LE') octets.swap32();
-  if (octets.length === 4) return octets.join('.');
   // An IPv6 socket that is bound to an IPv4-mapped address holds that IPv4 address.
-  if (octets.toString('hex', 0, 12) === '00000000000000000000ffff') return octets.subarray(12).join('.');
-  const text = octets.toString('hex').replace(/(.{4})(?!$)/g, '$1:');
-  return canonicalAddress(text) ?? text;
+  const isMapped = octets.toString('hex', 0, 12) === '00000000000000000000ffff';
+  return addressText(isMapped ? octets.subarray(12) : octets);
 }
 
 function table(name: string): string {
