@@ -64,7 +64,7 @@ export class Gateway implements Context {
   private readonly protocols: Protocol[];
   private readonly workers: number;
   private readonly errorTimer: Timer;
-  /** That of {@link config}. */
+  /** How many ports, peers and circuits {@link config} has. */
   private size: Size | undefined;
   private reloading = false;
   private stopping = false;
@@ -177,7 +177,10 @@ export class Gateway implements Context {
     }
   }
 
-  /** Throws {@link CannotApply} if the process lacks the descriptors or the memory for a configuration of this size. */
+  /**
+   * Throws {@link CannotApply} if the process lacks the descriptors or the memory for a configuration of this size.
+   * A plain start is never refused here; see {@link shortages}.
+   */
   admit(size: Size): void {
     if (!this.size && !this.takingOver) return;
     const capacity = this.platform.capacity();

@@ -39,7 +39,7 @@ export function startForwarding(gateway: Gateway): void {
   gateway.listeners.noteFaults(gateway.dataplane.start());
 }
 
-/** `news` is what `restoreGateway` has returned. */
+/** Starts LDP and BGP, and announces `news`: the changes of state that `restoreGateway` has returned. */
 export function startGateway(gateway: Gateway, news: AnyEvent[]): void {
   gateway.takingOver = false;
   for (const event of news) gateway.emit(event);

@@ -101,7 +101,7 @@ export function restoreGateway(gateway: Gateway, state: unknown): AnyEvent[] {
   checkVersion(state);
   const { subscribers } = gateway;
   const usual = [...subscribers];
-  // The changes on the way are not news: the other process has announced them long ago.
+  // Restoring brings entries up that the old process has long shown as up, so subscribers are not told of that.
   subscribers.clear();
   restoreAll(gateway, state);
   const news: AnyEvent[] = [];

@@ -2,7 +2,7 @@
  * A gateway's state as `framewire restart` hands it to the next process. It is JSON, and holds cookies and nonces.
  *
  * Every later release must read every version of this format, and test/gateway/handover-samples has a sample of each.
- * A field may be added without a new version if its absence has a meaning.
+ * A field may be added without a new version if a state that lacks it can still be restored.
  */
 import type { LegRole } from '../../config/config.js';
 import type { SavedSession } from '../../l2tp/saved.js';

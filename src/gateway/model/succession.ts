@@ -6,7 +6,10 @@ import type { PortConfig } from '../../config/config.js';
 import { named, type Plan } from './collection.js';
 import type { Line } from './line.js';
 
-/** What a line knows of equipment that is present. Each kind of line declares its own members. */
+/**
+ * What a closing port leaves to its successor, such as the PVCs that the router has acknowledged. Each kind of line
+ * declares its own members.
+ */
 export type Legacy = object;
 
 /** A line whose equipment need not notice that the port restarts. */

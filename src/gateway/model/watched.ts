@@ -24,7 +24,7 @@ export abstract class Watched<K extends Kind = Kind> {
   failures = 0;
   /** The latest changes, oldest first. */
   history: readonly Transition<K>[] = [];
-  /** Lasts through reloads, but not through a restart of the daemon. */
+  /** Lasts through reloads and `framewire restart`, but not through a stop of the daemon. */
   enabled = true;
 
   constructor(
