@@ -1,25 +1,18 @@
+/** Signalled L2TPv3 against freeRtr. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Daemon, usualConfig } from '../support/daemon.js';
+import { cableToTap, freertrNeeds, startFreertr } from '../support/freertr.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
-import { describeWith, type Need, tool } from '../support/needs.js';
-import { qemuBetween } from '../support/qemu.js';
+import { describeWith } from '../support/needs.js';
 
-const classPath = process.env.FREERTR_CLASSPATH;
-const freertr: Need = {
-  met: !!classPath,
-  remedy: 'build freeRtr and set FREERTR_CLASSPATH to its classes',
-  optional: true,
-};
-
-/** freeRtr's Ethernet port is a UDP socket. QEMU's hub joins it to a TAP device of the gateway's host. */
-function startFreertr(host: Host, direction: string, password: string | undefined) {
-  const hardware = host.lab.write('hardware.txt', 'int eth1 eth 0000.0000.2222 127.0.0.1 20001 127.0.0.1 21001\n');
-  const software = host.lab.write(
-    'software.txt',
-    `hostname freertr
-no client upgrade-server
-vrf definition v1
+/** Starts freeRtr at 192.0.2.2, with one Frame Relay pseudowire to the gateway on `host`. */
+function startEdge(host: Host, direction: string, password: string | undefined) {
+  return startFreertr(
+    host,
+    'freertr',
+    [cableToTap(host, 'wan', '192.0.2.1/24')],
+    `vrf definition v1
  exit
 proxy-profile p1
  vrf v1
@@ -46,65 +39,49 @@ vpdn pvc
  exit
 `,
   );
-  host.sh('ip tuntap add wan mode tap; ip addr add 192.0.2.1/24 dev wan; ip link set wan mtu 2000 up');
-  host.start(
-    qemuBetween('tap,ifname=wan,script=no,downscript=no', 'socket,udp=127.0.0.1:20001,localaddr=127.0.0.1:21001'),
-  );
-  return host.start(['java', '-cp', classPath!, 'org.freertr.router', 'routers', hardware, software], {
-    cwd: host.lab.folder,
-  });
 }
 
-describeWith(
-  [
-    ...namespaces,
-    freertr,
-    { ...tool('java', 'default-jre-headless'), optional: true },
-    tool('qemu-system-x86_64', 'qemu-system-x86'),
-  ],
-  'freeRtr',
-  () => {
-    test.concurrent.for([
-      ['outgoing', 'freertr', undefined],
-      ['incoming', 'freertr', undefined],
-      ['outgoing', 'freertr', 'sesame'],
-      ['incoming', 'freertr', 'sesame'],
-      ['outgoing', 'auto', undefined],
-      ['incoming', 'auto', undefined],
-    ])(
-      'direction %s, dialect %s, secret %s: a ping crosses a signalled PVC',
-      async ([direction = '', dialect, password], { onTestFinished }) => {
-        const lab = new Lab();
-        onTestFinished(() => lab.close());
-        const host = await lab.host('a');
-        const router = startFreertr(host, direction, password);
-        const daemon = await Daemon.start(
-          host,
-          usualConfig(1, {
-            port: { udp: undefined, tun: { interface: 'fr0', addresses: ['198.51.100.1/30'] } },
-            peer: { dialect, 'secret-file': password && host.lab.write('secret', password) },
-            pseudowire: { 'wire-dlci': 123 },
-          }),
+describeWith([...namespaces, ...freertrNeeds], 'freeRtr', () => {
+  test.concurrent.for([
+    ['outgoing', 'freertr', undefined],
+    ['incoming', 'freertr', undefined],
+    ['outgoing', 'freertr', 'sesame'],
+    ['incoming', 'freertr', 'sesame'],
+    ['outgoing', 'auto', undefined],
+    ['incoming', 'auto', undefined],
+  ])(
+    'direction %s, dialect %s, secret %s: a ping crosses a signalled PVC',
+    async ([direction = '', dialect, password], { onTestFinished }) => {
+      const lab = new Lab();
+      onTestFinished(() => lab.close());
+      const host = await lab.host('a');
+      const router = startEdge(host, direction, password);
+      const daemon = await Daemon.start(
+        host,
+        usualConfig(1, {
+          port: { udp: undefined, tun: { interface: 'fr0', addresses: ['198.51.100.1/30'] } },
+          peer: { dialect, 'secret-file': password && host.lab.write('secret', password) },
+          pseudowire: { 'wire-dlci': 123 },
+        }),
+      );
+      await daemon.cli('trace', 'far');
+      await daemon.reaches('pseudowires', 'pvc', 'up', 90_000).catch((error) => {
+        throw new Error(router.output + daemon.program.output, { cause: error });
+      });
+      for (const size of [56, 1400])
+        await until(
+          async () => (await host.run(['ping', '-c1', '-W1', `-s${size}`, '198.51.100.2'])).code === 0,
+          `a ping of ${size}`,
         );
-        await daemon.cli('trace', 'far');
-        await daemon.reaches('pseudowires', 'pvc', 'up', 90_000).catch((error) => {
-          throw new Error(router.output + daemon.program.output, { cause: error });
-        });
-        for (const size of [56, 1400])
-          await until(
-            async () => (await host.run(['ping', '-c1', '-W1', `-s${size}`, '198.51.100.2'])).code === 0,
-            `a ping of ${size}`,
-          );
-        expect((await daemon.status()).peers[0]).toMatchObject({ dialect: 'freertr', hostname: 'freertr' });
+      expect((await daemon.status()).peers[0]).toMatchObject({ dialect: 'freertr', hostname: 'freertr' });
 
-        // freeRtr answers some messages 5 s late. Three times the dead time passes without a false alarm.
-        await sleep(30_000);
-        const metrics = await daemon.metrics();
-        expect(metrics.get('framewire_peer_failures_total{peer="far"}')).toBe(0);
-        expect((await daemon.api('/v1/peers/far')).controlMessages.probes).toBeGreaterThan(4);
-        for (const size of [[], ['--size', '1400']])
-          expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
-      },
-    );
-  },
-);
+      // freeRtr answers some messages 5 s late. Three times the dead time passes without a false alarm.
+      await sleep(30_000);
+      const metrics = await daemon.metrics();
+      expect(metrics.get('framewire_peer_failures_total{peer="far"}')).toBe(0);
+      expect((await daemon.api('/v1/peers/far')).controlMessages.probes).toBeGreaterThan(4);
+      for (const size of [[], ['--size', '1400']])
+        expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
+    },
+  );
+});
