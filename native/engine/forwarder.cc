@@ -90,7 +90,7 @@ size_t Forwarder::serve(const Listener& listener, uint32_t events) {
   const auto want = withHeader ? Inbox::Want::nothing : Inbox::Want::sourceAndDestination;
   const int socket = *listener.sockets[worker_].descriptor;
   const bool hasErrors = (events & EPOLLERR) != 0;
-  if (hasErrors) networkOutput.readErrors(listener);
+  if (hasErrors) networkOutput.readErrors(socket, transport);
   size_t received = inbox_.receive(socket, want);
   // An error that is still pending fails one call. A flood of ICMP must not keep the socket from being read.
   if (hasErrors && received == 0) received = inbox_.receive(socket, want);

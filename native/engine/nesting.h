@@ -20,7 +20,7 @@ inline bool sends(const Path& path, const flow::Flow& flow) {
   const Endpoint& local = spec.from.local;
   return overIp(spec.from.transport) && flow.protocol == ipProtocolOf(spec.from.transport) &&
          flow.destination.address.octets == spec.remote.address.octets && flow.destination.port == spec.remote.port &&
-         flow.source.port == local.port &&
+         (flow.source.port == local.port || spec.from.transport == Transport::mplsUdp) &&
          (local.address.wildcard() || flow.source.address.octets == local.address.octets);
 }
 

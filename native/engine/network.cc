@@ -63,6 +63,23 @@ uint32_t receiversAmong(size_t workers, const ListenerSpec& spec) {
   return static_cast<uint32_t>(carriesMpls(spec.transport) ? 1 : workers);
 }
 
+// A socket that discards what it receives. With `besideOurs` it shares the port with an earlier one. It is empty if the
+// port is in use.
+Descriptor openSender(ListenerSpec spec, uint16_t port, bool besideOurs) {
+  spec.local.port = port;
+  Descriptor opened = openTuned(spec);
+  std::array<sock_filter, 1> discard{{BPF_STMT(BPF_RET | BPF_K, 0)}};
+  attachProgram(*opened, SO_ATTACH_FILTER, discard);
+  setOption(*opened, SOL_SOCKET, SO_REUSEADDR, besideOurs ? 1 : 0);
+  try {
+    bindTo(*opened, spec.local);
+  } catch (const Fault& fault) {
+    if (besideOurs || fault.reason != "in-use") throw;
+    return Descriptor();
+  }
+  return opened;
+}
+
 }  // namespace
 
 Listener::Listener(const ListenerSpec& spec, size_t workers, const std::vector<int>& ours) : spec(spec) {
@@ -83,7 +100,7 @@ void Listener::save(StateWriter& state) const {
   state.endpoint(spec.local);
   state.descriptor(guard_);
   state.number(sockets.size());
-  for (const auto& [descriptor, fragmentation] : sockets) {
+  for (const auto& [descriptor, fragmentation, sourcePort] : sockets) {
     state.descriptor(descriptor);
     state.flag(fragmentation.forbidden);
     state.number(static_cast<uint64_t>(fragmentation.mtu));
@@ -150,15 +167,31 @@ void Listener::listSockets(std::vector<int>& list) const {
   if (guard_) list.push_back(*guard_);
 }
 
-void Listener::setFragmentation(size_t worker, const Fragmentation& wanted) {
-  Socket& socket = sockets[worker];
-  if (std::exchange(socket.fragmentation, wanted) == wanted) return;
-  if (spec.local.address.v6) {
-    setOption(*socket.descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER,
-              wanted.forbidden ? IPV6_PMTUDISC_DO : IPV6_PMTUDISC_WANT);
-    setOption(*socket.descriptor, IPPROTO_IPV6, IPV6_MTU, wanted.mtu);
+// RFC 7510 section 3 wants source ports from 49152 to 65535. These are the first free ones from a number that is above
+// the range from which Linux picks ports for other programs.
+void Listener::openSourcePorts(size_t workers) {
+  constexpr uint32_t firstSourcePort = 63744;
+  if (spec.transport != Transport::mplsUdp || !senders_.empty()) return;
+  std::vector<Socket> opened;
+  for (uint32_t number = firstSourcePort; opened.size() < sourcePorts * workers; number++) {
+    if (number > UINT16_MAX) throw Fault::of(EADDRINUSE, "Cannot find 16 free UDP source ports from 63744 to 65535");
+    const auto port = static_cast<uint16_t>(number);
+    Descriptor first = openSender(spec, port, false);
+    if (!first) continue;
+    if (workers > 1) setOption(*first, SOL_SOCKET, SO_REUSEADDR, 1);
+    opened.push_back({std::move(first), {}, port});
+    while (opened.size() % workers != 0) opened.push_back({openSender(spec, port, true), {}, port});
+  }
+  senders_ = std::move(opened);
+}
+
+void Listener::Socket::setFragmentation(const Fragmentation& wanted, bool v6) {
+  if (std::exchange(fragmentation, wanted) == wanted) return;
+  if (v6) {
+    setOption(*descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER, wanted.forbidden ? IPV6_PMTUDISC_DO : IPV6_PMTUDISC_WANT);
+    setOption(*descriptor, IPPROTO_IPV6, IPV6_MTU, wanted.mtu);
   } else {
-    setOption(*socket.descriptor, IPPROTO_IP, IP_MTU_DISCOVER, wanted.forbidden ? IP_PMTUDISC_DO : IP_PMTUDISC_DONT);
+    setOption(*descriptor, IPPROTO_IP, IP_MTU_DISCOVER, wanted.forbidden ? IP_PMTUDISC_DO : IP_PMTUDISC_DONT);
   }
 }
 
@@ -204,13 +237,11 @@ Network Network::changedTo(const std::vector<ListenerSpec>& wanted, size_t worke
     if (std::ranges::any_of(next.listeners, same)) continue;
     try {
       const auto kept = std::ranges::find_if(listeners, same);
-      if (kept != listeners.end()) {
-        next.listeners.push_back(*kept);
-        continue;
-      }
       std::vector<int> ours = socketsOverlapping(spec);
       std::ranges::copy(next.socketsOverlapping(spec), std::back_inserter(ours));
-      next.listeners.push_back(std::make_shared<Listener>(spec, workers, ours));
+      const auto listener = kept != listeners.end() ? *kept : std::make_shared<Listener>(spec, workers, ours);
+      listener->openSourcePorts(workers);
+      next.listeners.push_back(listener);
     } catch (const Fault& fault) {
       faults.back() = fault;
     }

@@ -40,7 +40,14 @@ class Listener {
   struct Socket {
     Descriptor descriptor;
     Fragmentation fragmentation;
+    // The UDP port of a socket that only sends. It is 0 in a socket that also receives.
+    uint16_t sourcePort = 0;
+
+    void setFragmentation(const Fragmentation& wanted, bool v6);
   };
+
+  // MPLS in UDP leaves from this many source ports, so that routers can spread pseudowires over equal paths.
+  static constexpr size_t sourcePorts = 16;
 
   // A raw listener is always a wildcard. `ours` are this engine's sockets that overlap it. Throws a Fault.
   Listener(const ListenerSpec& spec, size_t workers, const std::vector<int>& ours);
@@ -56,7 +63,13 @@ class Listener {
   // Adds the descriptors that have its address to `list`.
   void listSockets(std::vector<int>& list) const;
 
-  void setFragmentation(size_t worker, const Fragmentation& wanted);
+  // Opens the sockets from which MPLS in UDP leaves, unless they are open. Throws a Fault.
+  void openSourcePorts(size_t workers);
+  // The socket by which a worker sends the packets of the circuit in this row.
+  Socket& senderOf(size_t worker, uint32_t circuitRow) {
+    return senders_.empty() ? sockets[worker] : senders_[circuitRow % sourcePorts * sockets.size() + worker];
+  }
+
   uint64_t overflows() const;
 
   const ListenerSpec spec;
@@ -67,6 +80,8 @@ class Listener {
 
   // See base/udp_group.h.
   Descriptor guard_;
+  // For each source port, a socket for each worker. They hold no packets, so they take no part in a hand-over.
+  std::vector<Socket> senders_;
 };
 
 // The listeners in force. A change builds a new Network, which replaces the old one as a whole.

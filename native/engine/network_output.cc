@@ -24,7 +24,7 @@ Drop dropOf(ssize_t result) {
 void NetworkOutput::flush() {
   const auto outputOf = [](const Item& item) {
     const Path& path = *item.circuit->path;
-    return std::tuple(path.route.listener, path.route.spec.dontFragment, path.xdp ? path.xdp->hop.interface : 0);
+    return std::tuple(item.socket, path.route.spec.dontFragment, path.xdp ? path.xdp->hop.interface : 0);
   };
   batch_.flush([&](const Item& one, const Item& other) { return outputOf(one) == outputOf(other); },
                [this](std::span<const Item> items) { send(items); });
@@ -80,11 +80,10 @@ bool NetworkOutput::resume() {
   return waiting;
 }
 
-bool NetworkOutput::readErrors(const Listener& listener) {
-  const Transport transport = listener.spec.transport;
+bool NetworkOutput::readErrors(int socket, Transport transport) {
   bool anyIcmp = false;
   for (size_t count = 0; count < batchSize; count++) {
-    auto error = takeError(*listener.sockets[worker_].descriptor);
+    auto error = takeError(socket);
     if (!error) break;
     anyIcmp |= error->byIcmp;
     if (!overUdp(transport)) error->destination.port = 0;
@@ -97,14 +96,14 @@ bool NetworkOutput::readErrors(const Listener& listener) {
 // result does not tell this from a failure of the packet itself, so the packet is tried again: for as long as errors
 // are found in the queue, and twice more because the kernel does not queue them while the socket's buffer is full.
 template <typename Send>
-ssize_t NetworkOutput::sendDespiteIcmp(const Listener& listener, Send send) {
+ssize_t NetworkOutput::sendDespiteIcmp(int socket, Transport transport, Send send) {
   constexpr int mostTries = 64;
   for (int tries = 1, unexplained = 0;; tries++) {
     const ssize_t result = send();
     if (result >= 0 || errno == EAGAIN || errno == ENOBUFS || errno == EPERM) [[likely]]
       return result;
     const int error = errno;
-    const bool explained = readErrors(listener);
+    const bool explained = readErrors(socket, transport);
     errno = error;
     if (tries == mostTries || (!explained && ++unexplained > 2)) return result;
   }
@@ -112,14 +111,14 @@ ssize_t NetworkOutput::sendDespiteIcmp(const Listener& listener, Send send) {
 
 void NetworkOutput::sendBySocket(std::span<const Item> items) {
   const Route& first = items[0].circuit->path->route;
-  first.listener->setFragmentation(worker_, {first.spec.dontFragment});
-  const int socket = *first.listener->sockets[worker_].descriptor;
+  items[0].socket->setFragmentation({first.spec.dontFragment}, first.spec.remote.address.v6);
+  const int socket = *items[0].socket->descriptor;
   for (size_t index = 0; index < items.size(); index++) {
     vectors_[index] = {items[index].packet.data(), items[index].packet.size()};
     headers_[index].msg_hdr = headerFor(items[index].circuit->path->route, {&vectors_[index], 1});
   }
   for (size_t done = 0; done < items.size();) {
-    const ssize_t sent = sendDespiteIcmp(*first.listener, [&] {
+    const ssize_t sent = sendDespiteIcmp(socket, first.spec.from.transport, [&] {
       return sendmmsg(socket, &headers_[done], static_cast<unsigned>(items.size() - done), 0);
     });
     if (sent < 0) account(items[done++], dropOf(sent));
@@ -143,33 +142,36 @@ Drop NetworkOutput::sendControl(const Route& route, MutableBytes packet) {
   // A fragment of our making has no UDP checksum, which a control message must have (RFC 3931 4.1.2.3).
   const bool split =
       exceedsConfiguredMtu(route, packet) && (!overUdp(route.spec.from.transport) || route.spec.remote.address.v6);
-  return split ? sendInFragments(route, packet) : sendOne(route, packet, {});
+  Listener::Socket& socket = route.listener->sockets[worker_];
+  return split ? sendInFragments(route, socket, packet) : sendOne(route, socket, packet, {});
 }
 
-Drop NetworkOutput::sendOne(const Route& route, MutableBytes packet, const Fragmentation& fragmentation) {
-  route.listener->setFragmentation(worker_, fragmentation);
+Drop NetworkOutput::sendOne(const Route& route, Listener::Socket& socket, MutableBytes packet,
+                            const Fragmentation& fragmentation) {
+  socket.setFragmentation(fragmentation, route.spec.remote.address.v6);
   iovec vector{packet.data(), packet.size()};
   const msghdr header = headerFor(route, {&vector, 1});
-  const int socket = *route.listener->sockets[worker_].descriptor;
-  return dropOf(sendDespiteIcmp(*route.listener, [&] { return sendmsg(socket, &header, 0); }));
+  const int descriptor = *socket.descriptor;
+  return dropOf(
+      sendDespiteIcmp(descriptor, route.spec.from.transport, [&] { return sendmsg(descriptor, &header, 0); }));
 }
 
 // Keeps to an MTU that is less than the kernel's. For IPv4 the kernel cannot be told one, so the fragments are made
 // here.
-Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
+Drop NetworkOutput::sendInFragments(const Route& route, Listener::Socket& socket, MutableBytes packet) {
   const PathSpec& spec = route.spec;
-  if (spec.remote.address.v6) return sendOne(route, packet, {false, static_cast<int>(spec.mtu)});
+  if (spec.remote.address.v6) return sendOne(route, socket, packet, {false, static_cast<int>(spec.mtu)});
   if (!fragmentSocket_) {
-    fragmentSocket_.emplace(socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
+    fragmentSocket_.emplace(::socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
     // This socket gets no ICMP errors and receives nothing, so its error queue need not be read.
     setOption(**fragmentSocket_, IPPROTO_IP, IP_RECVERR, 1);
   }
-  if (!*fragmentSocket_) return sendOne(route, packet, {});
+  if (!*fragmentSocket_) return sendOne(route, socket, packet, {});
 
   MutableBytes payload = packet;
   if (overUdp(spec.from.transport)) {
     payload = prepend(packet, 8);
-    store16(payload.data(), spec.from.local.port);
+    store16(payload.data(), socket.sourcePort != 0 ? socket.sourcePort : spec.from.local.port);
     store16(&payload[2], spec.remote.port);
     store32(&payload[4], static_cast<uint32_t>(payload.size()) << 16);
   }
@@ -186,7 +188,7 @@ Drop NetworkOutput::sendInFragments(const Route& route, MutableBytes packet) {
     const msghdr message = headerFor(route, vectors);
     const Drop drop = dropOf(sendmsg(**fragmentSocket_, &message, 0));
     // The kernel's path MTU is lower than the configured one, so let the kernel fragment the packet.
-    if (drop == Drop::tooLarge && offset == 0) return sendOne(route, packet, {});
+    if (drop == Drop::tooLarge && offset == 0) return sendOne(route, socket, packet, {});
     if (drop != Drop::none) return drop;
   }
   return Drop::none;

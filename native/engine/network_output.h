@@ -16,13 +16,14 @@ class NetworkOutput {
   // `packet` must stay where it is until `flush`.
   void add(Circuit& circuit, MutableBytes packet, size_t frameLength) {
     const Route& route = circuit.path->route;
-    const Item item{&circuit, packet, frameLength};
+    Item item{&circuit, nullptr, packet, frameLength};
     if (!route.listener) return account(item, Drop::sendError);
+    item.socket = &route.listener->senderOf(worker_, circuit.row);
     if (batch_.full()) flush();
     if (exceedsConfiguredMtu(route, packet)) [[unlikely]] {
       flush();
       if (wouldOvertake(*circuit.path)) return account(item, Drop::queueFull);
-      return account(item, route.spec.dontFragment ? Drop::tooLarge : sendInFragments(route, packet));
+      return account(item, route.spec.dontFragment ? Drop::tooLarge : sendInFragments(route, *item.socket, packet));
     }
     batch_.add(item);
   }
@@ -34,12 +35,13 @@ class NetworkOutput {
   // Sends one packet at once, in fragments if need be.
   Drop sendControl(const Route& route, MutableBytes packet);
 
-  // Takes a batch of errors from this worker's socket, and reports refusals. Returns whether any came by ICMP.
-  bool readErrors(const Listener& listener);
+  // Takes a batch of errors from a socket, and reports refusals. Returns whether any came by ICMP.
+  bool readErrors(int socket, Transport transport);
 
  private:
   struct Item {
     Circuit* circuit;
+    Listener::Socket* socket;
     MutableBytes packet;
     size_t frameLength;
   };
@@ -57,9 +59,9 @@ class NetworkOutput {
   bool wouldOvertake(const Path& path) const;
   void drain(XdpQueue& queue);
   template <typename Send>
-  ssize_t sendDespiteIcmp(const Listener& listener, Send send);
-  Drop sendOne(const Route& route, MutableBytes packet, const Fragmentation& fragmentation);
-  Drop sendInFragments(const Route& route, MutableBytes packet);
+  ssize_t sendDespiteIcmp(int socket, Transport transport, Send send);
+  Drop sendOne(const Route& route, Listener::Socket& socket, MutableBytes packet, const Fragmentation& fragmentation);
+  Drop sendInFragments(const Route& route, Listener::Socket& socket, MutableBytes packet);
   void account(const Item& item, Drop drop);
 
   Tables& tables_;

@@ -11,6 +11,8 @@ export interface Size {
   bfdSessions: number;
   /** Addresses on which packets from peers arrive. */
   listeners: number;
+  /** Whether anything sends MPLS in UDP, which has a socket for each of its source ports. */
+  mplsInUdp: boolean;
   /** LDP peers, LDP interfaces and BGP neighbours, which each have sockets of their own. */
   neighbors: number;
 }
@@ -41,6 +43,7 @@ export function sizeOf({ node, ports, peers, pseudowires, neighbors, ldp, vpls }
     circuits,
     bfdSessions,
     listeners: listeners.size,
+    mplsInUdp: listeners.has('mpls udp'),
     neighbors: ldpPeers + ldp.interfaces.length + neighbors.size,
   };
 }

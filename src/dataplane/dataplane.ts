@@ -101,7 +101,10 @@ export interface Listener {
 /** How packets are sent to one peer. */
 export interface Path {
   transport: Transport;
-  /** The source. An address of `0.0.0.0` or `::` leaves it to the routing table. Ports are 0 for `ip`. */
+  /**
+   * The source. An address of `0.0.0.0` or `::` leaves it to the routing table. Ports are 0 for `ip`. For `mpls-udp`
+   * the port names the listener, and each circuit sends from a port of 49152 or above that depends on its row.
+   */
   local: Endpoint;
   remote: Endpoint;
   /** The whole TOS or traffic class octet. */

@@ -35,10 +35,13 @@ const inMebibytes = (octets: number) => `${Math.max(0, Math.round(octets / mebib
 
 /** A UDP port has a socket for data, one for LMI, and one that keeps other programs out. No port has more. */
 const descriptorsPerPort = 3;
+/** `Listener::sourcePorts` in native/engine/network.h. */
+const mplsSourcePorts = 16;
 
-function descriptorsOf({ workers, ports, listeners, neighbors }: Size): number {
+function descriptorsOf({ workers, ports, listeners, mplsInUdp, neighbors }: Size): number {
   const ownDescriptors = 28 + 2 * workers;
-  return ownDescriptors + descriptorsPerPort * ports + (workers + 1) * listeners + 2 * neighbors;
+  const networkSockets = (workers + 1) * listeners + (mplsInUdp ? mplsSourcePorts * workers : 0);
+  return ownDescriptors + descriptorsPerPort * ports + networkSockets + 2 * neighbors;
 }
 
 function descriptorShortage(before: Size | undefined, after: Size, { descriptorLimit }: Capacity): string | undefined {

@@ -12,7 +12,7 @@ const ldp = { signalling: 'ldp' };
 
 describeWith([...namespaces, tshark], 'pseudowires by LDP', () => {
   test.each([
-    ['udp', 'frame-relay', 'udp.dstport == 6635', '0x0019'],
+    ['udp', 'frame-relay', 'udp.dstport == 6635 && udp.srcport >= 49152', '0x0019'],
     ['gre', 'frame-relay-martini', 'gre', '0x0001'],
     ['ethernet', 'frame-relay', 'eth.type == 0x8847', '0x0019'],
   ])('carry Frame Relay in MPLS over %s as %s, with status relayed', async (mpls, type, filter, code) => {

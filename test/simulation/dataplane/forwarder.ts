@@ -70,7 +70,7 @@ export class Forwarder {
       carrier.kind === 'l2tp'
         ? headers.inL2tp(body, { ...carrier.transmit, sublayer: false }, path.transport === 'udp', 0)
         : headers.underLabels(body, carrier.transmit.label, path);
-    const drop = this.listeners.send(path, 'data', packet);
+    const drop = this.listeners.send(path, 'data', packet, circuit.row);
     if (drop) this.tables.countersOfPath(carrier.path).add(drop);
     else this.tapCarrier(circuit, carrier.path, 'sent', packet);
   }
@@ -137,7 +137,7 @@ export class Forwarder {
     }
     const packet = carrier && this.encapsulate(circuit, carrier, frame);
     if (!packet) return 'circuit-down';
-    const drop = this.listeners.send(this.tables.paths.get(carrier.path)!, 'data', packet);
+    const drop = this.listeners.send(this.tables.paths.get(carrier.path)!, 'data', packet, circuit.row);
     if (drop) return drop;
     circuit.counters.traffic('sent', frame);
     this.tables.countersOfPath(carrier.path).traffic('sent', frame);

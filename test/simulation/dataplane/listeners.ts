@@ -114,11 +114,12 @@ export class Listeners {
   }
 
   /** A packet leaves by the socket of a listener, so without a listener nothing can be sent. */
-  send(path: Path, kind: Packet['kind'], payload: Buffer): DropReason | undefined {
-    const { transport, local: source, remote: destination } = path;
+  send(path: Path, kind: Packet['kind'], payload: Buffer, circuit = 0): DropReason | undefined {
+    const { transport, local, remote: destination } = path;
+    const source = transport === 'mpls-udp' ? { ...local, port: 63744 + (circuit % 16) } : local;
     const protocol = protocols[transport];
     const serves = (each: Listener) =>
-      protocol === 'udp' ? covers(each, source) : isIpv6(each.address) === isIpv6(source.address);
+      protocol === 'udp' ? covers(each, local) : isIpv6(each.address) === isIpv6(source.address);
     if (!this.wanted.some((each) => each.transport === transport && serves(each))) return 'send-error';
     const dontFragment = path.dontFragment && kind === 'data';
     const packet = { protocol, kind, source, destination, payload, dontFragment };
