@@ -2,6 +2,7 @@
 import { agreeOnVccv, type VccvAgreement } from '../wire/vccv.js';
 import type { CircuitErrors } from './avp-values.js';
 import { type Avps, circuitStatusBits } from './avps.js';
+import type { Confirmation } from './confirmation.js';
 import type { Connection } from './connection.js';
 import type { MessageType } from './message.js';
 import type { Direction } from './negotiation.js';
@@ -12,6 +13,11 @@ export class Call {
   transmit: Direction | undefined;
   /** Our Session Tie Breaker, while our ICRQ awaits its reply. */
   tieBreaker: Buffer | undefined;
+  /** Whether we have refused an ICRQ from the peer because it lost the tie with ours. */
+  wonTie = false;
+  /** Present while the session is established, but the peer may still refuse it. */
+  confirmation: Confirmation | undefined;
+  confirmedAt = -Infinity;
   /** The Circuit Status that we last sent. It is undefined when the peer must be told again. */
   sentStatus: number | undefined;
   /** Some dialects leave out the Circuit Status, and mean by that an active circuit. */

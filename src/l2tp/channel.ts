@@ -47,6 +47,10 @@ export class Channel<Out, In> {
   private congestionWindow = 1;
   private slowStartThreshold = Infinity;
 
+  /** What is to happen when a message is acknowledged, by the message's place among all that were ever sent, from 1. */
+  private readonly awaited = new Map<number, (() => void)[]>();
+  private acknowledgedCount = 0;
+
   private nr = 0;
   /** Messages that came ahead of their turn, by Ns. */
   private readonly early = new Map<number, In>();
@@ -105,6 +109,15 @@ export class Channel<Out, In> {
     this.fillWindow();
   }
 
+  /** Calls `action` once the peer has acknowledged every message given so far. The action must not use the channel. */
+  whenAcknowledged(action: () => void): void {
+    if (this.idle) return action();
+    const place = this.acknowledgedCount + this.outstanding.length + this.unsent.length;
+    const actions = this.awaited.get(place) ?? [];
+    actions.push(action);
+    this.awaited.set(place, actions);
+  }
+
   /** Sends a message whose retransmissions do not count toward the limit until {@link insist} or another message. */
   sendOptional(message: Out): void {
     this.onlyOptional ||= this.idle;
@@ -142,6 +155,7 @@ export class Channel<Out, In> {
   /** Sends a last message in place of all that has not left yet, without waiting for slow start. */
   sendLast(message: Out): void {
     this.unsent.clear();
+    this.awaited.clear();
     this.congestionWindow = Math.max(this.congestionWindow, this.outstanding.length + 1);
     this.send(message);
   }
@@ -170,6 +184,10 @@ export class Channel<Out, In> {
     if (count === 0) return 0;
     this.outstanding.splice(0, count);
     this.firstNs = nr;
+    for (let left = count; left > 0; left--) {
+      for (const action of this.awaited.get(++this.acknowledgedCount) ?? []) action();
+      this.awaited.delete(this.acknowledgedCount);
+    }
     this.inFlight = Math.max(0, this.inFlight - count);
     this.attempts = 0;
     this.onlyOptional &&= !this.idle;
@@ -210,6 +228,7 @@ export class Channel<Out, In> {
     this.retransmitTimer.stop();
     this.unsent.clear();
     this.early.clear();
+    this.awaited.clear();
     this.firstNs = (this.firstNs + this.outstanding.length) & 0xffff;
     this.outstanding.length = this.inFlight = 0;
   }

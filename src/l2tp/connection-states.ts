@@ -94,6 +94,7 @@ export const connectionStates: StateTable<ConnectionState, ConnectionEvents, Con
     'Receive SCCRP, acceptable': ['Send SCCCN, send control-conn open event', 'established'],
     'Receive SCCRP, not acceptable': ['Send StopCCN, clean up', 'closed'],
     // This cell is both of the RFC's rows for a lost tie. The new connection sends the SCCRP or the StopCCN, from idle.
+    // Departure: we also give up a tie that we would win, if the peer shows that it only calls.
     'Receive SCCRQ, lose tie breaker': ['Clean up at once', 'closed'],
     // The new connection sends the StopCCN, from idle.
     // Departure: we also repeat our SCCRQ, because the peer is evidently running and may have missed it.

@@ -45,6 +45,10 @@ export interface ConnectionOwner {
   readonly settings: PeerSettings;
   /** The connection whose SCCRQ, sent by us, awaits its reply. An SCCRQ from the peer ties with it. */
   readonly calling: Connection | undefined;
+  /** Whether the sender of this SCCRQ seems never to answer calls, so that winning a tie would only lock it out. */
+  ignoresOurCalls(request: ReceivedMessage): boolean;
+  /** Our own call has won a tie, and the peer's call is refused. */
+  tieWon(): void;
   /** A count that grows while data arrives from the peer. */
   dataReceived(): number;
   /** A count that grows while this host drops packets because it is overloaded. */
@@ -194,6 +198,11 @@ export class Connection {
 
   send(message: Message): void {
     if (this.state === 'established') this.channel.send(message);
+  }
+
+  /** Calls `action` once the peer has acknowledged every message sent so far. The action must send nothing. */
+  whenAcknowledged(action: () => void): void {
+    this.channel.whenAcknowledged(action);
   }
 
   /** Opens the connection from this end. */
@@ -403,14 +412,18 @@ export class Connection {
   private deliverRequest(message: ReceivedMessage): void {
     const ownCall = this.state === 'idle' ? this.owner.calling : undefined;
     // A peer that keeps to one role ignores tie breakers, so our own call always gives way to it.
-    const ours = this.dialect.oneRole ? undefined : ownCall?.tieBreaker;
+    const givesWay = this.dialect.oneRole || this.owner.ignoresOurCalls(message);
+    const ours = givesWay ? undefined : ownCall?.tieBreaker;
     const outcome = ours ? breakTie(ours, message.avps.tieBreaker) : 'lose';
     // When the tie breakers are equal, both connections lose (5.4.3).
     if (outcome !== 'win') ownCall?.handle('Receive SCCRQ, lose tie breaker', undefined);
     const refusal = this.malformation(message);
     if (refusal) return this.handle('Receive SCCRQ, not acceptable', { message, ...refusal });
     if (outcome === 'lose') return this.handle('Receive SCCRQ, acceptable', { message });
-    if (outcome === 'win') ownCall?.handle('Receive SCCRQ, win tie breaker', undefined);
+    if (outcome === 'win') {
+      this.owner.tieWon();
+      ownCall?.handle('Receive SCCRQ, win tie breaker', undefined);
+    }
     this.handle('Receive SCCRQ, win tie breaker', undefined);
   }
 
@@ -475,7 +488,7 @@ export class Connection {
     this.stop = message;
     this.remoteId ||= message.avps.assignedConnectionId ?? 0;
     this.channel.abandon();
-    this.linger(stoppedByPeer(message.avps.result ?? { result: 0 }, was === 'established'), was);
+    this.linger(stoppedByPeer(message.avps.result ?? { result: 0 }, was !== 'established'), was);
   }
 
   /** Reports the connection as closed, and keeps reliable delivery running for a full cycle (3.3.2 and 4.2). */

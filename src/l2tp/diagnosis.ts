@@ -91,7 +91,7 @@ export class Diagnosis {
       fault.reason === 'connecting' || (fault.reason === 'no-answer' && this.timers.now < this.suspectedUntil);
     if (this.owner.connected() || vague) return;
     this.expiryTimer.start(suspicionLasts);
-    if (fault.detail === this.fault?.detail) return;
+    if (fault.reason === this.fault?.reason && fault.detail === this.fault.detail) return;
     this.fault = fault;
     this.owner.changed();
   }

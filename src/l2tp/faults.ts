@@ -1,6 +1,6 @@
 /** Why a control connection or a session is down. `detail` is a sentence for the operator. */
 import type { PathState } from './path-monitor.js';
-import { describeResult, disconnectResults, type Result, stopResults } from './results.js';
+import { describeResult, disconnectResults, type Result } from './results.js';
 import type { Ends } from './settings.js';
 
 export interface PeerFault {
@@ -47,11 +47,10 @@ export function noAnswer(ends: Ends, haveSecret: boolean): PeerFault {
   };
 }
 
-/** The fault that the peer's StopCCN leaves behind. To lose a tie is a normal step of connecting. */
-export function stoppedByPeer(result: Result, established: boolean): PeerFault {
+/** The fault that the peer's StopCCN leaves behind. During the handshake it is a refusal, whatever its result code. */
+export function stoppedByPeer(result: Result, inHandshake: boolean): PeerFault {
   const detail = `The peer sent ${describeResult('StopCCN', result)}.`;
-  if (result.result === stopResults.alreadyExists && !established) return { reason: 'connecting', detail };
-  return { reason: established ? 'closed-by-peer' : 'refused', detail };
+  return { reason: inHandshake ? 'refused' : 'closed-by-peer', detail };
 }
 
 const transportName = ({ transport, remote }: Ends) =>
@@ -101,7 +100,6 @@ const reasonsByResult: Partial<Record<number, SessionFault['reason']>> = {
   [disconnectResults.noSuchForwarder]: 'not-provisioned',
   [disconnectResults.pvcDeleted]: 'not-provisioned',
   [disconnectResults.linkDeleted]: 'not-provisioned',
-  [disconnectResults.lostTieBreaker]: 'signalling',
   [disconnectResults.unsupportedType]: 'type-mismatch',
   [disconnectResults.sequencingWithoutSublayer]: 'sublayer-mismatch',
   [disconnectResults.pvcInactive]: 'inactive-too-long',
@@ -109,6 +107,11 @@ const reasonsByResult: Partial<Record<number, SessionFault['reason']>> = {
   [disconnectResults.headerLengthMismatch]: 'header-length-mismatch',
   [disconnectResults.mtuMismatch]: 'mtu-mismatch',
 };
+
+/** Whether a fault describes how a circuit is configured or used, which a new control connection does not change. */
+export function outlastsConnection({ reason }: SessionFault): boolean {
+  return Object.values(reasonsByResult).includes(reason);
+}
 
 /** The fault that a CDN leaves behind, whoever sent it. */
 export function disconnected(by: 'peer' | 'us', result: Result): SessionFault {

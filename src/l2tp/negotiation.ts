@@ -84,3 +84,11 @@ export function circuitProblem(terms: SessionTerms, avps: Avps): Result | undefi
   }
   return undefined;
 }
+
+/**
+ * The same for an ICRP, which need not repeat the Pseudowire Type (RFC 3931 6.7). SoftEther repeats it as Cisco's AVP 7
+ * with the value 0. That is no type at all, so it is ignored.
+ */
+export function replyProblem(terms: SessionTerms, avps: Avps): Result | undefined {
+  return circuitProblem(terms, avps.pseudowireType === 0 ? { ...avps, pseudowireType: undefined } : avps);
+}

@@ -7,6 +7,7 @@ import type { Timer } from '../time/timers.js';
 import { inPrefix } from '../wire/address.js';
 import { jittered } from '../wire/random.js';
 import { Authenticator } from './authentication.js';
+import { Confirmation, isShortLived } from './confirmation.js';
 import type { ConnectionState } from './connection-states.js';
 import { Connection, type ConnectionOwner, type ControlDrop, type Transmission } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
@@ -42,8 +43,10 @@ type Tally<Key extends string> = Partial<Record<Key, number>>;
 /** How long our own call is postponed, to let a handshake that the peer began complete. */
 const callPostponement = 4000;
 
-/** With several addresses, a refusal from one explains more than the silence of the others for this long. */
+/** A refusal explains more for this long than the silence of the peer's other addresses, or of a peer that only calls. */
 const refusalLasts = 60_000;
+
+const connecting: PeerFault = { reason: 'connecting', detail: 'The control connection is being set up.' };
 
 export class RemoteLcce implements ConnectionOwner {
   /** The established connection. */
@@ -65,7 +68,15 @@ export class RemoteLcce implements ConnectionOwner {
   /** Where to call. Each failed call moves on to the next. */
   private targets: readonly Ends[] = [];
   private targetIndex = 0;
-  private refusedAt = -Infinity;
+  /** Until this time, an unanswered call does not replace a refusal as the explanation. */
+  private refusalStandsUntil = 0;
+  /** Present while the connection is established, but the peer may still refuse it. */
+  private confirmation: Confirmation | undefined;
+  private confirmedAt = -Infinity;
+  /** Whether the last connection ended with a StopCCN almost as soon as it was established. */
+  private inDoubt = false;
+  /** The peer's calls that we have refused as the losers of ties, since the last connection was established. */
+  private tiesWon = 0;
   private readonly replacement: Replacement;
   /** The SCCRQ of `calling`, as it was sent. */
   private request: Buffer | undefined;
@@ -106,8 +117,13 @@ export class RemoteLcce implements ConnectionOwner {
     if (this.settings.prefix)
       return { reason: 'awaiting-call', detail: 'The peer has not called, and a prefix cannot be called.' };
     return this.settings.initiate
-      ? { reason: 'connecting', detail: 'The control connection is being set up.' }
+      ? connecting
       : { reason: 'awaiting-call', detail: 'The peer has not called, and initiate is false here.' };
+  }
+
+  /** What status goes on showing while the peer may still refuse the established connection. */
+  get unconfirmed(): PeerFault | undefined {
+    return this.confirmation && (this.diagnosis.fault ?? connecting);
   }
 
   /** With several addresses to try, each gets less time. */
@@ -170,6 +186,7 @@ export class RemoteLcce implements ConnectionOwner {
       connection?.close(result, 'connecting');
     this.enabled = enabled;
     this.diagnosis.fault = undefined;
+    this.refusalStandsUntil = 0;
     this.events.changed();
     this.callAfter(0);
   }
@@ -178,6 +195,7 @@ export class RemoteLcce implements ConnectionOwner {
     const connections = [...new Set([this.connection, ...this.answered.keys()])].flatMap((each) => each?.save() ?? []);
     return {
       connections,
+      unconfirmed: this.confirmation && true,
       fault: this.diagnosis.fault,
       lastResult: this.lastResult,
       unknownIds: [...this.sessions.unknownIds],
@@ -185,7 +203,7 @@ export class RemoteLcce implements ConnectionOwner {
   }
 
   /** Continues the connections of another process. Nobody is told, and each session is restored after this. */
-  restore({ connections, fault, lastResult, unknownIds }: SavedRemoteLcce): void {
+  restore({ connections, unconfirmed, fault, lastResult, unknownIds }: SavedRemoteLcce): void {
     const { lcce } = this;
     this.lastResult = lastResult;
     if (fault) this.diagnosis.noteFailure(fault);
@@ -198,6 +216,7 @@ export class RemoteLcce implements ConnectionOwner {
       if (saved.state === 'established') this.connection = connection;
       else lcce.admission.add(connection);
     }
+    if (unconfirmed && this.connection) this.awaitConfirmation(this.connection);
     this.sessions.adoptConnection(this.connection, unknownIds);
   }
 
@@ -244,6 +263,21 @@ export class RemoteLcce implements ConnectionOwner {
     );
   }
 
+  /**
+   * RFC 3931 5.4.3 lets a peer that only calls leave out the tie breaker, and also makes it lose every tie. Such a peer
+   * is let in when our own call is overdue, or when it calls again after losing. A peer that sends a tie breaker may
+   * merely have missed our call, so it must have lost twice.
+   */
+  ignoresOurCalls({ avps }: ReceivedMessage): boolean {
+    if (avps.tieBreaker) return this.tiesWon >= 2;
+    const waited = this.calling ? this.lcce.timers.now - this.calling.started : 0;
+    return this.tiesWon >= 1 || waited >= this.settings.retransmit.initial;
+  }
+
+  tieWon(): void {
+    this.tiesWon++;
+  }
+
   dataReceived(): number {
     return this.events.dataReceived();
   }
@@ -268,7 +302,7 @@ export class RemoteLcce implements ConnectionOwner {
     const [old, calling] = [this.connection, this.calling];
     this.connection = connection;
     this.calling = undefined;
-    this.diagnosis.clear();
+    this.tiesWon = 0;
     this.callTimer.stop();
     this.lcce.admission.delete(connection);
     const replaced = { result: stopResults.alreadyExists, message: 'replaced by a newer connection' };
@@ -282,6 +316,7 @@ export class RemoteLcce implements ConnectionOwner {
       if (other?.remoteId === connection.remoteId) other.discard();
       else other?.close(replaced, 'connecting');
     }
+    this.awaitConfirmation(connection);
     this.events.changed();
     this.sessions.setConnection(connection);
   }
@@ -313,36 +348,73 @@ export class RemoteLcce implements ConnectionOwner {
 
   closed(connection: Connection, was: ConnectionState, fault: PeerFault): void {
     if (this.lcce.holds(connection)) this.lcce.admission.add(connection);
-    if (connection.stop && fault.reason !== 'connecting') this.lastResult = connection.stop.avps.result;
-    const { reconnect } = this.settings;
-    if (connection === this.connection) {
-      this.connection = undefined;
-      this.diagnosis.fault = fault;
-      this.events.changed();
-      this.sessions.setConnection(undefined);
-      return this.callAfter(Math.min(reconnect, 1000));
-    }
-    if (was === 'established') return;
-    if (fault.reason === 'no-answer') this.noteNoAnswer(connection);
-    else this.diagnosis.noteFailure(fault);
-    if (fault.reason !== 'no-answer' && fault.reason !== 'connecting') this.refusedAt = this.lcce.timers.now;
-    if (connection !== this.calling) return this.callAfter(reconnect);
-    this.calling = undefined;
-    const failed = fault.reason !== 'connecting';
-    // The first refusal in Cisco's numbering suggests IOS, so the next call is made at once, in Cisco's dialect.
-    const firstCiscoRefusal = failed && !this.refusedByCisco && connection.stop?.numbering.cisco === true;
-    this.refusedByCisco ||= firstCiscoRefusal;
-    if (firstCiscoRefusal) this.dialectIndex = 1;
-    else if (failed && ++this.targetIndex % Math.max(1, this.targets.length) === 0) this.dialectIndex++;
-    // An unanswered call has already waited through its retransmissions, so the next follows at once.
-    this.callAfter(
-      fault.reason === 'no-answer' || firstCiscoRefusal ? 0 : failed ? reconnect : Math.min(reconnect, 1000),
-    );
+    if (connection.stop) this.lastResult = connection.stop.avps.result;
+    if (connection === this.connection) this.connectionLost(connection, fault);
+    else if (was !== 'established') this.handshakeFailed(connection, fault);
   }
 
   released(connection: Connection): void {
     this.answered.delete(connection);
     this.lcce.unregister(connection);
+  }
+
+  private awaitConfirmation(connection: Connection): void {
+    this.confirmation?.cancel();
+    const confirmation = new Confirmation(this.lcce.timers, this.inDoubt, () => {
+      this.confirmation = undefined;
+      this.confirmedAt = this.lcce.timers.now;
+      this.refusalStandsUntil = 0;
+      this.diagnosis.clear();
+      this.events.changed();
+    });
+    this.confirmation = confirmation;
+    if (connection.tieBreaker) confirmation.awaitAcknowledgement(connection);
+    else confirmation.completedByPeer();
+  }
+
+  private connectionLost(connection: Connection, fault: PeerFault): void {
+    const { confirmation } = this;
+    confirmation?.cancel();
+    this.connection = this.confirmation = undefined;
+    const rejected = fault.reason === 'closed-by-peer' || fault.reason === 'protocol-error';
+    this.inDoubt = rejected && (confirmation !== undefined || isShortLived(this.confirmedAt, this.lcce.timers));
+    if (rejected && confirmation) {
+      this.handshakeFailed(connection, connection.stop ? { ...fault, reason: 'refused' } : fault);
+    } else {
+      this.diagnosis.fault = fault;
+      this.callAfter(Math.min(this.settings.reconnect, 1000));
+    }
+    this.events.changed();
+    this.sessions.setConnection(undefined);
+  }
+
+  /** Explains a handshake that has failed at any step, whichever end began it, and plans our next call. */
+  private handshakeFailed(connection: Connection, fault: PeerFault): void {
+    const { reconnect } = this.settings;
+    const [unanswered, givenUp] = [fault.reason === 'no-answer', fault.reason === 'connecting'];
+    const ours = connection.tieBreaker !== undefined;
+    if (unanswered) this.noteNoAnswer(connection);
+    else this.diagnosis.noteFailure(fault);
+    if (!unanswered && !givenUp && (this.targets.length > 1 || (!ours && fault.reason !== 'timed-out')))
+      this.refusalStandsUntil = this.lcce.timers.now + refusalLasts;
+    if (connection === this.calling) this.calling = undefined;
+    if (!ours) return this.callAfter(reconnect);
+    if (givenUp) return this.callAfter(Math.min(reconnect, 1000));
+
+    // A refusal of our SCCRQ in Cisco's numbering suggests IOS, unless it only says that IOS has won a tie.
+    const { stop, wasEstablished } = connection;
+    const byCisco = !wasEstablished && stop?.numbering.cisco && stop.avps.result?.result !== stopResults.alreadyExists;
+    if (byCisco && !this.refusedByCisco) {
+      // The next call is a different request, in Cisco's dialect, so it is made at once.
+      this.refusedByCisco = true;
+      this.dialectIndex = 1;
+      return this.callAfter(0);
+    }
+    // A peer that could read our call is called in the same dialect again, since it may ignore the other.
+    const understood = stop !== undefined && !byCisco && this.targets.length <= 1;
+    if (++this.targetIndex % Math.max(1, this.targets.length) === 0 && !understood) this.dialectIndex++;
+    // An unanswered call has already waited through its retransmissions, so the next follows at once.
+    this.callAfter(unanswered ? 0 : reconnect);
   }
 
   /**
@@ -361,7 +433,7 @@ export class RemoteLcce implements ConnectionOwner {
 
   /** The reason names every address that is called in turn, so that the reason does not change with each call. */
   private noteNoAnswer({ ends, authenticator }: Connection): void {
-    if (this.targets.length > 1 && this.lcce.timers.now - this.refusedAt < refusalLasts) return;
+    if (this.lcce.timers.now < this.refusalStandsUntil) return;
     const address = this.targets.map(({ remote }) => remote.address).join(' or ') || ends.remote.address;
     const called = { ...ends, remote: { ...ends.remote, address } };
     const { diagnosis } = this;

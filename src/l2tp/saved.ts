@@ -76,6 +76,8 @@ export interface SavedConnection extends SavedKeepalive {
 
 export interface SavedRemoteLcce {
   connections: SavedConnection[];
+  /** Set while the peer may still refuse the handshake of the established connection. */
+  unconfirmed?: true | undefined;
   fault?: PeerFault | undefined;
   lastResult?: Result | undefined;
   /** Remote End IDs that the peer has asked for lately, and that no pseudowire has. */
@@ -101,6 +103,8 @@ export interface SavedCall {
 /** What is false, zero or stopped is left out, since there can be 500,000 of these. */
 export interface SavedSession {
   call?: SavedCall | undefined;
+  /** Set while the peer may still refuse the handshake of the established session. */
+  unconfirmed?: true | undefined;
   neverEstablished?: true | undefined;
   failures?: number | undefined;
   fault?: SessionFault | undefined;

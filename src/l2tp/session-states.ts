@@ -141,6 +141,7 @@ export const sessionStates: StateTable<SessionState, SessionEvents, SessionActio
   'wait-reply': {
     'Receive ICRP, acceptable': ['Send ICCN', 'established'],
     'Receive ICRP, not acceptable': ['Send CDN, clean up, retry later', 'idle'],
+    // Departure: our ICRQ also loses to the second ICRQ without a tie breaker, since that peer only calls.
     'Receive ICRQ, lose tie breaker': ['Process as ICRQ Recipient', 'idle'],
     'Receive ICRQ, win tie breaker': ['Send CDN for losing session', 'wait-reply'],
     'Receive CDN': ['Clean up, retry later', 'idle'],

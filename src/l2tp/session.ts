@@ -8,9 +8,10 @@ import { jittered } from '../wire/random.js';
 import { vccvOffer } from '../wire/vccv.js';
 import { type Avps, circuitStatusBits, describeCircuitStatus, pseudowireTypes } from './avps.js';
 import { Call } from './call.js';
+import { Confirmation, isShortLived } from './confirmation.js';
 import type { Connection } from './connection.js';
 import { encodeEndId } from './end-id.js';
-import { disconnected, type SessionFault } from './faults.js';
+import { disconnected, outlastsConnection, type SessionFault } from './faults.js';
 import { missingAvp, type ReceivedMessage } from './message.js';
 import {
   circuitProblem,
@@ -19,6 +20,7 @@ import {
   mayRefuseSublayer,
   noCookie,
   offer,
+  replyProblem,
   requested,
 } from './negotiation.js';
 import { disconnectResults, type Result } from './results.js';
@@ -76,12 +78,15 @@ export class Session {
       'Send ICRQ': (session, { connection }) => session.sendRequest(connection),
       'Send ICRP': (session, request) => session.sendReply(request),
       'Send ICCN': (session, reply) => {
-        session.establish(reply);
+        const confirmation = session.establish(reply);
+        session.observer.sessionChanged();
         reply.call.send('ICCN', {});
+        confirmation.awaitAcknowledgement(reply.connection);
         session.repeatStatusIfNeeded(reply.call);
       },
       'Prepare for data': (session, connected) => {
-        session.establish(connected);
+        session.establish(connected).completedByPeer();
+        if (session.unconfirmed) session.observer.sessionChanged();
         session.repeatStatusIfNeeded(connected.call);
       },
       'Note the status or errors': (session, { call, message }) => {
@@ -116,7 +121,8 @@ export class Session {
       'Clean up, retry later': (session, { message }, was) => session.acceptDisconnect(message, was),
       'Clean up, start afresh': (session) => {
         session.cleanUp();
-        session.retryNow();
+        const { lastFault } = session;
+        session.retryNow(lastFault && outlastsConnection(lastFault) ? lastFault : undefined);
       },
     },
   );
@@ -135,6 +141,8 @@ export class Session {
   private failures = 0;
   private lastFault: SessionFault | undefined;
   private inactiveTooLong = false;
+  /** Whether the last session failed almost as soon as it was established. */
+  private inDoubt = false;
   /** Set once the peer has refused an ICRQ that offered VCCV. Our ICRQs then leave it out, until a fresh start. */
   private vccvRefused = false;
   /** Set while the operator keeps the pseudowire down, or for good once it is removed. */
@@ -172,6 +180,11 @@ export class Session {
     return { reason: call.remoteStatus & standby ? 'remote-standby' : 'remote-circuit-down', detail };
   }
 
+  /** What status goes on showing while the peer may still refuse the established session. Frames pass meanwhile. */
+  get unconfirmed(): SessionFault | undefined {
+    return this.call?.confirmation && (this.lastFault ?? signalling);
+  }
+
   /** Whether the ICRQ is withheld until the local circuit is active. */
   get awaitsCircuit(): boolean {
     return !this.call && this.policy.signalWhenActive && !(this.localStatus & active);
@@ -189,7 +202,10 @@ export class Session {
   setLocalStatus(status: number): void {
     if (status === this.localStatus) return;
     this.localStatus = status;
-    if (status & active) this.inactiveTooLong = false;
+    if (status & active && this.inactiveTooLong) {
+      this.inactiveTooLong = false;
+      this.lastFault = undefined;
+    }
     this.watchInactivity();
     this.table.requestTurn(this);
   }
@@ -250,7 +266,10 @@ export class Session {
 
     const request = { connection: received.connection, message: received.message, transmit };
     if (!this.call?.tieBreaker) return this.handle('Receive ICRQ, acceptable', request);
-    const outcome = breakTie(this.call.tieBreaker, avps.sessionTieBreaker);
+    // A peer that asks again without a tie breaker, and has still not answered our ICRQ, could never win.
+    const givesWay = this.call.wonTie && !avps.sessionTieBreaker;
+    const outcome = givesWay ? 'lose' : breakTie(this.call.tieBreaker, avps.sessionTieBreaker);
+    this.call.wonTie = outcome === 'win';
     if (outcome === 'equal') this.handle('Receive ICRQ, equal tie breakers', request);
     else this.handle(`Receive ICRQ, ${outcome} tie breaker`, request);
   }
@@ -268,9 +287,7 @@ export class Session {
     if (type === 'ICRP' || type === 'ICCN') {
       const transmit = requested(avps, connection.dialect, call.transmit);
       const result =
-        malformed ??
-        (type === 'ICRP' ? circuitProblem(this.terms, avps) : undefined) ??
-        directionProblem(avps, transmit);
+        malformed ?? (type === 'ICRP' ? replyProblem(this.terms, avps) : undefined) ?? directionProblem(avps, transmit);
       if (result) this.handle(`Receive ${type}, not acceptable`, { ...received, result });
       else this.handle(`Receive ${type}, acceptable`, { connection, message, call, transmit });
     } else if (malformed) this.handle('Receive SLI or WEN, not acceptable', { ...received, result: malformed });
@@ -280,6 +297,7 @@ export class Session {
   save(): SavedSession {
     return {
       call: this.call?.save(),
+      unconfirmed: this.call?.confirmation && true,
       neverEstablished: this.isNew || undefined,
       failures: this.failures || undefined,
       fault: this.lastFault,
@@ -299,6 +317,7 @@ export class Session {
     this.state = this.call?.state ?? (connection ? 'idle' : 'wait-control-conn');
     if (this.call) ids.allocate(this, this.call.receive.sessionId);
     if (this.call?.transmit) byRemoteId.set(this.call.transmit.sessionId, this);
+    if (this.call && saved.unconfirmed) this.beginConfirmation(this.call).awaitAcknowledgement(this.call.connection);
     this.isNew = saved.neverEstablished ?? false;
     this.failures = saved.failures ?? 0;
     this.lastFault = saved.fault;
@@ -370,13 +389,25 @@ export class Session {
     call.noteRemoteCircuit(message.avps);
   }
 
-  private establish(received: InCall & Accepted): void {
+  private establish(received: InCall & Accepted): Confirmation {
     this.learnPeerEnd(received.call, received);
     received.call.tieBreaker = undefined;
     this.isNew = false;
-    this.failures = 0;
     this.stopTimer('setupTimer');
-    this.setFault(undefined);
+    return this.beginConfirmation(received.call);
+  }
+
+  /** Earlier failures are forgotten only when the peer can no longer refuse, so that a refused ICCN uses up a retry. */
+  private beginConfirmation(call: Call): Confirmation {
+    const { timers } = this.table.environment;
+    call.confirmation = new Confirmation(timers, this.inDoubt, () => {
+      call.confirmation = undefined;
+      call.confirmedAt = timers.now;
+      this.failures = 0;
+      this.inDoubt = false;
+      this.setFault(undefined);
+    });
+    return call.confirmation;
   }
 
   /** Some dialects expect the Circuit Status in an SLI after the handshake, even if it has not changed. */
@@ -400,7 +431,8 @@ export class Session {
   private acceptDisconnect({ avps }: ReceivedMessage, was: SessionState): void {
     this.lastResult = avps.result ?? { result: 0 };
     // A peer that resets or changes a working session is ready for the next session at once.
-    const soon = was === 'established' && this.lastResult.result === disconnectResults.administrative;
+    const working = was === 'established' && !this.unconfirmed;
+    const soon = working && this.lastResult.result === disconnectResults.administrative;
     const withoutVccv = was === 'wait-reply' && this.call?.offersVccv && mayRefuseSublayer(this.lastResult);
     if (withoutVccv) {
       this.vccvRefused = true;
@@ -420,7 +452,8 @@ export class Session {
   /** Frees the present session's IDs and timers, if there is a session. */
   private cleanUp(): void {
     if (!this.call) return;
-    const { receive, transmit } = this.call;
+    const { receive, transmit, confirmation } = this.call;
+    confirmation?.cancel();
     this.table.ids.release(receive.sessionId, this);
     if (transmit && this.table.byRemoteId.get(transmit.sessionId) === this)
       this.table.byRemoteId.delete(transmit.sessionId);
@@ -434,17 +467,20 @@ export class Session {
     this.observer.sessionChanged();
   }
 
-  /** Forgets earlier failures, and asks for a turn to send. */
-  private retryNow(): void {
+  /** Forgets earlier failures, apart from a `fault` that still holds, and asks for a turn to send. */
+  private retryNow(fault?: SessionFault): void {
     this.stopTimer('retryTimer');
     this.failures = 0;
     this.vccvRefused = false;
-    this.setFault(undefined);
+    this.setFault(fault);
     this.table.requestTurn(this);
   }
 
   /** Cleans up after a failed session, and tries again after a while unless no retry is left (RFC 4591 3.1). */
   private retryLater(fault: SessionFault, longestWait = Infinity): void {
+    const { call } = this;
+    if (call?.state === 'established')
+      this.inDoubt = call.confirmation !== undefined || isShortLived(call.confirmedAt, this.table.environment.timers);
     this.cleanUp();
     const { retryMax, retryPeriod } = this.policy;
     if (this.table.initiates && ++this.failures > retryMax) {

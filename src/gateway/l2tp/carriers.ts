@@ -55,12 +55,13 @@ export class SignalledCarrier implements Carrier, SessionObserver {
   }
 
   get down(): Down<'pseudowire'> | undefined {
-    return this.peer.sessionsDown ?? this.session.fault;
+    return this.peer.sessionsDown ?? this.session.unconfirmed ?? this.session.fault;
   }
 
   get outranksCircuit(): boolean {
     const { session } = this;
-    return this.peer.sessionsDown !== undefined || (session.call?.state !== 'established' && !session.awaitsCircuit);
+    if (this.peer.sessionsDown ?? session.unconfirmed) return true;
+    return session.call?.state !== 'established' && !session.awaitsCircuit;
   }
 
   get givenThatDataPasses(): StatusSource {

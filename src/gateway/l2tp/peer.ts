@@ -278,7 +278,7 @@ export class L2tpPeer extends Peer {
     const unreachable =
       locator.down ?? (ownAddressGone ? lostOwnAddress(connection.ends) : way?.down) ?? socketFault ?? loop;
     const before = [this.sessionsDown?.detail, this.staticDown?.detail];
-    this.publish(this.enabled ? (unreachable ?? control?.fault) : disabled);
+    this.publish(this.enabled ? (unreachable ?? control?.fault ?? control?.unconfirmed) : disabled);
     this.staticDown = !this.enabled || unreachable || config.controlConnection ? this.sessionsDown : undefined;
     if (first || before[0] !== this.sessionsDown?.detail || before[1] !== this.staticDown?.detail)
       this.refreshPseudowires();
