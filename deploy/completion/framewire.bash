@@ -20,7 +20,7 @@ _framewire() {
     switch) words='--socket primary backup --help' ;;
     log-level) words='--json --socket trace debug info warn error --help' ;;
     trace) words='--socket on off --help' ;;
-    interop) words='--list --peer --id --role --transport --port --local-port --local-address --hostname --router-id --dialect --secret-file --digest --header-length --link-listen --link-remote --dlci --lmi --hello --timeout --call-timeout --capture --junit --json port peer pseudowire bgp vpls --help' ;;
+    interop) words='--list --peer --id --role --transport --port --local-port --local-address --hostname --router-id --dialect --secret-file --authentication --digest --header-length --link-listen --link-remote --dlci --lmi --hello --timeout --call-timeout --capture --junit --json port peer pseudowire bgp vpls --help' ;;
   esac
   case ${COMP_WORDS[COMP_CWORD - 1]} in
     --config) words='' ;;
@@ -46,6 +46,7 @@ _framewire() {
     --router-id) words='' ;;
     --dialect) words='ietf cisco freertr' ;;
     --secret-file) words='' ;;
+    --authentication) words='digest challenge' ;;
     --digest) words='md5 sha1' ;;
     --header-length) words='2 4' ;;
     --link-listen) words='' ;;

@@ -92,6 +92,12 @@ export function register(program: Command): void {
     .option('--router-id <address>', 'our Router ID, if not our address', address)
     .addOption(choice('--dialect <dialect>', 'the kind of device', ['ietf', 'cisco', 'freertr']))
     .option('--secret-file <file>', 'a file with the shared secret')
+    .addOption(
+      new Option('--authentication <method>', 'how the secret is used; digest, except for freertr').choices([
+        'digest',
+        'challenge',
+      ]),
+    )
     .addOption(new Option('--digest <digest>', 'the HMAC to send').choices(['md5', 'sha1']))
     .addOption(choice('--header-length <octets>', "the length of the pseudowire's Q.922 address", ['2', '4']))
     .option('--link-listen <endpoint>', "our end of a UDP serial link to the device's port", endpoint)

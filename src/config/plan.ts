@@ -3,6 +3,7 @@
  * prints this list, and the gateway carries out the same list and nothing else.
  */
 import { isDeepStrictEqual } from 'node:util';
+import { usesChallenge } from '../l2tp/authentication.js';
 import { type Steps, stepThrough } from '../time/steps.js';
 import type {
   Config,
@@ -100,6 +101,7 @@ const peerRules: Rules<PeerConfig> = {
   restarts: (keys, before, after) =>
     keys.some((key) => identityKeys.includes(key)) ||
     before.secrets.length > 0 !== after.secrets.length > 0 ||
+    usesChallenge(before.authentication, before.dialect) !== usesChallenge(after.authentication, after.dialect) ||
     (after.signalling === 'ldp' && (keys.includes('secrets') || before.ldp.dialect !== after.ldp.dialect)),
   interrupts: (before, after) =>
     before.mpls !== after.mpls ||

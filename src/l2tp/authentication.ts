@@ -1,8 +1,11 @@
-/** Control message authentication (RFC 3931 4.3 and 5.4.1) for one connection, with hiding, which shares its secret. */
+/**
+ * The authentication of one connection: either a digest in every message (RFC 3931 4.3 and 5.4.1), with the hiding that
+ * shares its secret, or L2TPv2's challenge in the handshake (RFC 2661 5.1.1).
+ */
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import type { Random } from '../wire/random.js';
 import { type AvpDefinition, avpName, type Avps, avpTable } from './avps.js';
-import type { Dialect } from './dialects.js';
+import type { Dialect, DialectSetting } from './dialects.js';
 import { hide } from './hiding.js';
 import {
   type Message,
@@ -23,6 +26,14 @@ const algorithms = [
 ] as const;
 type Algorithm = (typeof algorithms)[number];
 export type DigestName = Algorithm['name'];
+
+/** What a configuration may name. */
+export const authenticationMethods = ['digest', 'challenge'] as const;
+export type AuthenticationMethod = (typeof authenticationMethods)[number];
+
+/** The challenge is weaker, so it is used only where it is named, or where the named dialect has nothing else. */
+export const usesChallenge = (method: AuthenticationMethod | undefined, dialect: DialectSetting): boolean =>
+  method ? method === 'challenge' : dialect === 'freertr';
 
 export interface AuthenticationSettings {
   /** None, one, or two during a rollover. */
@@ -101,10 +112,13 @@ export class Authenticator {
     return this.authenticates ? this.settings().secrets : emptySecret;
   }
 
-  /** The AVPs that authentication adds to a message of the handshake. */
-  handshakeAvps(type: 'SCCRQ' | 'SCCRP' | 'SCCCN'): Avps {
+  /**
+   * The AVPs that authentication adds to a message of the handshake. A message has room for one Challenge Response, so
+   * during a rollover `turn` chooses the secret, unless the peer has already shown which one it has.
+   */
+  handshakeAvps(type: 'SCCRQ' | 'SCCRP' | 'SCCCN', turn = 0): Avps {
     const { secrets, challenge } = this.settings();
-    const [secret] = secrets;
+    const secret = secrets.find((each) => this.proven?.equals(each)) ?? secrets[turn % secrets.length];
     if (challenge) {
       if (!secret) return {};
       const response =
@@ -120,13 +134,19 @@ export class Authenticator {
     return { nonce: (this.localNonce = this.random(nonceLength)) };
   }
 
-  /** Whether the peer answered our challenge, if we made one. */
+  /** Whether the peer answered our challenge, if we made one. The secret that it used is kept for our own response. */
   challengeMet(type: 'SCCRP' | 'SCCCN', { challengeResponse: response }: Avps): boolean {
     const challenge = this.localChallenge;
     if (!challenge) return true;
-    return this.settings().secrets.some((secret) =>
+    this.proven = this.settings().secrets.find((secret) =>
       same(challengeResponse(type, secret, challenge), response ?? nothing),
     );
+    return this.proven !== undefined;
+  }
+
+  /** Whether this is the challenge that we sent. */
+  sentChallenge(challenge: Buffer): boolean {
+    return this.localChallenge?.equals(challenge) === true;
   }
 
   /** Keeps what an accepted SCCRQ or SCCRP says about authentication. */

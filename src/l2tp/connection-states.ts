@@ -25,6 +25,8 @@ interface Received {
 export interface Closing {
   result: Result;
   reason: PeerFault['reason'];
+  /** A sentence that status adds for the operator. The peer is not sent it. */
+  remedy?: string;
 }
 
 export interface ConnectionEvents {

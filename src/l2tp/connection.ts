@@ -55,6 +55,8 @@ export interface ConnectionOwner {
   droppedHere(): number;
   /** How often an SCCRQ is retransmitted before the call counts as unanswered. */
   readonly callRetransmissions: number;
+  /** Chooses the secret for the Challenge Response of our next SCCRP, when there are two. */
+  readonly secretTurn: number;
   /** Whether the configuration allows the peer to be at these ends. */
   allows(ends: Ends): boolean;
   /** The most messages that may wait to be sent. Beyond it nothing new is accepted, since it could need an answer. */
@@ -437,7 +439,13 @@ export class Connection {
   private wrongPeer(type: 'SCCRP' | 'SCCCN', { avps }: ReceivedMessage): Closing | undefined {
     const result = stopResults.notAuthorized;
     if (!this.authenticator.challengeMet(type, avps)) {
-      return { result: { result, message: 'wrong challenge response' }, reason: 'authentication-failed' };
+      const [message, remedy] = avps.challengeResponse
+        ? ['wrong challenge response', 'Use the same secret at both ends.']
+        : [
+            'no challenge response',
+            'Give the peer the secret, and have it use the challenge (on IOS, authentication).',
+          ];
+      return { result: { result, message }, reason: 'authentication-failed', remedy };
     }
     if (isExpectedPeer(this.owner.settings, this.remote)) return undefined;
     return { result: { result, message: 'unexpected Router ID or host name' }, reason: 'refused' };
@@ -458,7 +466,7 @@ export class Connection {
       receiveWindowSize: this.owner.settings.receiveWindow,
       pseudowireCapabilities: Object.values(pseudowireTypes),
       tieBreaker: this.tieBreaker,
-      ...this.authenticator.handshakeAvps(type),
+      ...this.authenticator.handshakeAvps(type, this.owner.secretTurn),
     };
     this.channel.send({ type, avps });
   }
@@ -475,8 +483,8 @@ export class Connection {
     return jittered(this.environment.random, this.owner.settings.hello);
   }
 
-  private sendStop({ result, reason }: Closing, was: ConnectionState): void {
-    const fault = { reason, detail: `We sent ${describeResult('StopCCN', result)}.` };
+  private sendStop({ result, reason, remedy }: Closing, was: ConnectionState): void {
+    const fault = { reason, detail: `We sent ${describeResult('StopCCN', result)}.${remedy ? ` ${remedy}` : ''}` };
     const unanswered = was === 'wait-ctl-reply' && !this.channel.idle;
     this.channel.sendLast({ type: 'StopCCN', avps: { result, assignedConnectionId: this.localId } });
     // Reliable delivery would first repeat the unacknowledged SCCRQ, so after one the StopCCN is sent only once.
@@ -515,7 +523,7 @@ export class Connection {
 
   /** The fault when the peer falls silent in a given state. */
   private silence(state: ConnectionState): PeerFault {
-    if (state === 'wait-ctl-reply') return noAnswer(this.ends, this.authenticator.authenticates);
+    if (state === 'wait-ctl-reply') return noAnswer(this.ends, this.owner.settings.authentication);
     if (state === 'established') return { reason: 'timed-out', detail: 'The peer stopped answering.' };
     return { reason: 'timed-out', detail: 'The peer called but never confirmed our answer. Check the path toward it.' };
   }

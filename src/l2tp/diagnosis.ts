@@ -1,5 +1,7 @@
 /** Keeps the most telling explanation of why a peer has no control connection, from among its failures. */
 import type { Timer, Timers } from '../time/timers.js';
+import type { AuthenticationSettings } from './authentication.js';
+import type { Avps } from './avps.js';
 import type { ControlDrop } from './connection.js';
 import { callsUnheard, type PeerFault } from './faults.js';
 import type { Ends } from './settings.js';
@@ -16,13 +18,24 @@ const callingTooLong = 2000;
 
 const wrongSecret = "The peer's digests do not match. Use the same secret at both ends.";
 const authenticationDetails: Partial<Record<ControlDrop, (haveSecret: boolean) => string>> = {
-  'digest-missing': () => 'The peer sends no digest. Give it the secret, or remove secret-file here.',
+  'digest-missing': () =>
+    'The peer sends no digest. Give it the secret, or remove secret-file here. If it has only the CHAP-style challenge, set authentication: challenge.',
   'nonce-missing': () => 'The peer sends a digest but no nonce, so it does not authenticate. Give it the secret.',
   'digest-wrong': (haveSecret) =>
     haveSecret ? wrongSecret : 'The peer uses a secret and none is set here. Set secret-file.',
 };
 
+const onlyChallenge =
+  'The peer offers only the CHAP-style challenge, which is weaker than a digest. ' +
+  'Set authentication: challenge here, or turn digests on at the peer (digest secret on IOS, authentication: digest on framewire).';
+const onlyDigest =
+  'The peer uses digests, and only the challenge is set here. ' +
+  'Set authentication: digest here, or authentication: challenge at the peer.';
+const challengeUnanswered =
+  'The peer sent a CHAP-style challenge, and no secret is set here. Set secret-file and authentication: challenge.';
+
 export interface DiagnosisOwner {
+  authentication(): AuthenticationSettings;
   connected(): boolean;
   /** Whether we call the peer. If so, each failed call renews the explanation. */
   calls(): boolean;
@@ -38,6 +51,9 @@ export class Diagnosis {
   private readonly expiryTimer: Timer;
   /** The peer's calls since it last showed that it hears us. */
   private calls: { first: number; last: number; from: Ends } | undefined;
+
+  /** How the peer's last SCCRQ or SCCRP offered to authenticate, if it did. */
+  private offer: { method: 'digest' | 'challenge'; until: number } | undefined;
 
   constructor(
     private readonly timers: Timers,
@@ -59,7 +75,7 @@ export class Diagnosis {
   clear(): void {
     this.fault = undefined;
     this.suspectedUntil = this.unreachableUntil = 0;
-    this.calls = undefined;
+    this.calls = this.offer = undefined;
     this.expiryTimer.stop();
   }
 
@@ -83,10 +99,18 @@ export class Diagnosis {
     this.unreachableUntil = 0;
   }
 
+  /** An SCCRQ or SCCRP has come, which may yet be dropped. IOS sends a challenge beside its nonce, and then needs digests. */
+  noteOffer({ nonce, challenge }: Avps): void {
+    const method = nonce ? 'digest' : challenge && 'challenge';
+    this.offer = method && { method, until: this.timers.now + suspicionLasts };
+    // Such a caller drops our answer, so nothing else would explain the failure.
+    if (this.methodMismatch() === onlyDigest) this.suspect({ reason: 'authentication-failed', detail: onlyDigest });
+  }
+
   /** Takes the failure of a handshake as the explanation, unless the present explanation says more. */
   noteFailure(failure: PeerFault): void {
     const silence = failure.reason === 'no-answer' || failure.reason === 'timed-out';
-    const fault = (silence ? this.oneWayFault() : undefined) ?? failure;
+    const fault = this.withAuthenticationAdvice((silence ? this.oneWayFault() : undefined) ?? failure);
     const vague =
       fault.reason === 'connecting' || (fault.reason === 'no-answer' && this.timers.now < this.suspectedUntil);
     if (this.owner.connected() || vague) return;
@@ -97,13 +121,30 @@ export class Diagnosis {
   }
 
   /** Takes a dropped packet as the explanation, if it is one. `replySource` is given when the packet was an SCCRP. */
-  noteDrop(drop: ControlDrop, haveSecret: boolean, replySource: string | undefined): void {
-    const detail = authenticationDetails[drop]?.(haveSecret);
+  noteDrop(drop: ControlDrop, replySource: string | undefined): void {
+    const detail = authenticationDetails[drop]?.(this.owner.authentication().secrets.length > 0);
     if (detail) this.suspect({ reason: 'authentication-failed', detail });
     else if (replySource !== undefined && drop === 'wrong-source') {
       const remedy = 'Make it send from the address that is configured here.';
       this.suspect({ reason: 'no-answer', detail: `The peer answers from ${replySource}. ${remedy}` });
     }
+  }
+
+  /** What to change, if the peer has lately offered a kind of authentication that the settings do not allow. */
+  private methodMismatch(): string | undefined {
+    const { secrets, challenge } = this.owner.authentication();
+    if (!this.offer || this.timers.now >= this.offer.until) return undefined;
+    if (this.offer.method === 'digest') return challenge && secrets.length > 0 ? onlyDigest : undefined;
+    if (secrets.length === 0) return challengeUnanswered;
+    return challenge ? undefined : onlyChallenge;
+  }
+
+  /** A mismatch of methods is the cause behind any other failure. Only a refusal is kept, for the peer's own words. */
+  private withAuthenticationAdvice(fault: PeerFault): PeerFault {
+    const advice = fault.reason === 'connecting' ? undefined : this.methodMismatch();
+    if (!advice) return fault;
+    if (fault.reason === 'refused') return { ...fault, detail: `${fault.detail} ${advice}` };
+    return fault.reason === 'protocol-error' ? fault : { reason: 'authentication-failed', detail: advice };
   }
 
   private oneWayFault(): PeerFault | undefined {

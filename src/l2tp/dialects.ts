@@ -124,7 +124,7 @@ export function dialectNamed(name: string): Dialect {
   return found;
 }
 
-/** The dialects to call in, by turns, until one is answered. `mayNeedCisco`: a secret is set, or IOS has refused us. */
+/** The dialects to call in, by turns, until one is answered. `mayNeedCisco`: we send digests, or IOS has refused us. */
 export function callingDialects(setting: DialectSetting, mayNeedCisco: boolean): [Dialect, ...Dialect[]] {
   if (setting !== 'auto') return [named[setting]];
   return mayNeedCisco ? [probe, ciscoProbe] : [probe];

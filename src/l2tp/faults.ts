@@ -1,4 +1,5 @@
 /** Why a control connection or a session is down. `detail` is a sentence for the operator. */
+import type { AuthenticationSettings } from './authentication.js';
 import type { PathState } from './path-monitor.js';
 import { describeResult, disconnectResults, type Result } from './results.js';
 import type { Ends } from './settings.js';
@@ -38,12 +39,16 @@ export interface SessionFault {
 }
 
 /** The fault when our SCCRQ gets no answer. */
-export function noAnswer(ends: Ends, haveSecret: boolean): PeerFault {
+export function noAnswer(ends: Ends, { secrets, challenge }: AuthenticationSettings): PeerFault {
   const [{ remote }, protocol] = [ends, transportName(ends)];
+  const haveSecret = secrets.length > 0;
   const causes = `it runs and lists this host as a peer${haveSecret ? ' with the same secret' : ', with no secret'}`;
+  const otherMethod = challenge
+    ? ' A peer that requires digests ignores our calls: set authentication: challenge there, or authentication: digest here.'
+    : '';
   return {
     reason: 'no-answer',
-    detail: `${remote.address} does not answer on ${protocol}. Check that ${causes}, and that firewalls pass ${protocol}.`,
+    detail: `${remote.address} does not answer on ${protocol}. Check that ${causes}, and that firewalls pass ${protocol}.${haveSecret ? otherMethod : ''}`,
   };
 }
 

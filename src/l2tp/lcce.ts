@@ -100,6 +100,16 @@ export class Lcce implements Environment {
     );
   }
 
+  /**
+   * Whether a caller's challenge is that of a call of ours which awaits its reply. Our response to it would be the very
+   * reply that our call needs, so it would let somebody without the secret answer that call.
+   */
+  awaitsResponseTo(challenge: Buffer): boolean {
+    for (const { state, authenticator } of this.connections.values())
+      if (state === 'wait-ctl-reply' && authenticator.sentChallenge(challenge)) return true;
+    return false;
+  }
+
   holds(connection: Connection): boolean {
     return this.connections.get(connection.localId) === connection;
   }

@@ -14,7 +14,7 @@ import { Diagnosis } from './diagnosis.js';
 import { callingDialects, dialectNamed, recogniseDialect } from './dialects.js';
 import { deadPath, noAnswer, notListening, type PeerFault } from './faults.js';
 import type { Lcce } from './lcce.js';
-import { messageType, type ReceivedMessage } from './message.js';
+import { messageType, readMessage, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
 import { Replacement } from './replacement.js';
 import { type Result, stopResults } from './results.js';
@@ -54,6 +54,8 @@ export class RemoteLcce implements ConnectionOwner {
   /** What the peer's last StopCCN said. */
   lastResult: Result | undefined;
   calling: Connection | undefined;
+  /** Counts our SCCRPs since the last confirmed connection, so that they try the secrets of a rollover in turn. */
+  secretTurn = 0;
   readonly sessions: SessionTable;
   readonly counters = {
     sent: {} as Tally<ReceivedMessage['type']>,
@@ -105,6 +107,7 @@ export class RemoteLcce implements ConnectionOwner {
       () => this.repeatCall(),
     );
     this.diagnosis = new Diagnosis(lcce.timers, {
+      authentication: () => this.settings.authentication,
       connected: () => this.connection !== undefined,
       calls: () => this.settings.initiate,
       changed: () => events.changed(),
@@ -224,6 +227,7 @@ export class RemoteLcce implements ConnectionOwner {
   takeRequest(packet: Packet, from: Ends, admit: () => boolean): void {
     this.events.heard(from, packet.bytes);
     if (!this.enabled) return;
+    this.diagnosis.noteOffer(readMessage(packet).avps);
     const authenticator = new Authenticator(() => this.settings.authentication, this.lcce.random);
     const request = authenticator.open(packet, false);
     if ('failure' in request) return this.dropped(request.failure);
@@ -233,6 +237,8 @@ export class RemoteLcce implements ConnectionOwner {
     const repeated = this.repeatOf(request, from);
     if (repeated) return repeated.acknowledgeAgain();
     if (!admit()) return;
+    const { challenge } = request.avps;
+    if (challenge && this.lcce.awaitsResponseTo(challenge)) return this.dropped('reflected');
 
     const dialect = recogniseDialect(this.settings.dialect, request);
     const connection = this.lcce.register((id) => new Connection(this.lcce, this, id, from, dialect, authenticator));
@@ -245,6 +251,8 @@ export class RemoteLcce implements ConnectionOwner {
   receive(connection: Connection, packet: Packet, from: Ends): void {
     this.events.heard(from, packet.bytes);
     if (connection === this.calling && !this.replacement.mayProceed()) return;
+    if (connection === this.calling && messageType(packet) === 'SCCRP')
+      this.diagnosis.noteOffer(readMessage(packet).avps);
     const outcome = connection.receive(packet, from);
     if ('failure' in outcome && outcome.failure === 'wrong-source') this.events.mayHaveMoved();
     if ('failure' in outcome)
@@ -291,6 +299,7 @@ export class RemoteLcce implements ConnectionOwner {
     else if (type === 'probe') this.counters.probes++;
     else count(this.counters.sent, type);
     if (type === 'SCCRQ') this.request = bytes;
+    if (type === 'SCCRP') this.secretTurn++;
     this.events.transmit(to, bytes);
     const waited = this.lcce.timers.now - connection.started;
     if (type === 'retransmission' && connection === this.calling && waited > 2 * this.settings.retransmit.initial) {
@@ -363,7 +372,7 @@ export class RemoteLcce implements ConnectionOwner {
     const confirmation = new Confirmation(this.lcce.timers, this.inDoubt, () => {
       this.confirmation = undefined;
       this.confirmedAt = this.lcce.timers.now;
-      this.refusalStandsUntil = 0;
+      this.refusalStandsUntil = this.secretTurn = 0;
       this.diagnosis.clear();
       this.events.changed();
     });
@@ -432,12 +441,14 @@ export class RemoteLcce implements ConnectionOwner {
   }
 
   /** The reason names every address that is called in turn, so that the reason does not change with each call. */
-  private noteNoAnswer({ ends, authenticator }: Connection): void {
+  private noteNoAnswer({ ends }: Connection): void {
     if (this.lcce.timers.now < this.refusalStandsUntil) return;
     const address = this.targets.map(({ remote }) => remote.address).join(' or ') || ends.remote.address;
     const called = { ...ends, remote: { ...ends.remote, address } };
     const { diagnosis } = this;
-    diagnosis.noteFailure(diagnosis.hostRefuses ? notListening(called) : noAnswer(called, authenticator.authenticates));
+    diagnosis.noteFailure(
+      diagnosis.hostRefuses ? notListening(called) : noAnswer(called, this.settings.authentication),
+    );
   }
 
   private callAfter(delay: number): void {
@@ -458,10 +469,8 @@ export class RemoteLcce implements ConnectionOwner {
 
   private dial(target: Ends): void {
     const { settings } = this;
-    const dialects = callingDialects(
-      settings.dialect,
-      settings.authentication.secrets.length > 0 || this.refusedByCisco,
-    );
+    const { secrets, challenge } = settings.authentication;
+    const dialects = callingDialects(settings.dialect, (secrets.length > 0 && !challenge) || this.refusedByCisco);
     const dialect = dialects[this.dialectIndex % dialects.length] ?? dialects[0];
     this.calling = this.lcce.register((id) => new Connection(this.lcce, this, id, target, dialect));
     this.calling.call();
@@ -475,7 +484,7 @@ export class RemoteLcce implements ConnectionOwner {
   /** Counts a dropped packet. The drop may explain why the peer is down, and changes nothing else. */
   private dropped(drop: ControlDrop, replySource?: string): void {
     count(this.counters.dropped, drop);
-    this.diagnosis.noteDrop(drop, this.settings.authentication.secrets.length > 0, replySource);
+    this.diagnosis.noteDrop(drop, replySource);
   }
 }
 

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readSecret } from '../config/resolve/peers.js';
 import { routeTo } from '../dataplane/host.js';
 import type { LmiType } from '../frame-relay/lmi-codec.js';
-import type { DigestName } from '../l2tp/authentication.js';
+import { type AuthenticationMethod, type DigestName, usesChallenge } from '../l2tp/authentication.js';
 import { callingDialects, type DialectSetting } from '../l2tp/dialects.js';
 import type { Ends, Transport } from '../l2tp/settings.js';
 import { asIpPacket } from '../l2tp/transport.js';
@@ -27,6 +27,7 @@ export interface InteropOptions {
   routerId?: string;
   dialect: DialectSetting;
   secretFile?: string;
+  authentication?: AuthenticationMethod;
   digest?: DigestName;
   headerLength: '2' | '4';
   linkListen?: Endpoint;
@@ -79,7 +80,7 @@ export async function realStage(options: InteropOptions): Promise<Stage & { sock
     ...{ wire, socket: wire.socket, equipment, role, headerLength },
     clock: { now: () => performance.now(), tick: () => sleep(2) },
     dialect: callingDialects(options.dialect, false)[0],
-    authentication: { secrets, digest, hide: false, challenge: options.dialect === 'freertr' },
+    authentication: { secrets, digest, hide: false, challenge: usesChallenge(options.authentication, options.dialect) },
     hostName: options.hostname,
     routerId: addressNumber(options.routerId ?? route.source),
     id: /^\d+$/.test(options.id) && Number(options.id) < 2 ** 32 ? Number(options.id) : options.id,

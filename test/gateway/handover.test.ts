@@ -54,6 +54,7 @@ const variants: Record<string, Edit> = {
     { 'secret-file': 'key' },
   ),
   "Cisco's dialect": peer({ dialect: 'cisco', 'secret-file': 'key' }, { 'secret-file': 'key' }),
+  'the challenge': peer({ authentication: 'challenge', 'secret-file': 'key' }),
   "freeRtr's dialect": peer(
     { dialect: 'freertr', 'secret-file': 'key' },
     { dialect: 'freertr', 'secret-file': 'key', initiate: false },

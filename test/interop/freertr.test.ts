@@ -49,6 +49,8 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr', () => {
     ['incoming', 'freertr', 'sesame'],
     ['outgoing', 'auto', undefined],
     ['incoming', 'auto', undefined],
+    ['outgoing', 'auto', 'sesame'],
+    ['incoming', 'auto', 'sesame'],
   ])(
     'direction %s, dialect %s, secret %s: a ping crosses a signalled PVC',
     async ([direction = '', dialect, password], { onTestFinished }) => {
@@ -56,11 +58,13 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr', () => {
       onTestFinished(() => lab.close());
       const host = await lab.host('a');
       const router = startEdge(host, direction, password);
+      // Only the dialect freertr implies the challenge.
+      const authentication = password && dialect === 'auto' ? 'challenge' : undefined;
       const daemon = await Daemon.start(
         host,
         usualConfig(1, {
           port: { udp: undefined, tun: { interface: 'fr0', addresses: ['198.51.100.1/30'] } },
-          peer: { dialect, 'secret-file': password && host.lab.write('secret', password) },
+          peer: { dialect, authentication, 'secret-file': password && host.lab.write('secret', password) },
           pseudowire: { 'wire-dlci': 123 },
         }),
       );

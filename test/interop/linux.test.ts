@@ -1,3 +1,4 @@
+/** Linux in QEMU, as a Frame Relay router and as a static L2TPv3 peer. */
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Daemon } from '../support/daemon.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
@@ -64,34 +65,52 @@ describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => 
       await until(() => guest(`ping -c1 -W2 -s${size} 198.51.100.${4 * index + 2}`), `a ping of ${size}`);
   });
 
-  test('with l2tp_eth, pings across a static Ethernet session with cookies and sequencing', async () => {
-    const cookies = { 'local-cookie': '0123456789abcdef', 'remote-cookie': 'a1b2c3d4' };
-    const daemon = await Daemon.start(
-      a,
-      {
-        management: { metrics: false },
-        ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
-        peers: { linux: { address: '10.0.2.15', 'local-address': '10.0.2.2' } },
-        pseudowires: {
-          wire: {
-            port: 'lan',
-            peer: 'linux',
-            static: { 'local-session': 11, 'remote-session': 22, sequencing: true, ...cookies },
+  test.each([
+    {
+      what: "Linux's defaults, which are UDP and the sublayer",
+      tunnel: 'udp_sport 1701 udp_dport 1701',
+      session: '',
+      transport: 'udp',
+      settings: { sublayer: true },
+    },
+    {
+      what: 'IP, cookies and sequencing',
+      tunnel: 'encap ip',
+      session: 'cookie 0123456789abcdef peer_cookie a1b2c3d4 seq both',
+      transport: 'ip',
+      settings: { sequencing: true, 'local-cookie': '0123456789abcdef', 'remote-cookie': 'a1b2c3d4' },
+    },
+  ])(
+    'with l2tp_eth, pings across a static Ethernet session with $what',
+    async ({ tunnel, session, transport, settings }) => {
+      const daemon = await Daemon.start(
+        a,
+        {
+          management: { metrics: false },
+          ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
+          peers: { linux: { address: '10.0.2.15', 'local-address': '10.0.2.2', transport } },
+          pseudowires: {
+            wire: { port: 'lan', peer: 'linux', static: { 'local-session': 11, 'remote-session': 22, ...settings } },
           },
         },
-      },
-      'ethernet',
-    );
-    a.sh('ip addr add 203.0.113.2/24 dev tap0; ip link set tap0 mtu 1400');
-    await guest('/real/ip l2tp add tunnel tunnel_id 1 peer_tunnel_id 1 encap ip local 10.0.2.15 remote 10.0.2.2');
-    await guest(
-      '/real/ip l2tp add session tunnel_id 1 session_id 22 peer_session_id 11 cookie 0123456789abcdef peer_cookie a1b2c3d4 seq both',
-    );
-    await guest('ip addr add 203.0.113.1/24 dev l2tpeth0 && ip link set l2tpeth0 up');
-    for (const size of [56, 4000]) await until(() => guest(`ping -c1 -W2 -s${size} 203.0.113.2`), `a ping of ${size}`);
-    expect((await daemon.api('/v1/pseudowires/wire')).counters.dropped).toEqual({});
-    await daemon.program.stop();
-  });
+        `ethernet-${transport}`,
+      );
+      a.sh('ip addr add 203.0.113.2/24 dev tap0; ip link set tap0 mtu 1400');
+      await guest(`/real/ip l2tp add tunnel tunnel_id 1 peer_tunnel_id 1 local 10.0.2.15 remote 10.0.2.2 ${tunnel}`);
+      await guest(`/real/ip l2tp add session tunnel_id 1 session_id 22 peer_session_id 11 ${session}`);
+      await guest('ip addr add 203.0.113.1/24 dev l2tpeth0 && ip link set l2tpeth0 up');
+      for (const size of [56, 4000])
+        await until(() => guest(`ping -c1 -W2 -s${size} 203.0.113.2`), `a ping of ${size}`);
+      expect((await daemon.api('/v1/pseudowires/wire')).counters.dropped).toEqual({});
+      await daemon.program.stop();
+      // The kernel deletes a tunnel in the background, and the next case uses the same IDs and device name.
+      await guest('/real/ip l2tp del tunnel tunnel_id 1');
+      await until(
+        async () => (await guest('/real/ip l2tp show tunnel; ls /sys/class/net | grep l2tpeth; true')) === '',
+        'the tunnel to go',
+      );
+    },
+  );
 
   test('as DTE, sees its PVCs go inactive and active with the far end', async () => {
     await carriers('1 1 1');

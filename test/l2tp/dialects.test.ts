@@ -35,6 +35,9 @@ const iosIetfStart = [
 ];
 const iosIds = (ours: Buffer) => [cisco('localSessionId', u32(0x2222)), cisco('remoteSessionId', ours)];
 
+const response = (type: number, secret: string, challenge: Buffer) =>
+  createHash('md5').update(Buffer.of(type)).update(secret).update(challenge).digest();
+
 function facingIos(settings: object, secret: boolean) {
   const bench = new Bench({ ...settings, ...secured(secret ? ['key'] : []) });
   if (secret) bench.signing = { secrets: ['key'], vendor: true, nonce };
@@ -136,6 +139,45 @@ test("in IOS's default mode sequencing is asked for by AVP 39 too", () => {
   ]);
 });
 
+describe.each([
+  ['default', iosStart(false)],
+  ['IETF', iosIetfStart],
+])('IOS in its %s mode, with only the challenge', (_, start) => {
+  const challenged = [...start, avp('challenge', nonce, 0)];
+  const settings = secured(['key'], { challenge: true });
+
+  test.each(['cisco', 'auto'])('calls dialect %s', (dialect) => {
+    const bench = new Bench({ dialect, ...settings });
+    bench.send('SCCRQ', challenged);
+    const reply = bench.expect('SCCRP');
+    expect(reply.get('challengeResponse')).toEqual(response(2, 'key', nonce));
+    expect(reply.names).not.toMatch(/messageDigest|nonce/);
+    bench.send('SCCCN', [avp('challengeResponse', response(3, 'key', reply.get('challenge')!))]);
+    expect(bench.peer.fault).toBeUndefined();
+  });
+
+  test.each(['cisco', 'auto'])('is called by dialect %s', (dialect) => {
+    const bench = new Bench({ dialect, initiate: true, ...settings });
+    const ours = bench.expect('SCCRQ').get('challenge')!;
+    bench.send('SCCRP', [...challenged, avp('challengeResponse', response(2, 'key', ours))]);
+    expect(bench.expect('SCCCN').get('challengeResponse')).toEqual(response(3, 'key', nonce));
+  });
+
+  test('is not answered unless the challenge is set, and status names the setting', () => {
+    const bench = new Bench(secured(['key']));
+    bench.send('SCCRQ', challenged);
+    expect([bench.take(), bench.peer.counters.dropped]).toEqual([[], { 'digest-missing': 1 }]);
+    expect(bench.peer.fault.detail).toContain('Set authentication: challenge here');
+  });
+});
+
+test('a caller that sends back the challenge of our own call gets no response to it', () => {
+  const bench = new Bench({ initiate: true, ...secured(['key'], { challenge: true }) });
+  const ours = bench.expect('SCCRQ').get('challenge')!;
+  bench.send('SCCRQ', identity({ challenge: ours, tieBreaker: Buffer.alloc(8) }));
+  expect([bench.take(), bench.peer.counters.dropped]).toEqual([[], { reflected: 1 }]);
+});
+
 describe('auto', () => {
   test('calls in both numberings, with neither mandatory', () => {
     expect(new Bench({ initiate: true }).expect('SCCRQ').names).toBe(
@@ -194,8 +236,6 @@ describe('freeRtr', () => {
     avp('bearerCapabilities', u32(0), 0),
     ...identity({ pseudowireCapabilities: hex('0005 0004 0006 0007'), ...more }),
   ];
-  const response = (type: number, secret: string, challenge: Buffer) =>
-    createHash('md5').update(Buffer.of(type)).update(secret).update(challenge).digest();
 
   test.each(['freertr', 'auto'])('dialect %s waits for each acknowledgement, and asks for bare data', (dialect) => {
     const bench = new Bench({ dialect, initiate: true });
@@ -251,7 +291,7 @@ describe('freeRtr', () => {
     expect(bench.peer.fault?.reason).toBe(reason);
   });
 
-  test('a challenge is no authentication unless the dialect is named', () => {
+  test('a challenge is no authentication unless it is set or the dialect is named', () => {
     const bench = new Bench(secured(['key']));
     bench.send('SCCRQ', start({ challenge: nonce }));
     expect([bench.take(), bench.peer.fault.reason]).toEqual([[], 'authentication-failed']);

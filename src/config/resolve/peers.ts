@@ -56,6 +56,7 @@ const settingsOf: Record<Signalling, (keyof EntrySettings<'peers'>)[]> = {
     'idFormat',
     'controlConnection',
     'secondSecretFile',
+    'authentication',
     'digest',
     'hide',
     'hello',
@@ -93,6 +94,27 @@ function checkZones({ address, localAddress }: EntrySettings<'peers'>, report: R
       `it can only reach link-local addresses on ${zone}`,
       'Give address the same zone, or remove this key.',
     );
+}
+
+/** Reports settings of authentication that contradict each other, or that would leave the peer unauthenticated. */
+function checkAuthentication(peer: EntrySettings<'peers'>, report: Report): void {
+  const { secretFile, secondSecretFile, authentication, dialect, hide, digest } = peer;
+  if (secondSecretFile && !secretFile) report(['secondSecretFile'], 'there is no first secret', 'Use secret-file.');
+  if (hide && !secretFile) report(['hide'], 'hiding needs a secret', 'Add secret-file.');
+  if (authentication === 'challenge' && !secretFile)
+    report(['authentication'], 'the challenge needs a secret', 'Add secret-file.');
+
+  const digestKey = hide ? 'hide' : digest && 'digest';
+  if (dialect === 'freertr') {
+    const key = digestKey ?? (authentication === 'digest' ? 'authentication' : undefined);
+    if (key) report([key], 'freeRtr has neither digests nor hiding', 'Remove this key.');
+  } else if (digestKey && authentication === 'challenge') {
+    report(
+      [digestKey],
+      'the challenge has neither digests nor hiding',
+      'Remove this key, or set authentication: digest.',
+    );
+  }
 }
 
 /** The checks of a peer that depend on its kind of signalling. */
@@ -137,18 +159,14 @@ export function resolvePeer(
   report: Report,
 ): PeerConfig {
   const { secretFile, secondSecretFile, dscp, tos, ...peer } = written;
-  const { address, match, dialect, retransmit } = peer;
+  const { address, match, retransmit } = peer;
   const localAddress = peer.localAddress === wildcardLike(peer.localAddress ?? '') ? undefined : peer.localAddress;
   const rules = signallingRules({ ...written, localAddress });
   const secrets = readSecrets({ secretFile, secondSecretFile }, context.read, report, rules.secretIsTcpKey);
   checkUnusedSettings(written, report);
   checkZones(written, report);
   if (rules.addressProblem) report(['address'], rules.addressProblem.message, rules.addressProblem.remedy);
-  if (secondSecretFile && !secretFile) report(['secondSecretFile'], 'there is no first secret', 'Use secret-file.');
-  if (peer.hide && !secretFile) report(['hide'], 'hiding needs a secret', 'Add secret-file.');
-  if (dialect === 'freertr' && (peer.hide || peer.digest)) {
-    report([peer.hide ? 'hide' : 'digest'], 'freeRtr has neither digests nor hiding', 'Remove this key.');
-  }
+  checkAuthentication(written, report);
   if (dscp !== undefined && tos !== undefined) report(['tos'], 'dscp sets the same octet', 'Keep one of the two.');
   if (peer.deadTime < 1000)
     report(['deadTime'], 'it is too short for a control connection', 'Use at least 1s, or use bfd on the pseudowires.');

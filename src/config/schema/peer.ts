@@ -1,5 +1,6 @@
 /** The schema of one entry under `peers`. */
 import { z } from 'zod';
+import { authenticationMethods } from '../../l2tp/authentication.js';
 import { dialectSettings } from '../../l2tp/dialects.js';
 import { canonicalAddress, parsePrefix, type Prefix } from '../../wire/address.js';
 import { encapsulation, peerLdpSchema } from './ldp.js';
@@ -46,6 +47,12 @@ export const peerSchema = z.strictObject({
     .optional()
     .describe('A file with the shared secret, or with LDP the TCP MD5 key. A final newline is not part of it.'),
   secondSecretFile: filePath.optional().describe('Another secret that is sent and accepted too, during a rollover.'),
+  authentication: z
+    .enum(authenticationMethods)
+    .optional()
+    .describe(
+      'How the secret is used. `digest` protects every control message. `challenge` is the CHAP-style exchange, which protects only the handshake. Default: `digest`, or `challenge` with `dialect: freertr`.',
+    ),
   digest: z
     .enum(['md5', 'sha1'])
     .optional()

@@ -1,6 +1,7 @@
 /** Translates the configuration into what the L2TP core and the data plane are told. */
 import type { Config, PeerConfig } from '../../config/config.js';
 import type { Listener, Path } from '../../dataplane/dataplane.js';
+import { usesChallenge } from '../../l2tp/authentication.js';
 import type { Ends, LcceSettings, PeerSettings } from '../../l2tp/settings.js';
 import { wildcardLike } from '../../wire/address.js';
 
@@ -19,7 +20,7 @@ export function peerSettings(config: PeerConfig): PeerSettings {
     routerId: config.match.routerId,
     hostName: config.match.hostname,
     numericId: config.idFormat,
-    authentication: { secrets, digest, hide, challenge: dialect === 'freertr' },
+    authentication: { secrets, digest, hide, challenge: usesChallenge(config.authentication, dialect) },
   };
 }
 
