@@ -25,9 +25,11 @@ function describeUpdate(body: Buffer): string[] {
   const [wide, narrow] = [true, false].map((fourOctetAs) =>
     decodeUpdate(body, { dialect: 'rfc4761', external: false, fourOctetAs }),
   );
-  const { routes = [], withdrawn = [], problem } = (wide?.problem ? narrow : wide) ?? {};
+  const { routes = [], withdrawn = [], others = 0, problem } = (wide?.problem ? narrow : wide) ?? {};
   const gone = withdrawn.map((nlri) => `withdraw ${describeNlri(nlri)}${problem ? ` (${problem})` : ''}`);
-  return routes.length + gone.length > 0 ? [...gone, ...routes.map(describeRoute)] : ['update without VPLS routes'];
+  const lines = [...gone, ...routes.map(describeRoute)];
+  if (others > 0) lines.push(`L2VPN routes of another kind, such as auto-discovery: ${others}`);
+  return lines.length > 0 ? lines : ['update without VPLS routes'];
 }
 
 /** Takes one whole message with a sound header. */

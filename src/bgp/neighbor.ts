@@ -5,7 +5,8 @@ import { jittered, type Random } from '../wire/random.js';
 import type { Stream } from '../wire/sockets.js';
 import { Connection, type ConnectionOwner, type Ending, type Identities } from './connection.js';
 import { type ErrorName, isVplsFamily, type MessageName, type Open, vplsFamily } from './messages.js';
-import { type Dialect, keyOf } from './nlri.js';
+import type { Dialect } from './nlri.js';
+import { RouteTable } from './route-table.js';
 import {
   type Announcement,
   decodeUpdate,
@@ -23,7 +24,7 @@ export interface NeighborSettings extends Identities {
 
 export interface NeighborOwner {
   connect(): Stream;
-  /** Ours, by {@link keyOf}. */
+  /** Our routes, by their distinguisher, VE ID and offset. */
   announcements(): ReadonlyMap<string, Announcement>;
   stateChanged(): void;
   /** The route targets of routes that have come, changed or gone. */
@@ -35,19 +36,27 @@ type Tally = Partial<Record<MessageName, number>>;
 
 const waits = { first: 1000, longest: 30_000 };
 
-/** Requests for our routes that come within this time get one answer. */
+/** Route refreshes that fall due within this many milliseconds are gathered into one, in each direction. */
 const refreshDelay = 200;
 
 export class Neighbor implements ConnectionOwner {
   session: Connection | undefined;
   lastEnding: Ending | undefined;
-  readonly routes = new Map<string, Route>();
   readonly announced = new Map<string, Announcement>();
-  readonly counters = { sent: {} as Tally, received: {} as Tally, malformedUpdates: 0, refusedRoutes: 0 };
+  readonly counters = {
+    sent: {} as Tally,
+    received: {} as Tally,
+    malformedUpdates: 0,
+    refusedRoutes: 0,
+    otherRoutes: 0,
+  };
 
   private readonly connections = new Set<Connection>();
+  private readonly table = new RouteTable((targets) => this.owner.routesChanged(targets));
   private readonly retry: Timer;
   private readonly refreshed: Timer;
+  /** Runs after a withdrawal that may have taken a route away which the neighbour still holds. */
+  private readonly recheck: Timer;
   private wait = waits.first;
   private running = false;
 
@@ -58,9 +67,14 @@ export class Neighbor implements ConnectionOwner {
     private readonly owner: NeighborOwner,
   ) {
     this.refreshed = timers.create(() => this.announce(true));
+    this.recheck = timers.create(() => this.refresh());
     this.retry = timers.create(() => {
       if (!this.settings.passive && this.connections.size === 0) this.begin(owner.connect(), true);
     });
+  }
+
+  get routes(): ReadonlyMap<string, Route> {
+    return this.table.routes;
   }
 
   start(): void {
@@ -94,7 +108,10 @@ export class Neighbor implements ConnectionOwner {
     if (!session) return;
     const wanted = this.owner.announcements();
     for (const [key, old] of announced) {
-      if (!wanted.has(key) && announced.delete(key)) session.send('update', encodeWithdrawal(old, terms.dialect));
+      // A block whose labels change is withdrawn first, or GoBGP would go on reflecting it beside the new one.
+      if (wanted.get(key)?.labelBase === old.labelBase) continue;
+      announced.delete(key);
+      session.send('update', encodeWithdrawal(old, terms.dialect));
     }
     for (const [key, route] of wanted) {
       const asSent = terms.dialect === 'draft' ? route : { ...route, relearn: undefined };
@@ -126,22 +143,20 @@ export class Neighbor implements ConnectionOwner {
   receive(name: 'update' | 'routeRefresh', body: Buffer): void {
     if (name === 'routeRefresh')
       return isVplsFamily(body) && !this.refreshed.running ? this.refreshed.start(refreshDelay) : undefined;
-    const { withdrawn, routes, problem } = decodeUpdate(body, this.terms);
+    const { withdrawn, routes, problem, others } = decodeUpdate(body, this.terms);
     const { id, as, maxRoutes } = this.settings;
+    this.counters.otherRoutes += others;
     if (problem) {
       this.counters.malformedUpdates++;
       this.owner.notice(`A route is taken as withdrawn, because ${problem}.`);
     }
-    for (const key of [...withdrawn, ...routes].map(keyOf)) {
-      this.owner.routesChanged(this.routes.get(key)?.targets ?? []);
-      this.routes.delete(key);
+    for (const nlri of withdrawn) {
+      if (problem) this.table.remove(nlri);
+      else if (this.table.withdraw(nlri) && !this.recheck.running) this.recheck.start(refreshDelay);
     }
     for (const route of routes) {
-      if (route.originator === id || route.asPath.some((step) => step.includes(as))) continue;
-      if (this.routes.size < maxRoutes) {
-        this.routes.set(keyOf(route), route);
-        this.owner.routesChanged(route.targets);
-      } else if (this.counters.refusedRoutes++ % 1000 === 0) {
+      if (route.originator === id || route.asPath.some((step) => step.includes(as))) this.table.remove(route);
+      else if (!this.table.add(route, maxRoutes) && this.counters.refusedRoutes++ % 1000 === 0) {
         this.owner.notice(`It sends more than ${maxRoutes} routes, and the rest are ignored. Raise max-routes.`);
       }
     }
@@ -155,8 +170,8 @@ export class Neighbor implements ConnectionOwner {
     this.connections.delete(connection);
     if (connection === this.session) {
       this.session = undefined;
-      for (const { targets } of this.routes.values()) this.owner.routesChanged(targets);
-      this.routes.clear();
+      this.table.clear();
+      this.recheck.stop();
       this.announced.clear();
     }
     if (!this.session) this.lastEnding = ending ?? this.lastEnding;

@@ -55,14 +55,30 @@ function readOne(reader: Reader, dialect: Dialect): Nlri {
   return whole ?? { ...head, size: -1, labelBase: 0 };
 }
 
-/** It throws `Truncated` where one cannot be told from the next. Auto-discovery routes of RFC 6074 are left out. */
-export function readNlris(list: Reader, dialect: Dialect): Nlri[] {
-  return list
-    .all((reader) => {
-      const length = reader.number(2);
-      // Cisco gives the 12 octets of an auto-discovery route in bits.
-      const body = reader.take(length === 96 && dialect === 'rfc4761' ? 12 : length);
-      return body.length > 12 ? [readOne(new Reader(body), dialect)] : [];
-    })
-    .flat();
+/** An auto-discovery route of RFC 6074 is a distinguisher and an IPv4 address. Every VPLS route is longer. */
+const discoveryLength = 12;
+
+/** A message has at most 4,096 octets, so no length of two octets begins with this octet or a higher one. */
+const leastLengthInBits = 0x10;
+
+function splitList(list: Buffer, discoveryInBits: boolean): (Buffer | undefined)[] {
+  return new Reader(list).all((reader) => {
+    const first = reader.number(1);
+    // IOS gives the length of an auto-discovery route as other families do: in one octet, and in bits (0x60).
+    if (first >= leastLengthInBits) return void reader.take(Math.ceil(first / 8));
+    const length = 256 * first + reader.number(1);
+    const body = reader.take(discoveryInBits && length === 8 * discoveryLength ? discoveryLength : length);
+    return body.length > discoveryLength ? body : undefined;
+  });
+}
+
+/**
+ * Returns the VPLS routes of a list, and the number of routes of other kinds, which are discarded (RFC 7606 5.4).
+ * It throws `Truncated` where one route cannot be told from the next.
+ */
+export function readNlris(list: Buffer, dialect: Dialect): { nlris: Nlri[]; others: number } {
+  // A length of 96 in two octets is taken as bits only if the list makes no sense otherwise.
+  const bodies = unlessTruncated(() => splitList(list, false)) ?? splitList(list, true);
+  const nlris = bodies.flatMap((body) => (body ? readOne(new Reader(body), dialect) : []));
+  return { nlris, others: bodies.length - nlris.length };
 }

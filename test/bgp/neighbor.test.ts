@@ -1,5 +1,6 @@
+/** A BGP neighbour on a scripted stream: sessions, errors, and the routes that it keeps. */
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { distinguisherText, parseDistinguisher, parseTarget, targetText } from '../../src/bgp/distinguisher.js';
 import { explainMessage } from '../../src/bgp/explain.js';
 import { Neighbor } from '../../src/bgp/neighbor.js';
@@ -147,6 +148,10 @@ test.each([
   ['a broken AS path', [origin, '4002 03 020100', reach(), communities]],
   ['wrong flags', ['c001 01 00', path, reach(), communities]],
   ['a short community', [origin, path, reach(), 'c010 03 000000']],
+  ['an empty list of extended communities', [origin, path, reach(), 'c010 00']],
+  ['a short plain community', [origin, path, 'c008 03 000000', reach(), communities]],
+  ['a short cluster list', [origin, path, '800a 03 000000', reach(), communities]],
+  ['one stray octet after the attributes', [origin, path, reach(), communities, '40']],
   ['an attribute cut short', [origin, path, reach(), 'c010 10 00']],
   ['a multicast next hop', [origin, path, reach(nlri, 'e0000001'), communities]],
   ['a reserved label', [origin, path, reach(nlri.replace('003e80', '000030')), communities]],
@@ -175,6 +180,91 @@ test("Cisco's auto-discovery routes are passed over, routes are bounded, and a l
   const other = bench();
   other.establish();
   expect(other.say(bgp('02', update('800f 03 001941', '800e 30 0019')))).toEqual(['030301']);
+});
+
+const discovery = '0000006400000064 0a000002';
+const vpnIdentifier = 'c010 10 0002fde800000064 000a006400000064';
+
+test.each([
+  [
+    "IOS's auto-discovery route, whose length is one octet",
+    update(reach(`60 ${discovery}`), origin, path, vpnIdentifier),
+    1,
+  ],
+  ['many of those', update(reach(`60 ${discovery} `.repeat(12)), origin, path, vpnIdentifier), 12],
+  ['the withdrawal of one', update(`800f ${sized(1, `0019 41 60 ${discovery}`)}`), 0],
+  ['one beside a VPLS route', update(reach(`60 ${discovery} ${nlri} 60 ${discovery}`), origin, path, communities), 2],
+  ['one with the length of RFC 6074', update(reach(`000c ${discovery}`), origin, path, vpnIdentifier), 1],
+  [
+    'one with an IPv6 address',
+    update(reach(`0018 0000006400000064 20010db8${'00'.repeat(11)}01`), origin, path, vpnIdentifier),
+    1,
+  ],
+  ['one without the mandatory attributes', update(reach(`60 ${discovery}`)), 1],
+  ['an EVPN route', update(`800e ${sized(1, '0019 46 04 c0000209 00 03 02 ffff')}`, origin, path), 0],
+  ['an IPv4 route', `${update(origin, path, '4003 04 c0000209')} 18 c63364`, 0],
+  ['an IPv4 route with an attribute cut short', `${update(origin, path, '4003 04 c0')} 18 c63364`, 0],
+])('%s costs neither the session nor a VPLS route', (_, body, others) => {
+  const { say, establish, neighbor } = bench();
+  establish();
+  say(bgp('02', update(origin, path, reach(), communities)));
+  expect([say(bgp('02', body)), [...neighbor.routes.values()].map(({ veId }) => veId)]).toEqual([[], [2]]);
+  expect(neighbor.counters).toMatchObject({ otherRoutes: others, malformedUpdates: 0 });
+});
+
+test.each([
+  ['an ATOMIC_AGGREGATE with a value and wrong flags', 'c006 01 00', 65000],
+  ['a short AGGREGATOR with wrong flags', '4007 01 00', 65000],
+  ['a broken AS4_PATH', '8011 01 02', 65000],
+  ['a second, broken ORIGIN', 'c001 01 09', 65000],
+  ['a broken LOCAL_PREF and CLUSTER_LIST from another AS', 'c005 01 00 800a 01 00', 65001],
+])('%s is discarded, and the route stays (RFC 7606)', (_, attribute, remoteAs) => {
+  const { say, establish, neighbor } = bench({ remoteAs });
+  establish(open({ as: remoteAs.toString(16) }));
+  expect([say(bgp('02', update(origin, path, attribute, reach(), communities))), neighbor.routes.size]).toEqual([
+    [],
+    1,
+  ]);
+});
+
+describe('equivalent routes with different label bases', () => {
+  const block = (base: number) => nlri.replace('003e80', (16 * base + 1).toString(16).padStart(6, '0'));
+  /** A positive number announces the block with that base, and any other withdraws it. */
+  const message = (step: number) =>
+    bgp(
+      '02',
+      step > 0
+        ? update(origin, path, reach(block(step)), communities)
+        : update(`800f ${sized(1, `0019 41 ${block(-step)}`)}`),
+    );
+
+  test.each([
+    ['the newer one replaces the older', [100, 200], [200], false],
+    ['a withdrawal of the replaced one leaves the newer', [100, 200, -100], [200], false],
+    ['a withdrawal of each leaves none', [100, 200, -100, -200], [], false],
+    ['a withdrawal without labels removes any', [100, 200, 0], [], false],
+    ['so does one with the label field 0x800000', [100, -0x80000], [], false],
+    ['a withdrawal of the newer asks whether the older still exists', [100, 200, -200], [], true],
+    ['so does a withdrawal of a block that was never seen', [100, -300], [], true],
+    ['a block that has come back can be withdrawn', [100, 200, 100, -200, -100], [], false],
+  ])('%s', (_, steps, bases, refreshes) => {
+    const { say, take, establish, neighbor, timers } = bench();
+    establish();
+    say(...steps.map(message));
+    timers.elapse(300);
+    expect([[...neighbor.routes.values()].map(({ labelBase }) => labelBase), take()]).toEqual([
+      bases,
+      refreshes ? ['0500190041'] : [],
+    ]);
+  });
+
+  test('our own block is withdrawn before it is announced with other labels', () => {
+    const { take, establish, neighbor, announcements } = bench();
+    establish();
+    announcements.set('key', { ...ours, labelBase: 32 });
+    neighbor.announce();
+    expect(take()).toEqual([expect.stringMatching(/800f.*000101$/), expect.stringMatching(/800e.*000201c010/)]);
+  });
 });
 
 test("the draft's route has no size field, but TLVs, and three more flags", () => {
