@@ -268,7 +268,8 @@ inline CircuitSpec readCircuit(const Reader& circuit) {
                          .floods = !circuit["noFloods"].flag(),
                          .vlan = static_cast<uint16_t>(circuit["vlan"].optionalInteger().value_or(0)),
                          .channel = circuit["channel"].flag(),
-                         .bridge = circuit["bridge"].optionalInteger()};
+                         .bridge = circuit["bridge"].optionalInteger(),
+                         .floodGroup = circuit["floodGroup"].optionalInteger()};
   const auto* labelled = std::get_if<MplsCarrier>(&spec.carrier);
   if (labelled && mpls::isFrameRelay(labelled->format) && !spec.dlci)
     throw std::invalid_argument("Frame Relay needs a DLCI");

@@ -105,6 +105,7 @@ class Forwarder final : private Receiver {
 
   // Through a bridge. These are in bridging.cc.
   Drop toBridge(Circuit& from, MutableBytes frame);
+  void switchFrame(Circuit& from, MutableBytes frame, bool shared);
   void fromBridge(Circuit& to, MutableBytes frame);
 
   Tables& tables_;

@@ -123,9 +123,12 @@ struct CircuitSpec {
   uint16_t vlan = 0;
   bool channel = false;
   std::optional<uint32_t> bridge;
+  // Pseudowires of different bridges that have the same number here share the frames that any of them receives.
+  std::optional<uint32_t> floodGroup;
 };
 
 struct BridgeSpec {
+  // With 0 the bridge does not learn.
   size_t macLimit = 0;
   // In tenths of a second.
   uint32_t ageing = 0;

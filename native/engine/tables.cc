@@ -83,6 +83,7 @@ void Tables::setCircuit(uint32_t row, const CircuitSpec& spec, const std::option
   circuit.spec = spec;
   circuit.port = spec.port ? &ports[*spec.port] : nullptr;
   join(circuit, spec.bridge ? &bridges[*spec.bridge] : nullptr);
+  if (spec.floodGroup) floodGroups[*spec.floodGroup].push_back(&circuit);
   attachCarrier(circuit);
   if (!circuit.port) return;
   circuit.port->latest = &circuit;
@@ -160,6 +161,10 @@ void Tables::removeCircuit(uint32_t row) {
 }
 
 void Tables::unindex(Circuit& circuit) {
+  if (const auto group = circuit.spec.floodGroup) {
+    std::erase(floodGroups[*group], &circuit);
+    if (floodGroups[*group].empty()) floodGroups.erase(*group);
+  }
   matchCarrier(
       circuit.spec.carrier, [](const NoCarrier&) {},
       [&](const L2tpCarrier& carrier) { sessions.erase(carrier.receive.sessionId, &circuit); },

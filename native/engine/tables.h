@@ -50,6 +50,8 @@ struct Tables {
   // Only the first worker uses this.
   HeartbeatSchedule heartbeats;
   std::map<uint32_t, Bridge> bridges;
+  // The circuits of each flood group. A group exists while it has one.
+  std::map<uint32_t, std::vector<Circuit*>> floodGroups;
   // The circuits by the session ID, and by the label, on which they receive.
   IdMap<Circuit> sessions;
   IdMap<Circuit> labels;

@@ -86,10 +86,11 @@ export interface NeighborConfig extends Omit<NonNullable<SectionSettings<'bgp'>>
 
 export interface SiteConfig {
   veId: number;
+  delegateLearning: boolean;
   circuits: Omit<CircuitConfig, 'dlci'>[];
 }
 
-export interface VplsConfig extends Omit<EntrySettings<'vpls'>, 'veId' | 'ports' | 'sites'> {
+export interface VplsConfig extends Omit<EntrySettings<'vpls'>, 'veId' | 'ports' | 'sites' | 'delegateLearning'> {
   sites: SiteConfig[];
 }
 

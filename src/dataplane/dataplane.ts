@@ -133,6 +133,7 @@ export interface LabelHalf {
 export type LabelFormat = 'frame-relay' | 'martini' | 'hdlc' | 'ethernet';
 
 export interface Bridge {
+  /** With 0 the bridge does not learn, and so floods every frame. */
   macLimit: number;
   /** Milliseconds after which the MAC address of a silent station is forgotten. */
   ageing: number;
@@ -198,6 +199,11 @@ export interface Circuit {
   bridge?: number;
   /** Whether the bridge leaves this circuit out when it floods a frame. */
   noFloods?: boolean;
+  /**
+   * Joins pseudowires of different bridges whose far end floods on only one of them. A frame that arrives on one is
+   * bridged as if it had arrived on each, unless its destination is known on a port of the first one's bridge.
+   */
+  floodGroup?: number | undefined;
   /** Whether frames pass in each direction. Where they do not, they are dropped as `circuit-down`. */
   toCarrier: boolean;
   toPort: boolean;

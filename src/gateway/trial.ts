@@ -44,7 +44,10 @@ export function reserveRows({ dataplane, rows }: Context, plan: Plan, before: Si
       ports: rows.port.extent + [...plan.changesOf('port', 'add', 'restart')].length,
       paths: grown(rows.path.extent, 'peers'),
       circuits: grown(rows.circuit.extent, 'circuits'),
-      macs: changedVpls.reduce((sum, { macLimit, sites }) => sum + macLimit * sites.length, 0),
+      macs: changedVpls.reduce(
+        (sum, { macLimit, sites }) => sum + macLimit * sites.filter((site) => !site.delegateLearning).length,
+        0,
+      ),
     });
   } catch (error) {
     throw new CannotApply([`The forwarding tables cannot grow: ${errorText(error)}. Give the daemon more memory.`]);

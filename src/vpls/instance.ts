@@ -16,11 +16,26 @@ export interface InstanceSettings {
   controlWord: boolean;
   sequencing: boolean;
   qualified: boolean;
+  /** Whether any port takes its VLAN tag off. This is the draft's P flag. */
   stripsTag: boolean;
+  /** Whether every port is a VLAN whose tag is carried, so that every frame that we send has a service tag. */
+  carriesTag: boolean;
+  /** Whether one copy of a flooded frame is enough for all our VE IDs. */
+  floodAllSites: boolean;
   blockSize: number;
   /** Set once a contest has lasted. */
   yields?: boolean;
 }
+
+/** What the host knows about a BGP next hop. A route whose next hop cannot be resolved is never chosen (RFC 4271 9.1.2). */
+export interface Reachability {
+  /** Whether frames can be sent there. Another site's gateway needs this. */
+  hasTunnel(nextHop: string): boolean;
+  /** Whether IP has a route there. That is enough for the other gateway of our own site, which gets no frames from us. */
+  hasRoute(nextHop: string): boolean;
+}
+
+const allReachable: Reachability = { hasTunnel: () => true, hasRoute: () => true };
 
 export interface LocalSite {
   veId: number;
@@ -54,6 +69,8 @@ export interface Wire {
   controlWord: boolean;
   /** Whether it carries floods, which go only once to a gateway that floods to all its VE IDs itself. */
   floods: boolean;
+  /** Whether the far end sends one copy of a flooded frame for all our VE IDs, which we must pass to each. */
+  sharesFloods: boolean;
   /** What the draft's Q flag said. */
   qualified: boolean | undefined;
   relearn: number | undefined;
@@ -78,7 +95,7 @@ export class Instance {
 
   constructor(private readonly labels: LabelSpace) {}
 
-  plan(settings: InstanceSettings, sites: LocalSite[], routes: Route[]): Plan {
+  plan(settings: InstanceSettings, sites: LocalSite[], routes: Route[], reachability = allReachable): Plan {
     const { distinguisher, nextHop, preference, blockSize } = settings;
     const claims = claimsOf(routes.filter((route) => route.nextHop !== nextHop));
     const plan: Plan = { announcements: [], wires: [], standby: new Map() };
@@ -92,7 +109,9 @@ export class Instance {
 
     const layer2 = { encapsulation: vplsEncapsulation, flags: this.flags(settings, sites.length), mtu: settings.mtu };
     for (const { veId, attached, relearn } of sites) {
-      const rival = claims.get(veId)?.find(({ route }) => route.distinguisher === distinguisher)?.route;
+      const rival = claims
+        .get(veId)
+        ?.find(({ route }) => route.distinguisher === distinguisher && reachability.hasRoute(route.nextHop))?.route;
       const reflected = attached && rival?.originator !== undefined;
       if (attached && rival && beatsUs(rival, preference, nextHop)) plan.standby.set(veId, rival.nextHop);
       else if (reflected) plan.contested = true;
@@ -116,7 +135,7 @@ export class Instance {
 
       const flooding = new Set<string>();
       for (const [remoteId, candidates] of remote) {
-        const chosen = ours.has(remoteId) ? undefined : this.choose(remoteId, candidates);
+        const chosen = ours.has(remoteId) ? undefined : this.choose(remoteId, candidates, reachability);
         for (const claim of candidates) {
           const { route } = claim;
           const twin = route.distinguisher === (chosen?.route.distinguisher ?? distinguisher);
@@ -130,6 +149,8 @@ export class Instance {
             // RFC 8614 3.1: it is used only if both ends want it.
             controlWord: settings.controlWord && has(route, 'controlWord'),
             floods: !shares || !flooding.has(gateway),
+            // Only the draft's routes have the F flag, so a gateway that speaks RFC 4761 sends a copy for each VE ID.
+            sharesFloods: settings.floodAllSites && route.dialect === 'draft',
             qualified: route.dialect === 'draft' ? has(route, 'qualified') : undefined,
             relearn: claim.blocks.reduce<number | undefined>(
               (most, { relearn: each }) => (each === undefined ? most : Math.max(most ?? 0, each)),
@@ -150,16 +171,20 @@ export class Instance {
     this.blocks.clear();
   }
 
-  /** A gateway that takes a VE ID by mistake has another distinguisher, and does not displace the site that has it. */
-  private choose(veId: number, claims: Claim[]): Claim | undefined {
-    const chosen = claims.find(({ route }) => route.distinguisher === this.incumbents.get(veId)) ?? claims[0];
+  /**
+   * Picks the best gateway that can be reached. A gateway that takes a VE ID by mistake has another distinguisher, and
+   * does not displace the site that has it. If none can be reached, the best is returned so that it shows as down.
+   */
+  private choose(veId: number, claims: Claim[], reachability: Reachability): Claim | undefined {
+    const isIncumbent = ({ route }: Claim) => Number(route.distinguisher === this.incumbents.get(veId));
+    const ranked = claims.toSorted((one, other) => isIncumbent(other) - isIncumbent(one));
+    const chosen = ranked.find(({ route }) => reachability.hasTunnel(route.nextHop)) ?? ranked[0];
     if (chosen) this.incumbents.set(veId, chosen.route.distinguisher);
     return chosen;
   }
 
-  /** Each of our VE IDs has its own table, so with several we want a copy of each flood for each. */
   private flags(settings: InstanceSettings, sites: number): number {
-    const wanted = { ...settings, floods: sites === 1 };
+    const wanted = { ...settings, floods: sites === 1 || settings.floodAllSites };
     return Object.entries(controlFlags).reduce(
       (all, [name, bit]) => all | (wanted[name as keyof typeof controlFlags] ? bit : 0),
       0,
@@ -182,8 +207,13 @@ export class Instance {
       return { reason: 'mtu-mismatch', detail: `Its MTU is ${mtu}, ours is ${settings.mtu}.` };
     if (has(route, 'sequencing') !== settings.sequencing || (settings.sequencing && !has(route, 'controlWord')))
       return { reason: 'sequencing-mismatch', detail: 'Only one end wants sequencing, with the control word.' };
-    if (route.dialect === 'draft' && has(route, 'stripsTag') !== settings.stripsTag)
-      return { reason: 'tag-mismatch', detail: 'Only one end strips the outer VLAN tag.' };
+    // Unequal P flags are harmless where the end without P has a whole port: its frames have no service tag either.
+    if (has(route, 'stripsTag') && settings.carriesTag)
+      return {
+        reason: 'tag-mismatch',
+        detail:
+          'It adds a VLAN tag to each frame, and our frames keep theirs, so they would arrive with two. Set strip-tag.',
+      };
     if (receive === undefined) return { reason: 'no-labels', detail: 'This gateway has no labels left.' };
     const block = blocks.find(({ offset, size }) => offset <= veId && veId < offset + size);
     if (!block) return { reason: 'signalling', detail: `Waiting for a label block that covers VE ID ${veId}.` };

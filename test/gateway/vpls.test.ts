@@ -148,6 +148,144 @@ describe('the second gateway of a site', () => {
   });
 });
 
+describe('a next hop without a route', () => {
+  /** Gateway 3 announces an address that the others reach only by a route of its own. */
+  const farNextHop: Edit = ({ bgp }, number) => {
+    if (number !== 3) return;
+    bgp['next-hop'] = '198.51.100.3';
+    for (const each of Object.values<any>(bgp.neighbors)) each['local-address'] = '192.0.2.3';
+  };
+
+  test('is passed over by the other sites and by the standby gateway, until the route is there', () => {
+    const { network, nodes, states } = start(farNextHop);
+    nodes[2].setAddresses('wan', '192.0.2.3/24', '198.51.100.3/32');
+    const gatewayOfSite3 = () =>
+      nodes[0].entry('vpls', 'blue').layout.wires.flatMap(({ veId, nextHop }: any) => (veId === 3 ? nextHop : []));
+    network.run(10);
+    expect([states(), gatewayOfSite3()]).toEqual([['up', 'up', 'up', 'standby'], ['198.51.100.3']]);
+
+    for (const node of nodes) node.removeRoute('0.0.0.0/0');
+    network.run(1);
+    expect([nodes[3].state('vpls', 'blue'), gatewayOfSite3()]).toEqual(['up', ['192.0.2.4']]);
+    expect(nodes[0].entry('vpls', 'blue').nextHops.unreachable).toEqual(['198.51.100.3']);
+
+    for (const node of nodes) node.setRoute('198.51.100.3/32', 'wan', '192.0.2.3');
+    network.run(1);
+    expect([states(), gatewayOfSite3()]).toEqual([['up', 'up', 'up', 'standby'], ['198.51.100.3']]);
+  });
+
+  test('is not assumed when the lookup fails for lack of resources', () => {
+    const { network, nodes } = working();
+    nodes[3].routeError = 'EMFILE';
+    network.run(1);
+    expect(nodes[3].state('vpls', 'blue')).toBe('standby');
+  });
+});
+
+describe('two sites on one gateway', () => {
+  /** Gateway 1 has a second site. The stations are those of sites 1, 2, 3 and 9. */
+  function twoSites(dialect: string, settings: object) {
+    const trial = start((config, number) => {
+      neighbors({ dialect })(config, number);
+      if (number === 1) blue({ sites: [{ 've-id': 9, ports: ['lan1'] }], ...settings })(config, number);
+    });
+    trial.network.run(10);
+    const send = (from: number, to?: number) =>
+      copies(
+        trial.network,
+        [...trial.stations, trial.spares[0]!],
+        from,
+        lanFrame(from + 1, to === undefined ? to : to + 1),
+      );
+    const vpls = trial.nodes[0].entry('vpls', 'blue');
+    const macs = () =>
+      [...vpls.sites.values()].map(({ bridge }: any) => trial.nodes[0].gateway.dataplane.readBridge(bridge, 0).macs);
+    return { ...trial, send, vpls, macs };
+  }
+
+  test.each([
+    ['draft', true, false, 1],
+    ['draft', true, true, 1],
+    ['draft', false, false, 2],
+    ['draft', false, true, 2],
+    ['rfc4761', true, false, 2],
+  ])(
+    'in dialect %s, with flood-all-sites %s and delegate-learning %s, each get a flood once, from %i packets',
+    (dialect, floods, delegates, packets) => {
+      const { send, vpls } = twoSites(dialect, { 'flood-all-sites': floods, 'delegate-learning': delegates });
+      expect([send(1), vpls.totals.receivedFrames]).toEqual([[1, 0, 1, 1], packets]);
+      expect([send(2, 7), send(0), send(3)]).toEqual([
+        [1, 1, 0, 1],
+        [0, 1, 1, 1],
+        [1, 1, 1, 0],
+      ]);
+    },
+  );
+
+  test('that share floods still get only their own unicast frames, and the floods when one of them fails', () => {
+    const { send, nodes, network } = twoSites('draft', { 'flood-all-sites': true });
+    for (const from of [0, 1, 2, 3]) send(from);
+    expect([send(1, 0), send(1, 3), send(3, 1)]).toEqual([
+      [1, 0, 0, 0],
+      [0, 0, 0, 1],
+      [0, 1, 0, 0],
+    ]);
+    nodes[0].setCarrier('lan0', false);
+    network.run(1);
+    expect(send(1)).toEqual([0, 0, 1, 1]);
+  });
+
+  test('may delegate learning for one of them, whose port gets just the frames sent under its labels', () => {
+    const { send, macs } = twoSites('rfc4761', { sites: [{ 've-id': 9, ports: ['lan1'], 'delegate-learning': true }] });
+    for (const from of [0, 1, 2, 3]) send(from);
+    expect([send(1, 3), send(1, 0), send(3, 1), send(3, 0)]).toEqual([
+      [0, 0, 0, 1],
+      [1, 0, 0, 0],
+      [0, 1, 0, 0],
+      [1, 0, 0, 0],
+    ]);
+    expect(macs()).toEqual([4, 0]);
+  });
+
+  test('cannot delegate learning for a site with two ports', () => {
+    expect(() => edited(written(1), 1, blue({ ports: ['lan0', 'lan1'], 'delegate-learning': true }))).toThrow(
+      /has one port/,
+    );
+  });
+});
+
+describe('unequal P flags', () => {
+  const tagged = (settings: object) => {
+    const trial = start((config, number) => {
+      neighbors({ dialect: 'draft' })(config, number);
+      if (number === 1) blue({ ports: [{ port: 'lan0', vlan: 10 }] })(config, number);
+      if (number === 2) blue(settings)(config, number);
+    });
+    trial.network.run(10);
+    return trial;
+  };
+
+  test('let frames pass between a VLAN whose tag is stripped and a whole port', () => {
+    const { network, stations, states } = tagged({});
+    const [withTag, without] = [lanFrame(1, undefined, '8100 000a'), lanFrame(1)];
+    stations[0]!.send(withTag);
+    network.run(0.1);
+    expect([states(), stations[1]!.take()]).toEqual([['up', 'up', 'up', 'standby'], [without]]);
+    stations[1]!.send(without);
+    network.run(0.1);
+    expect(stations[0]!.take()).toEqual([withTag]);
+  });
+
+  test('take down only the pseudowire on which frames would get a second tag', () => {
+    const { nodes } = tagged({ ports: [{ port: 'lan0', vlan: 20 }], 'strip-tag': false });
+    const links = [...nodes[1].entry('vpls', 'blue').mesh.links.values()];
+    expect(Object.fromEntries(links.map(({ veId, down }: any) => [veId, down?.reason ?? 'up']))).toEqual({
+      1: 'tag-mismatch',
+      3: 'up',
+    });
+  });
+});
+
 test('a port that is reset under a VPLS joins it again, and no BGP session ends', () => {
   const trial = working();
   const before = trial.nodes.map((node) => node.holdings());
@@ -175,6 +313,7 @@ describe('reload', () => {
     ['the encapsulation to Ethernet', onEthernet, 'update vpls blue'],
     ['sequencing and the MTU', blue({ sequencing: true, mtu: 1400 }), 'update vpls blue'],
     ['the route target', blue({ 'route-target': '65000:200' }), 'update vpls blue'],
+    ['flood-all-sites', blue({ 'flood-all-sites': true }), 'update vpls blue'],
     ['the block size', blue({ 'block-size': 1 }), 'update vpls blue'],
     ['the VE IDs', (config) => (config.vpls.blue['ve-id'] += 20), 'update vpls blue'],
     ['the secret', neighbors({ 'secret-file': 'key' }), 'restart bgp pe2'],
@@ -190,6 +329,15 @@ describe('reload', () => {
       expect(plan).toContain(step);
       expectToWork(trial);
     });
+  });
+
+  test('delegate-learning is applied without a disturbance, and can be undone', () => {
+    const trial = working();
+    thereAndBack(trial, blue({ 'delegate-learning': true }), () => {
+      // No gateway has a table now, so the switches get every frame.
+      expect(copies(trial.network, trial.stations, 0, lanFrame(1, 2))).toEqual([0, 1, 1]);
+    });
+    expect(trial.nodes.slice(0, 2).map((node) => node.entry('vpls', 'blue').failures)).toEqual([0, 0]);
   });
 
   test('a new Router ID begins every session again', () => {

@@ -84,9 +84,13 @@ Rig& sharedRig() {
        .dlci = 18,
        .carrier = labelled(Format::martini, {.label = 17, .controlWord = true, .sequencing = true})});
   add({.port = 5, .carrier = labelled(Format::ethernet, {.label = 18, .controlWord = true}), .vlan = 2});
-  add({.carrier = labelled(Format::ethernet, {.label = 19}), .bridge = 0});
+  add({.carrier = labelled(Format::ethernet, {.label = 19}), .bridge = 0, .floodGroup = 0});
   add({.port = 4, .bridge = 0});
   add({.port = 5, .stripTag = true, .vlan = 5, .bridge = 0});
+  // A second site, which does not learn, and shares the floods of the first.
+  rig.tables->setBridge(1, {});
+  add({.carrier = labelled(Format::ethernet, {.label = 30}), .bridge = 1, .floodGroup = 0});
+  add({.port = 5, .stripTag = true, .vlan = 30, .bridge = 1});
   // Two circuits in standby.
   add({.dlci = 19, .carrier = sessionOf({.sessionId = 5, .sublayer = true})});
   add({.dlci = 19, .carrier = labelled(Format::frameRelay, {.label = 20, .controlWord = true})});

@@ -83,6 +83,11 @@ export class Host {
     this.changed();
   }
 
+  removeRoute(prefix: string): void {
+    this.routes.delete(prefix);
+    this.changed();
+  }
+
   changed(): void {
     this.routeCache.clear();
     for (const watcher of this.watchers) watcher();

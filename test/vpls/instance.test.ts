@@ -1,3 +1,4 @@
+/** One VPLS instance: the announcements and pseudowires that it works out from routes. */
 import { expect, test } from 'vitest';
 import { Instance, maxRemoteSites } from '../../src/vpls/instance.js';
 import { LabelSpace } from '../../src/wire/labels.js';
@@ -13,6 +14,8 @@ const settings = {
   sequencing: false,
   qualified: false,
   stripsTag: false,
+  carriesTag: true,
+  floodAllSites: false,
   blockSize: 8,
 };
 const site = (veId: number, attached = true) => ({ veId, attached, relearn: 0 });
@@ -127,7 +130,7 @@ test('a VE ID that is taken twice displaces nobody, and is shown', () => {
   ]);
 });
 
-test('a gateway with the F flag gets one copy of each flood, and we set it only with one VE ID', () => {
+test('a gateway with the F flag gets one copy of each flood, and by default we set it only with one VE ID', () => {
   const floods = (flags: number) =>
     planner()([4, 5].map((veId) => route(veId, { flags, dialect: 'draft', distinguisher: rd(4) }))).wires.map(
       (wire) => wire.floods,
@@ -139,6 +142,44 @@ test('a gateway with the F flag gets one copy of each flood, and we set it only 
   const flags = (sites: any[]) =>
     planner()([], sites, { qualified: true, stripsTag: true }).announcements.map(({ layer2 }) => layer2?.flags);
   expect([flags([site(1)]), flags([site(1), site(2)])]).toEqual([[0x1c], [0x18, 0x18]]);
+});
+
+test('with flood-all-sites we set the F flag, and share the floods of gateways that can see it', () => {
+  const { announcements, wires } = planner()([route(4, { dialect: 'draft' }), route(5)], [site(1), site(2)], {
+    floodAllSites: true,
+  });
+  expect(announcements.map(({ layer2 }) => layer2?.flags)).toEqual([4, 4]);
+  expect(wires.map(({ sharesFloods }) => sharesFloods)).toEqual([true, false, true, false]);
+});
+
+test('a gateway that cannot be reached is not chosen, unless no other can be either', () => {
+  const instance = new Instance(new LabelSpace());
+  const routes = [
+    route(2, { nextHop: '192.0.2.7', preference: 200 }),
+    route(2, { nextHop: '192.0.2.8' }),
+    route(2, { nextHop: '192.0.2.9', preference: 50, distinguisher: rd(9) }),
+  ];
+  const usedWithout = (...lost: number[]) => {
+    const reachability = { hasTunnel: (hop: string) => !lost.includes(Number(hop.at(-1))), hasRoute: () => true };
+    const { wires } = instance.plan(settings, [site(3)], routes, reachability);
+    return wires.flatMap(({ labels, nextHop }) => (labels ? nextHop.at(-1) : []));
+  };
+  expect([usedWithout(), usedWithout(7), usedWithout(7, 8, 9), usedWithout(7, 8)]).toEqual([
+    ['7'],
+    ['8'],
+    ['7'],
+    ['9'],
+  ]);
+});
+
+test('we stand by for a rival to which there is a route, even without a tunnel, and for no other', () => {
+  const rival = [route(3, { distinguisher: rd(1), preference: 200 })];
+  const standsBy = (hasRoute: boolean) =>
+    new Instance(new LabelSpace()).plan(settings, [site(3)], rival, {
+      hasTunnel: () => false,
+      hasRoute: () => hasRoute,
+    }).standby.size;
+  expect([standsBy(true), standsBy(false)]).toEqual([1, 0]);
 });
 
 test('remote sites are bounded, and those that work stay', () => {

@@ -40,7 +40,7 @@ export function resolveNeighbors(
 
 export function resolveVpls(
   name: string,
-  { veId, ports, sites: otherSites, routeDistinguisher, ...rest }: EntrySettings<'vpls'>,
+  { veId, ports, sites: otherSites, routeDistinguisher, delegateLearning, ...rest }: EntrySettings<'vpls'>,
   context: { circuits: Circuits; targets: Map<string, string>; distinguishers: Map<string, string> },
   report: Report,
 ): VplsConfig {
@@ -68,16 +68,26 @@ export function resolveVpls(
     report(['routeDistinguisher'], `it may be the same as that of VPLS ${sharing}`, 'Give each its own.');
   for (const key of ownKeys) context.distinguishers.set(key, name);
 
-  const sites = siteSettings.map(({ veId: id, ports: members, at }, index) => {
-    if (siteSettings.findIndex((other) => other.veId === id) < index)
-      report([...at, 'veId'], 'it is used twice', 'Give each site its own.');
-    if (members.length === 0) report([...at, 'ports'], 'the site has no port', 'Add one, such as ports: [lan0].');
-    const circuits = members.map((member) => (typeof member === 'string' ? { port: member, vlan: undefined } : member));
-    for (const [place, circuit] of circuits.entries()) {
-      const here: Report = (_, ...problem) => report([...at, 'ports', place], ...problem);
-      passes(here, () => context.circuits.claim(`VPLS ${name}`, { ...circuit, dlci: undefined }, [], true));
-    }
-    return { veId: id, circuits };
-  });
+  const sites = siteSettings.map(
+    ({ veId: id, ports: members, delegateLearning: delegates = delegateLearning, at }, index) => {
+      if (siteSettings.findIndex((other) => other.veId === id) < index)
+        report([...at, 'veId'], 'it is used twice', 'Give each site its own.');
+      if (members.length === 0) report([...at, 'ports'], 'the site has no port', 'Add one, such as ports: [lan0].');
+      if (delegates && members.length > 1)
+        report(
+          [...at, 'ports'],
+          'a site that delegates learning has one port, which leads to its switch',
+          'Give each port a site of its own, or remove delegate-learning.',
+        );
+      const circuits = members.map((member) =>
+        typeof member === 'string' ? { port: member, vlan: undefined } : member,
+      );
+      for (const [place, circuit] of circuits.entries()) {
+        const here: Report = (_, ...problem) => report([...at, 'ports', place], ...problem);
+        passes(here, () => context.circuits.claim(`VPLS ${name}`, { ...circuit, dlci: undefined }, [], true));
+      }
+      return { veId: id, delegateLearning: delegates, circuits };
+    },
+  );
   return { ...rest, routeDistinguisher, controlWord: rest.controlWord || rest.sequencing, sites };
 }

@@ -60,10 +60,20 @@ export const vplsSchema = z.strictObject({
   veId: veId.optional().describe("This site's number, which no other site has."),
   ports: members.optional().describe("This site's Ethernet ports: each a name, or `{ port: NAME, vlan: N }`."),
   sites: z
-    .array(z.strictObject({ veId, ports: members }))
+    .array(z.strictObject({ veId, ports: members, delegateLearning: z.boolean().optional() }))
     .max(64)
     .default([])
-    .describe('More sites on this gateway, each as `{ ve-id: N, ports: [...] }`.'),
+    .describe(
+      'More sites on this gateway, each as `{ ve-id: N, ports: [...] }`. Each may have its own `delegate-learning`.',
+    ),
+  delegateLearning: z
+    .boolean()
+    .default(false)
+    .describe("Leave learning to the switch on the site's one port, and keep no MAC table for the site."),
+  floodAllSites: z
+    .boolean()
+    .default(false)
+    .describe('Ask gateways that speak the draft for one copy of each flooded frame, and pass it to all our sites.'),
   preference: integer(0, 2 ** 32 - 1)
     .default(usualPreference)
     .describe('Of two gateways of one site, the one with the higher serves it.'),

@@ -5,7 +5,7 @@ import type { Circuit } from '../../dataplane/dataplane.js';
 import type { Wire } from '../../vpls/instance.js';
 import type { Context } from '../model/context.js';
 import type { Down } from '../model/reasons.js';
-import type { Tunnel, Tunnels } from '../mpls/tunnels.js';
+import type { NextHops } from './next-hops.js';
 import type { Site, SiteOwner } from './site.js';
 
 /** One pseudowire of a VPLS, from one of our sites to another site. */
@@ -23,19 +23,17 @@ export interface MeshLink {
 export class Mesh {
   links = new Map<string, MeshLink>();
 
-  private tunnels = new Map<string, Tunnel>();
-
   constructor(
     private readonly context: Context,
-    private readonly allTunnels: Tunnels,
+    private readonly nextHops: NextHops,
     private readonly owner: SiteOwner,
   ) {}
 
   /** `sites` are those that we serve. */
   update({ mpls, sequencing }: VplsConfig, nextHop: string, sites: Map<number, Site>, wires: Wire[]): void {
     const { dataplane, rows } = this.context;
-    const [oldLinks, oldTunnels] = [this.links, this.tunnels];
-    [this.links, this.tunnels] = [new Map<string, MeshLink>(), new Map<string, Tunnel>()];
+    const oldLinks = this.links;
+    this.links = new Map();
     const linkFor = (site: Site, veId: number, far = '') => {
       const key = `${site.bridge} ${site.veId} ${veId} ${far}`;
       const link = this.links.get(key) ?? oldLinks.get(key) ?? { row: rows.circuit.take({}), site, veId };
@@ -45,16 +43,6 @@ export class Mesh {
     const set = (link: MeshLink, circuit: Circuit) => {
       if (!isDeepStrictEqual(circuit, link.circuit)) dataplane.setCircuit(link.row, (link.circuit = circuit));
     };
-    const tunnelTo = (remote: string) => {
-      const key = `${mpls} ${nextHop} ${remote}`;
-      let tunnel = this.tunnels.get(key) ?? oldTunnels.get(key);
-      if (!tunnel) {
-        const spec = { encapsulation: mpls, remote, local: nextHop, tos: 0, ttl: 64, dontFragment: false, mtu: 0 };
-        this.allTunnels.add((tunnel = { row: rows.path.take({}), spec, changed: () => this.owner.portsChanged() }));
-      }
-      this.tunnels.set(key, tunnel);
-      return tunnel;
-    };
 
     for (const site of sites.values()) {
       for (const other of sites.values()) {
@@ -63,11 +51,16 @@ export class Mesh {
         set(linkFor(site, other.veId), { bridge: site.bridge, carrier, toCarrier: true, toPort: true });
       }
     }
+    // The pseudowires from one remote site to each of ours form a flood group, which is named after the first one's row.
+    const floodGroups = new Map<string, number>();
     for (const wire of wires) {
       const site = sites.get(wire.localVeId);
       if (!site) continue;
-      const link = linkFor(site, wire.veId, `${wire.nextHop} ${wire.distinguisher}`);
-      const tunnel = wire.labels && tunnelTo(wire.nextHop);
+      const gateway = `${wire.nextHop} ${wire.distinguisher}`;
+      const link = linkFor(site, wire.veId, gateway);
+      const remoteSite = `${wire.veId} ${gateway}`;
+      if (wire.sharesFloods && !floodGroups.has(remoteSite)) floodGroups.set(remoteSite, link.row);
+      const tunnel = wire.labels && this.nextHops.tunnelTo(wire.nextHop, nextHop, mpls);
       const half = (label: number) => ({ label, controlWord: wire.controlWord, sequencing });
       const halves = wire.labels && { receive: half(wire.labels.receive), transmit: half(wire.labels.transmit) };
       const carrier =
@@ -79,6 +72,7 @@ export class Mesh {
         bridge: site.bridge,
         carrier,
         noFloods: !wire.floods,
+        floodGroup: floodGroups.get(remoteSite),
         toCarrier: !link.down,
         toPort: !link.down,
       });
@@ -92,11 +86,6 @@ export class Mesh {
       dataplane.removeCircuit(row);
       rows.circuit.release(row);
     }
-    for (const [key, tunnel] of oldTunnels) {
-      if (this.tunnels.has(key)) continue;
-      this.allTunnels.remove(tunnel);
-      dataplane.removePath(tunnel.row);
-      rows.path.release(tunnel.row);
-    }
+    this.nextHops.sweep();
   }
 }

@@ -52,10 +52,14 @@ export class Site implements AttachmentOwner {
 
   update(
     { macLimit, ageing, learning, stripTag }: VplsConfig,
-    { circuits }: SiteConfig,
+    { circuits, delegateLearning }: SiteConfig,
     portNamed: (name: string) => Port,
   ): void {
-    this.context.dataplane.setBridge(this.bridge, { macLimit, ageing, qualified: learning === 'qualified' });
+    this.context.dataplane.setBridge(this.bridge, {
+      macLimit: delegateLearning ? 0 : macLimit,
+      ageing,
+      qualified: learning === 'qualified',
+    });
     this.stripTag = stripTag;
     for (const circuit of circuits) {
       if (!this.members.has(keyOf(circuit)))

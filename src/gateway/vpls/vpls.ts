@@ -12,6 +12,7 @@ import { disabled, type Down } from '../model/reasons.js';
 import { Watched } from '../model/watched.js';
 import type { Mpls } from '../mpls/protocol.js';
 import { Mesh } from './mesh.js';
+import { NextHops } from './next-hops.js';
 import type { Bgp } from './protocol.js';
 import { Site, type SiteOwner } from './site.js';
 
@@ -24,6 +25,7 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
   readonly kind = 'vpls';
   readonly sites = new Map<number, Site>();
   readonly mesh: Mesh;
+  readonly nextHops: NextHops;
   /** What the VPLS core has worked out from the routes: our announcements and our pseudowires. */
   layout: Layout = { announcements: [], wires: [], standby: new Map() };
   /** The fault of one remote site, while others are reached and so the VPLS is up. */
@@ -51,7 +53,8 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
       this.yields = true;
       this.portsChanged();
     });
-    this.mesh = new Mesh(context, mpls.tunnels, this);
+    this.nextHops = new NextHops(context, mpls.tunnels, () => this.portsChanged());
+    this.mesh = new Mesh(context, this.nextHops, this);
   }
 
   get distinguisher(): string {
@@ -130,16 +133,23 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
     const { config } = this;
     const { nextHop } = this.bgp;
     const sites = nextHop && this.enabled ? [...this.sites.values()] : [];
+    const circuits = config.sites.flatMap((site) => site.circuits);
     const settings = {
       ...config,
       distinguisher: this.distinguisher,
       nextHop: nextHop ?? '',
       target: config.routeTarget,
-      stripsTag: config.stripTag && config.sites.some(({ circuits }) => circuits.some(({ vlan }) => vlan)),
+      stripsTag: config.stripTag && circuits.some(({ vlan }) => vlan),
+      carriesTag: !config.stripTag && circuits.every(({ vlan }) => vlan),
       qualified: config.learning === 'qualified',
       yields: this.yields,
     };
-    this.layout = this.instance.plan(settings, sites, routes);
+    this.layout = this.instance.plan(
+      settings,
+      sites,
+      routes,
+      this.nextHops.reachability(settings.nextHop, config.mpls),
+    );
     this.yields &&= !!this.layout.contested;
     if (!this.layout.contested) this.contest.stop();
     else if (!this.yields && !this.contest.running) this.contest.start(contestTime);

@@ -58,7 +58,13 @@ export function vplsDetails(gateway: Gateway, vpls: Vpls) {
     ),
     labelBlocks: layout.announcements.map(({ veId, offset, size, labelBase }) => ({ veId, offset, size, labelBase })),
     remoteSites: remoteSitesOf(vpls),
-    learning: { kind: config.learning, limit: config.macLimit, ...learningOf(gateway, vpls) },
+    unreachableNextHops: vpls.nextHops.unreachable,
+    learning: {
+      kind: config.learning,
+      limit: config.macLimit,
+      delegatedVeIds: config.sites.flatMap(({ veId, delegateLearning }) => (delegateLearning ? veId : [])),
+      ...learningOf(gateway, vpls),
+    },
     counters: { receivedFrames, receivedBytes, sentFrames, sentBytes, dropped },
     changes: changesOf(vpls),
   };

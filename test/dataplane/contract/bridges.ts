@@ -107,6 +107,37 @@ export const bridgeCases: Cases = {
     deepStrictEqual(stations(), []);
   },
 
+  async 'a bridge with a limit of 0 learns nothing, and counts no refusal'(rig) {
+    const { passes, stations } = bridged(rig);
+    await passes(0, frame(all, 1), 1, 2, 3);
+    rig.dataplane.setBridge(0, { ...usual, macLimit: 0 });
+    await passes(2, frame(1, 2), 0, 1);
+    await passes(0, frame(2, 1), 1, 2, 3);
+    deepStrictEqual([stations(), rig.dataplane.readBridge(0, 0).unlearned], [[], 0]);
+  },
+
+  async 'a flood group offers a frame to each of its bridges, unless the first knows the destination'(rig) {
+    const { passes, change } = bridged(rig);
+    // Port 0 and pseudowire 2 stay in bridge 0. Port 1 and pseudowire 3 move to bridge 1.
+    rig.dataplane.setBridge(1, usual);
+    change(1, { bridge: 1 });
+    change(2, { floodGroup: 7 });
+    change(3, { bridge: 1, floodGroup: 7 });
+    await passes(2, frame(all, 9), 0, 1);
+    await passes(3, frame(5, 9), 0, 1);
+    // Each bridge has learned the source on its own pseudowire.
+    await passes(0, frame(9, 1), 2);
+    await passes(1, frame(9, 2), 3);
+    await passes(2, frame(1, 9), 0);
+    await passes(2, frame(2, 9), 0, 1);
+    change(3, { bridge: 1, floodGroup: 7, toPort: false });
+    await passes(2, frame(6, 9), 0);
+    change(3, { bridge: 1 });
+    await passes(2, frame(7, 9), 0);
+    await passes(3, frame(8, 9), 1);
+    await rig.counts('circuit', 3, { sentFrames: 1, receivedFrames: 2 });
+  },
+
   async 'a silent station ages out'(rig) {
     const { passes, stations } = bridged(rig);
     await passes(0, frame(all, 1), 1);

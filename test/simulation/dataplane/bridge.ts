@@ -26,6 +26,12 @@ export class LearningBridge {
     for (const [key, station] of this.stations) if (station.circuit === circuit) this.stations.delete(key);
   }
 
+  /** The circuit on which the frame's destination has been learned. */
+  destinationOf(frame: Buffer): CircuitRow | undefined {
+    this.age();
+    return this.stations.get(`${this.settings.qualified ? vlanOf(frame) : 0} ${frame.readUIntBE(0, 6)}`)?.circuit;
+  }
+
   /** Learns the frame's source, and returns the circuits that the frame leaves by. */
   forward(from: CircuitRow, frame: Buffer): CircuitRow[] {
     this.age();
@@ -33,13 +39,14 @@ export class LearningBridge {
     const address = frame.readUIntBE(6, 6);
     const known = this.stations.get(`${vlan} ${address}`);
     if (known && known.circuit !== from) this.counts.moves++;
-    if (!known && this.stations.size >= this.settings.macLimit) this.counts.unlearned++;
-    else this.stations.set(`${vlan} ${address}`, { address, vlan, circuit: from, seen: this.timers.now });
+    if (known || this.stations.size < this.settings.macLimit)
+      this.stations.set(`${vlan} ${address}`, { address, vlan, circuit: from, seen: this.timers.now });
+    else if (this.settings.macLimit > 0) this.counts.unlearned++;
 
     // Split horizon: a frame that came by a pseudowire leaves by no pseudowire.
     const mayReach = (to: CircuitRow) => to !== from && (from.port ?? to.port);
-    const destination = this.stations.get(`${vlan} ${frame.readUIntBE(0, 6)}`);
-    if (destination) return [destination.circuit].filter(mayReach);
+    const destination = this.destinationOf(frame);
+    if (destination) return [destination].filter(mayReach);
     this.counts.flooded++;
     const takesFloods = ({ port, spec }: CircuitRow) => !spec.noFloods && (port ? spec.toPort : spec.toCarrier);
     return [...this.members].filter((to) => mayReach(to) && takesFloods(to));

@@ -253,7 +253,14 @@ export class Forwarder {
   private toBridge(from: CircuitRow, frame: Buffer): Drop {
     if (frame.length < frames.ethernetHeader || frame[6]! & 1 || frame.readUIntBE(6, 6) === 0) return 'malformed';
     from.counters.traffic(from.port ? 'sent' : 'received', frame);
-    for (const to of from.bridge!.forward(from, frame)) {
+    const { floodGroup } = from.spec;
+    const shared = floodGroup !== undefined && !from.port && !from.bridge!.destinationOf(frame)?.port;
+    const arrivals = shared
+      ? [...this.tables.circuits.values()].filter(
+          ({ spec, bridge, port }) => spec.floodGroup === floodGroup && spec.toPort && bridge && !port,
+        )
+      : [from];
+    for (const to of arrivals.flatMap((each) => each.bridge!.forward(each, frame))) {
       if (to.port) to.counters.count(this.toPort(to, to.port, frame));
       else to.counters.count(to.spec.toCarrier ? this.transmit(to, frame) : 'circuit-down');
     }
