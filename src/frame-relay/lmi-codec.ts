@@ -15,6 +15,8 @@ const layouts = {
 };
 /** ANSI's identifier of the link integrity element in 1991. */
 const earlyIntegrity = 0x19;
+/** Q.931's user-user element, whose first octet is 0 when the rest is the sender's own business. */
+const userUser = 0x7e;
 const messageTypes = { enquiry: 0x75, status: 0x7d, ciscoUpdate: 0x7b };
 const reports = ['full', 'link', 'asynchronous', undefined, 'continued'] as const;
 const statusBits = { new: 0x08, deleted: 0x04, active: 0x02 };
@@ -131,6 +133,20 @@ export function encodeLmi(message: LmiMessage): Buffer {
   ];
   for (const pvc of message.pvcs) octets.push(...encodePvc(message, pvc));
   return Buffer.from(octets);
+}
+
+/** A loop probe: an asynchronous status that lists no PVC and has no sequence numbers, so it changes nothing at a receiver. */
+export function encodeProbe(type: LmiType, headerLength: HeaderLength, nonce: Buffer): Buffer {
+  const status = encodeLmi({
+    type,
+    headerLength,
+    kind: 'status',
+    report: 'asynchronous',
+    send: 0,
+    receive: 0,
+    pvcs: [],
+  });
+  return Buffer.concat([status, Buffer.of(userUser, 1 + nonce.length, 0), nonce]);
 }
 
 /** How many PVCs a status message of at most `octets` can list. */

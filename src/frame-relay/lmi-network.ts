@@ -3,7 +3,8 @@ import type { Timer } from '../time/timers.js';
 import { type LmiMessage, type LmiType, pvcsThatFit } from './lmi-codec.js';
 import { Resumption } from './lmi-resumption.js';
 import { LinkMonitor, nextSequence, type SideOwner } from './lmi-side.js';
-import type { Enquiry, NetworkSideState, PvcTableState } from './lmi-state.js';
+import type { Enquiry, NetworkSideState, OptionalForm, PvcTableState } from './lmi-state.js';
+import type { Tolerance } from './lmi-tolerance.js';
 
 export interface Pvc {
   readonly dlci: number;
@@ -63,6 +64,14 @@ export class PvcTable {
   }
 }
 
+interface Answer {
+  report: LmiMessage['report'];
+  listed: readonly Pvc[];
+  /** The revision of the table, if this status completes a full report. */
+  revision?: number;
+  form?: OptionalForm | undefined;
+}
+
 /** Cisco's PVC element has 16 bits for the DLCI. */
 const largestCiscoDlci = 0xffff;
 
@@ -70,7 +79,7 @@ export class NetworkSide {
   readonly link = new LinkMonitor();
   /** The type of the last enquiry, in which we answer. */
   type: LmiType | undefined;
-  /** PVCs from this DLCI on did not fit into the last full status, which cannot be continued in this type. */
+  /** PVCs from this DLCI on did not fit into the last full status, and that status could not be continued. */
   unlistedFrom = Infinity;
   /** Present after {@link resume}. */
   resumption: Resumption | undefined;
@@ -87,6 +96,7 @@ export class NetworkSide {
   constructor(
     private readonly owner: SideOwner,
     private readonly table: PvcTable,
+    private readonly tolerance: Tolerance,
   ) {
     this.t392 = owner.timers.create(() => {
       owner.counters.timeouts++;
@@ -153,8 +163,11 @@ export class NetworkSide {
     const first = !this.type;
     const switched = type !== this.type;
     const acknowledged = !switched && enquiry.receive === this.sent;
-    if (first || !switched) this.record(!first && !acknowledged);
-    if (!switched && !acknowledged) this.owner.counters.sequenceErrors++;
+    if (switched) this.tolerance.interrupt();
+    // A router that discards a status because of its optional form has made no error.
+    const excused = this.tolerance.observe(enquiry, acknowledged);
+    if (first || (!switched && !excused)) this.record(!first && !acknowledged);
+    if (!switched && !acknowledged && !excused) this.owner.counters.sequenceErrors++;
     if (acknowledged && this.unconfirmed) {
       for (const pvc of this.unconfirmed.listed) pvc.new = false;
       this.delivered = this.unconfirmed.revision ?? this.delivered;
@@ -181,13 +194,21 @@ export class NetworkSide {
   announce(pvc: Pvc, deleted: boolean): void {
     if (!this.type || !this.link.up || pvc.new) return;
     const pvcs = [{ ...pvc, deleted }];
-    this.owner.transmit({ ...this.form(this.type), kind: 'status', report: 'asynchronous', send: 0, receive: 0, pvcs });
+    this.owner.transmit({
+      ...this.dialect(this.type),
+      kind: 'status',
+      report: 'asynchronous',
+      send: 0,
+      receive: 0,
+      pvcs,
+    });
   }
 
   private answer(enquiry: Enquiry, withNews: boolean): void {
     const { type } = enquiry;
     const unlistedBefore = this.unlistedFrom;
-    const { report, listed, revision } = this.compose(enquiry, withNews);
+    const { report, listed, revision, form } = this.compose(enquiry, withNews);
+    this.tolerance.sent(form);
     this.unconfirmed = { listed, revision };
     this.sent = nextSequence(this.sent);
     const pvcs = listed.map((pvc) => ({
@@ -196,11 +217,18 @@ export class NetworkSide {
       new: pvc.new,
       deleted: false,
     }));
-    this.owner.transmit({ ...this.form(type), kind: 'status', report, send: this.sent, receive: enquiry.send, pvcs });
+    this.owner.transmit({
+      ...this.dialect(type),
+      kind: 'status',
+      report,
+      send: this.sent,
+      receive: enquiry.send,
+      pvcs,
+    });
     this.owner.review(this.unlistedFrom !== unlistedBefore);
   }
 
-  private form(type: LmiType): Pick<LmiMessage, 'type' | 'headerLength'> {
+  private dialect(type: LmiType): Pick<LmiMessage, 'type' | 'headerLength'> {
     return { type, headerLength: this.owner.settings.headerLength };
   }
 
@@ -210,30 +238,40 @@ export class NetworkSide {
     if (this.link.up !== before) this.table.revision++;
   }
 
-  private compose(
-    { type, report }: Enquiry,
-    withNews: boolean,
-  ): {
-    report: LmiMessage['report'];
-    listed: readonly Pvc[];
-    revision?: number;
-  } {
+  private allows(form: OptionalForm): boolean {
+    const { strict, n393 } = this.owner.settings;
+    return (!strict || form === 'oversize') && this.tolerance.allows(form, n393);
+  }
+
+  private compose({ type, report }: Enquiry, withNews: boolean): Answer {
     const { headerLength, segment, maxFrame } = this.owner.settings;
-    const segmented = type === 'q933a';
-    const room = pvcsThatFit(type, headerLength, segmented ? Math.min(segment, maxFrame) : maxFrame);
     const { all, next, revision } = this.continuing ?? {
       all: this.table.ascending,
       next: 0,
       revision: this.table.revision,
     };
-    // News goes out with the next answer, unless it would take a segmented report that the user did not ask for.
-    const news = withNews && this.delivered !== this.table.revision && (!segmented || all.length <= room);
+    const perFrame = pvcsThatFit(type, headerLength, maxFrame);
+    const perSegment = Math.min(perFrame, pvcsThatFit(type, headerLength, segment));
+    const long = type === 'q933a' && all.length > perSegment;
+    // News goes out with the next answer, unless it would take a long report that the user did not ask for.
+    const news = withNews && this.delivered !== this.table.revision && !long && this.allows('unasked');
     if (report === 'link' && !news) return { report, listed: [] };
 
+    // A long report goes in segments, or else in one frame. If the router takes neither, it is cut off at `segment`.
+    const segmented = this.continuing !== undefined || (long && this.allows('continued'));
+    const oversize = long && !segmented && this.allows('oversize');
+    const room = long && !oversize ? perSegment : perFrame;
     const listed = all.slice(next, next + room).filter(({ dlci }) => type !== 'cisco' || dlci <= largestCiscoDlci);
     const left = all[next + listed.length];
-    this.unlistedFrom = segmented ? Infinity : (left?.dlci ?? Infinity);
-    this.continuing = segmented && left ? { all, next: next + listed.length, revision } : undefined;
-    return this.continuing ? { report: 'continued', listed } : { report: 'full', listed, revision };
+    const continues = segmented && left !== undefined;
+    this.unlistedFrom = left && !continues ? left.dlci : Infinity;
+    this.continuing = continues ? { all, next: next + listed.length, revision } : undefined;
+    if (continues) return { report: 'continued', listed, form: 'continued' };
+    return {
+      report: 'full',
+      listed,
+      revision,
+      form: report === 'link' ? 'unasked' : oversize ? 'oversize' : undefined,
+    };
   }
 }

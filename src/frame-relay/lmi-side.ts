@@ -15,6 +15,8 @@ export interface LmiSettings {
   n392: number;
   n393: number;
   asynchronous: boolean;
+  /** Whether every status has the report type that was asked for. */
+  strict: boolean;
   /** The longest message of a full status that can be continued in another. */
   segment: number;
   /** The longest frame that the port carries. */
@@ -42,6 +44,11 @@ export class LinkMonitor {
 
   get everUp(): boolean {
     return this.events.length > 0;
+  }
+
+  /** Whether the last N393 events were all good, so that the other end must regard the link as up too. */
+  settled({ n393 }: LmiSettings): boolean {
+    return this.events.length >= n393 && !this.events.includes(true);
   }
 
   record(error: boolean, { n392, n393 }: LmiSettings): void {

@@ -2,6 +2,11 @@
 import type { SavedTimer } from '../time/timers.js';
 import type { LmiMessage, LmiType } from './lmi-codec.js';
 
+export interface LmiFault {
+  reason: 'lmi-down' | 'lmi-type-mismatch' | 'lmi-role-mismatch' | 'lmi-looped';
+  detail: string;
+}
+
 export interface PvcTableState {
   revision: number;
   pvcs: { dlci: number; active: boolean; new: boolean }[];
@@ -61,12 +66,36 @@ export interface UserSideState {
   gathered: [dlci: number, active: boolean][];
 }
 
+/**
+ * A status that not every router takes: a full status that answers a link integrity enquiry, a segment of a full
+ * status, or a full status in one frame that is longer than `segment`.
+ */
+export type OptionalForm = 'unasked' | 'continued' | 'oversize';
+
+export interface ToleranceState {
+  /** For each form: -1 once the router has acknowledged it, plus one for each status of it that was ignored since. */
+  scores: Record<OptionalForm, number>;
+  /** The forms of the statuses since the last one that was acknowledged. */
+  unanswered: OptionalForm[];
+  /** How many exchanges in a row have lost neither an enquiry nor a status. */
+  cleanExchanges: number;
+  lastForm: OptionalForm | null;
+  lastEnquiry: { send: number; receive: number } | null;
+}
+
+export interface LoopState {
+  recent: string[];
+  probe: string | null;
+  silence: SavedTimer;
+  lifetime: SavedTimer;
+}
+
 export interface LmiState {
   counters: Record<string, number>;
   table: PvcTableState;
   network: NetworkSideState | null;
   user: UserSideState | null;
-  mismatch: { reason: 'lmi-down' | 'lmi-type-mismatch' | 'lmi-role-mismatch'; detail: string } | null;
+  mismatch: LmiFault | null;
   mismatchTimer: SavedTimer;
   burstTimer: SavedTimer;
   /** The detail of the fault that the port was last told of. */
@@ -74,4 +103,6 @@ export interface LmiState {
   /** Present while the link has yet to start for the first time, and would begin with a resumption. */
   resume?: { timer: SavedTimer; holds: boolean } | undefined;
   grace?: GraceState | undefined;
+  tolerance?: ToleranceState | undefined;
+  loop?: LoopState | undefined;
 }

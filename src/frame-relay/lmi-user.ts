@@ -29,10 +29,20 @@ export class UserSide {
         owner.counters.timeouts++;
         this.link.record(true, owner.settings);
       }
-      this.enquire(this.pollsUntilFull-- <= 0 || !this.link.up ? 'full' : 'link');
+      this.enquire(this.pollsUntilFull-- <= 0 || !this.link.up || this.awaitsActivation ? 'full' : 'link');
       owner.review();
     });
     this.t391.start(0);
+  }
+
+  /** A network calls its PVCs inactive until it regards the link as up, and a strict one says no more until it is asked. */
+  private get awaitsActivation(): boolean {
+    return !this.link.settled(this.owner.settings) && [...this.pvcs.values()].includes(false);
+  }
+
+  /** Whether a message could be our own unanswered enquiry. */
+  mirrorsPoll({ kind, send }: LmiMessage): boolean {
+    return kind === 'enquiry' && send === this.sent && this.poll?.answered === false;
   }
 
   stop(): void {
@@ -81,6 +91,8 @@ export class UserSide {
     poll.answered = true;
     this.type = status.type;
     if (status.report !== 'link') this.gather(status, poll.report === 'continued');
+    // Osmocom's network side lists a PVC that it has added in a link integrity status.
+    else if (status.pvcs.length > 0) this.pollsUntilFull = 0;
     owner.review();
   }
 
@@ -115,7 +127,8 @@ export class UserSide {
     const old = this.pvcs;
     this.pvcs = this.gathered;
     this.gathered = new Map();
-    this.pollsUntilFull = this.owner.settings.n391 - 1;
+    // A network may activate a new PVC only once we have acknowledged it, so the next poll asks again.
+    this.pollsUntilFull = pvcs.some((pvc) => pvc.new && !pvc.active) ? 0 : this.owner.settings.n391 - 1;
     for (const dlci of old.keys()) if (!this.pvcs.has(dlci)) this.owner.pvcChanged(dlci);
     for (const [dlci, active] of this.pvcs) if (old.get(dlci) !== active) this.owner.pvcChanged(dlci);
   }

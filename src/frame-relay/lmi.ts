@@ -5,17 +5,15 @@
  * `fault` and `pvcFault` when the events say that they have changed.
  */
 import type { Timer, Timers } from '../time/timers.js';
+import { type Random, secureRandom } from '../wire/random.js';
 import { decodeLmi, encodeLmi, type LmiMessage, type LmiType } from './lmi-codec.js';
 import { Grace } from './lmi-grace.js';
+import { LoopDetector, type LoopOwner } from './lmi-loop.js';
 import { NetworkSide, PvcTable } from './lmi-network.js';
 import type { LmiSettings, SideOwner } from './lmi-side.js';
-import type { LmiState } from './lmi-state.js';
+import type { LmiFault, LmiState, OptionalForm, ToleranceState } from './lmi-state.js';
+import { Tolerance } from './lmi-tolerance.js';
 import { UserSide } from './lmi-user.js';
-
-export interface LmiFault {
-  reason: 'lmi-down' | 'lmi-type-mismatch' | 'lmi-role-mismatch';
-  detail: string;
-}
 
 export interface PvcFault {
   reason: 'pvc-unknown' | 'pvc-inactive';
@@ -35,6 +33,7 @@ export interface LmiLegacy {
   pvcs: ReadonlyMap<number, boolean>;
   /** If the router was itself only presumed to be there, the time at which that presumption ends. */
   presumedUntil?: number | undefined;
+  tolerance?: ToleranceState;
 }
 
 /** A mismatch explains silence for this many T392 after it was last heard. */
@@ -44,8 +43,12 @@ const burstLength = 250;
 
 const down = (detail: string): LmiFault => ({ reason: 'lmi-down', detail });
 const wrongRole = (detail: string): LmiFault => ({ reason: 'lmi-role-mismatch', detail });
+const looped: LmiFault = {
+  reason: 'lmi-looped',
+  detail: 'The line is looped: our own LMI messages come back. Remove the loopback.',
+};
 
-export class Lmi implements SideOwner {
+export class Lmi implements SideOwner, LoopOwner {
   readonly counters = {
     enquiriesReceived: 0,
     enquiriesSent: 0,
@@ -57,6 +60,8 @@ export class Lmi implements SideOwner {
   };
 
   private readonly table = new PvcTable();
+  private readonly tolerance = new Tolerance();
+  private readonly loop: LoopDetector;
   private network: NetworkSide | undefined;
   private user: UserSide | undefined;
   private mismatch: LmiFault | undefined;
@@ -73,7 +78,9 @@ export class Lmi implements SideOwner {
     public settings: LmiSettings,
     readonly timers: Timers,
     private readonly events: LmiEvents,
+    random: Random = secureRandom,
   ) {
+    this.loop = new LoopDetector(this, random);
     this.resumeTimer = timers.create(() => this.table.familiar.clear());
     this.grace = new Grace(timers, (dlci) => this.setPvc(dlci, false));
     this.burstTimer = timers.create(() => {
@@ -96,6 +103,7 @@ export class Lmi implements SideOwner {
   get fault(): LmiFault | undefined {
     const [polled, answered] = [this.network?.link, this.user?.link];
     if (!polled && !answered) return down('The line is down.');
+    if (this.loop.looped) return looped;
     // Until the first poll is overdue, a data frame or an answer to our own poll stands in for it.
     const vouchedFor = this.awaitsFirstPoll && (answered?.up ?? this.network?.resumption?.heard);
     if (vouchedFor || (polled?.up !== false && answered?.up !== false)) return undefined;
@@ -132,12 +140,18 @@ export class Lmi implements SideOwner {
     return this.user?.pvcs;
   }
 
+  /** The optional forms of a status that the router has ignored. */
+  get ignoredForms(): OptionalForm[] {
+    return this.tolerance.ignoredForms;
+  }
+
   pvcFault(dlci: number): PvcFault | undefined {
     if (dlci >= (this.network?.unlistedFrom ?? Infinity)) {
-      return {
-        reason: 'pvc-unknown',
-        detail: `DLCI ${dlci} does not fit into a full status. Raise max-frame, or use q933a.`,
-      };
+      const remedy =
+        this.network?.type === 'q933a'
+          ? 'It cannot be continued for this router. Raise max-frame if the router takes longer frames, or use another port.'
+          : 'Raise max-frame, or use q933a.';
+      return { reason: 'pvc-unknown', detail: `DLCI ${dlci} does not fit into a full status. ${remedy}` };
     }
     const active = this.user ? this.user.pvcs.get(dlci) : true;
     if (active === undefined)
@@ -158,6 +172,7 @@ export class Lmi implements SideOwner {
     const active = familiar.filter((dlci) => legacy?.pvcs.get(dlci));
     for (const dlci of active) table.set(dlci, true);
     this.grace.begin(active);
+    this.tolerance.restore(legacy?.tolerance);
     this.resumeHolds = !legacy;
     this.resumeTimer.start(Math.min(this.settings.t392, (legacy?.presumedUntil ?? Infinity) - timers.now));
   }
@@ -170,6 +185,7 @@ export class Lmi implements SideOwner {
       // While answers are held back, the router has not been told that any PVC is inactive.
       pvcs: new Map(known.map(({ dlci, active }) => [dlci, active || holds])),
       presumedUntil: presumedFor === undefined ? undefined : this.timers.now + presumedFor,
+      tolerance: this.tolerance.save(),
     };
   }
 
@@ -190,21 +206,18 @@ export class Lmi implements SideOwner {
 
   /** Fires no event, and does nothing if it has been started. */
   start(): void {
-    if (this.settings.role !== 'dte') this.network ??= new NetworkSide(this, this.table);
-    if (this.settings.role !== 'dce') this.user ??= new UserSide(this);
+    this.startSides();
     const presumedFor = this.resumeTimer.save();
     if (presumedFor !== null) this.network?.resume().begin(presumedFor, this.resumeHolds);
     this.resumeTimer.stop();
+    this.loop.start();
     this.announced = this.fault?.detail;
   }
 
   /** Forgets the link and keeps the PVCs. Fires no event. */
   stop(): void {
-    this.network?.stop();
-    this.user?.stop();
-    this.mismatchTimer.stop();
-    this.burstTimer.stop();
-    this.network = this.user = this.mismatch = undefined;
+    this.stopSides();
+    this.loop.stop();
   }
 
   /** Stops every timer. Sends nothing and fires no event. */
@@ -233,6 +246,8 @@ export class Lmi implements SideOwner {
       announced: this.announced ?? null,
       resume: this.resumeTimer.running ? { timer: this.resumeTimer.save(), holds: this.resumeHolds } : undefined,
       grace: this.grace.save(),
+      tolerance: this.tolerance.save(),
+      loop: this.loop.save(),
     };
   }
 
@@ -241,7 +256,7 @@ export class Lmi implements SideOwner {
     this.stop();
     Object.assign(this.counters, state.counters);
     this.table.restore(state.table);
-    if (state.network) (this.network = new NetworkSide(this, this.table)).restore(state.network);
+    if (state.network) (this.network = new NetworkSide(this, this.table, this.tolerance)).restore(state.network);
     if (state.user) (this.user = new UserSide(this)).restore(state.user);
     this.mismatch = state.mismatch ?? undefined;
     this.mismatchTimer.restore(state.mismatchTimer);
@@ -250,6 +265,9 @@ export class Lmi implements SideOwner {
     this.resumeTimer.restore(state.resume?.timer ?? null);
     this.resumeHolds = state.resume?.holds ?? false;
     this.grace.restore(state.grace);
+    this.tolerance.restore(state.tolerance);
+    this.loop.restore(state.loop);
+    if (state.network) this.loop.start();
   }
 
   setPvc(dlci: number, active: boolean): void {
@@ -280,27 +298,29 @@ export class Lmi implements SideOwner {
       this.counters.malformed++;
       return;
     }
-    const { type } = this.settings;
-    const enquiry = message.kind === 'enquiry';
-    this.counters[enquiry ? 'enquiriesReceived' : 'statusesReceived']++;
-    const side = enquiry ? this.network : this.user;
-    if (!side) {
-      const remedy = enquiry
-        ? 'polls as we do, or the line is looped. Set role: dce.'
-        : 'answers as we do. Set role: dte.';
-      this.suspect(wrongRole(`The equipment ${remedy}`));
-    } else if (type !== 'auto' && type !== message.type) {
-      const detail = `The equipment speaks ${message.type} LMI, and ${type} is set here. Set type to ${message.type} or auto.`;
-      this.suspect({ reason: 'lmi-type-mismatch', detail });
-    } else {
-      this.mismatch = undefined;
-      side.receive(message);
-    }
+    this.counters[message.kind === 'enquiry' ? 'enquiriesReceived' : 'statusesReceived']++;
+    const wasLooped = this.loop.looped;
+    if (this.loop.receive(frame, this.user?.mirrorsPoll(message) ?? false)) return;
+    this.dispatch(message);
+    if (this.network && message.report !== 'asynchronous') this.loop.awaitSilence();
+    if (wasLooped) this.review();
   }
 
   transmit(message: LmiMessage): void {
-    this.counters[message.kind === 'enquiry' ? 'enquiriesSent' : 'statusesSent']++;
-    this.events.send(encodeLmi(message));
+    this.send(encodeLmi(message), message.kind);
+  }
+
+  send(frame: Buffer, kind: LmiMessage['kind']): void {
+    this.counters[kind === 'enquiry' ? 'enquiriesSent' : 'statusesSent']++;
+    this.loop.sent(frame);
+    this.events.send(frame);
+  }
+
+  /** Forgets what the sides took from our own frames, so that the first exchange after the loop brings the link up. */
+  loopFound(): void {
+    this.stopSides();
+    this.startSides();
+    this.review(true);
   }
 
   review(everything = false): void {
@@ -313,6 +333,37 @@ export class Lmi implements SideOwner {
   pvcChanged(dlci: number): void {
     // While the link is down or just coming up, `linkChanged` speaks for every PVC.
     if (this.announced === undefined) this.events.pvcChanged(dlci);
+  }
+
+  private startSides(): void {
+    if (this.settings.role !== 'dte') this.network ??= new NetworkSide(this, this.table, this.tolerance);
+    if (this.settings.role !== 'dce') this.user ??= new UserSide(this);
+  }
+
+  private stopSides(): void {
+    this.network?.stop();
+    this.user?.stop();
+    this.mismatchTimer.stop();
+    this.burstTimer.stop();
+    this.network = this.user = this.mismatch = undefined;
+  }
+
+  private dispatch(message: LmiMessage): void {
+    const { type } = this.settings;
+    const enquiry = message.kind === 'enquiry';
+    const side = enquiry ? this.network : this.user;
+    // An asynchronous status is no evidence of a role or a type: Osmocom's user side sends them, and a loop probe is one.
+    if (message.report === 'asynchronous') return side?.receive(message);
+    if (!side) {
+      const remedy = enquiry ? 'polls as we do. Set role: dce.' : 'answers as we do. Set role: dte.';
+      this.suspect(wrongRole(`The equipment ${remedy}`));
+    } else if (type !== 'auto' && type !== message.type) {
+      const detail = `The equipment speaks ${message.type} LMI, and ${type} is set here. Set type to ${message.type} or auto.`;
+      this.suspect({ reason: 'lmi-type-mismatch', detail });
+    } else {
+      this.mismatch = undefined;
+      side.receive(message);
+    }
   }
 
   private suspect(mismatch: LmiFault): void {

@@ -38,6 +38,7 @@ export class Router implements Equipment {
       n392: 3,
       n393: 4,
       asynchronous: false,
+      strict: false,
       segment: 1500,
       maxFrame: 1500,
     } as const;

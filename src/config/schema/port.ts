@@ -160,6 +160,10 @@ export const portSchema = z.strictObject({
         .boolean()
         .default(false)
         .describe('Report a change of a PVC at once, without waiting for a poll.'),
+      strict: z
+        .boolean()
+        .default(false)
+        .describe('Network side: never try a full status that was not asked for, or a continued one, on the router.'),
       segment: integer(64, 65000)
         .default(1500)
         .describe('With `q933a`: a full status of more octets is continued in another.'),

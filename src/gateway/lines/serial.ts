@@ -1,6 +1,6 @@
 /** Joins LMI to a serial port: the port is down while LMI is, and each PVC's status is exchanged with the equipment. */
 import type { PortConfig } from '../../config/config.js';
-import { Lmi, type LmiLegacy } from '../../frame-relay/lmi.js';
+import { Lmi, type LmiEvents, type LmiLegacy } from '../../frame-relay/lmi.js';
 import type { LmiState } from '../../frame-relay/lmi-state.js';
 import type { Timer } from '../../time/timers.js';
 import type { Attachment } from '../model/attachment.js';
@@ -44,11 +44,12 @@ export class SerialLine implements ResumableLine {
     if (type === 'none') return this.close();
     const settings = { ...rest, type, headerLength, maxFrame };
     if (this.lmi) return this.lmi.configure(settings);
-    this.lmi = new Lmi(settings, context.platform.timers, {
+    const events: LmiEvents = {
       send: (frame) => context.dataplane.sendToPort(port.row, frame),
       linkChanged: () => port.lineChanged(),
       pvcChanged: (dlci) => port.attachments.get(dlci)?.owner.refresh(),
-    });
+    };
+    this.lmi = new Lmi(settings, context.platform.timers, events, context.platform.random);
     // The router may poll before a large reload has opened all of the port's circuits.
     for (const dlci of context.arrivals.dlcisOn(port.name)) this.lmi.renewPvc(dlci);
   }

@@ -12,6 +12,7 @@ export const reasons = {
     'lmi-down',
     'lmi-type-mismatch',
     'lmi-role-mismatch',
+    'lmi-looped',
   ],
   peer: [
     'disabled',

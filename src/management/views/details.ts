@@ -25,6 +25,7 @@ const tallyOf = (all: Iterable<Watched>) => {
 export function portDetails(gateway: Gateway, port: AnyPort) {
   const status = portStatus(port);
   const reported = [...(lmiOf(port)?.reportedPvcs ?? [])];
+  const ignoredForms = lmiOf(port)?.ignoredForms ?? [];
   const dlcis = (active: boolean) => reported.filter(([, state]) => state === active).map(([dlci]) => dlci);
   return {
     ...status,
@@ -33,6 +34,7 @@ export function portDetails(gateway: Gateway, port: AnyPort) {
     lmi: {
       ...status.lmi,
       ...lmiOf(port)?.counters,
+      ignoredForms: ignoredForms.length > 0 ? ignoredForms : undefined,
       reportedDlcis: reported.length > 0 ? { active: dlcis(true), inactive: dlcis(false) } : undefined,
     },
     vlanhello: status.vlanhello && { ...status.vlanhello, ...helloOf(port)?.counters },

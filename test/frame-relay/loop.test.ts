@@ -1,0 +1,86 @@
+/** A looped line is down and says so, and two ends that happen to send equal messages are not taken for a loop. */
+import { describe, expect, test } from 'vitest';
+import { joined, poll, side } from './sides.js';
+
+const farRoles = { dce: 'dte', dte: 'dce', nni: 'nni' };
+
+/** Two ends that are joined, until `loop` turns the line back toward each of them. */
+function loopable(settings: any) {
+  const ends = joined({ ...settings, role: farRoles[settings.role] }, settings);
+  const both = [ends.network, ends.user];
+  const through = both.map(({ line }) => line);
+  const { timers } = ends.user;
+  let frames = 0;
+  for (const end of both) end.lmi.setPvc(102, true);
+  const loop = () => {
+    for (const end of both)
+      end.line = (frame) => timers.create(() => end.lmi.receive(frame)).start(20 + frames++ / 1e6);
+  };
+  const mend = () => both.forEach((end, index) => (end.line = through[index]));
+  /** Gives each state that our end has in that many seconds. */
+  const states = (seconds: number) => {
+    const seen = new Set<string>();
+    for (const end = timers.now + 1000 * seconds; timers.nextDeadline <= end;) {
+      timers.advance(timers.nextDeadline);
+      seen.add(ends.user.lmi.fault?.reason ?? 'up');
+    }
+    return [...seen];
+  };
+  return { ...ends, ours: ends.user, loop, mend, states };
+}
+
+describe.each(['dce', 'dte', 'nni'])('as %s', (role) => {
+  test.each(['auto', 'q933a', 'ansi', 'cisco'])('with type %s, a loop is named until it is removed', (type) => {
+    const { ours, loop, mend, states, run } = loopable({ role, type });
+    loop();
+    expect(states(16)).not.toContain('up');
+    for (let round = 0; round < 2; round++) {
+      expect(states(200)).toEqual(['lmi-looped']);
+      mend();
+      run(21);
+      expect([states(200), ours.lmi.pvcFault(102)]).toEqual([['up'], undefined]);
+      run(1);
+      loop();
+      // A DCE sends its first probe when the link has gone down.
+      run(role === 'dce' ? 46 : 11);
+    }
+  });
+
+  test('a loop that gives way to a dead line is no longer named', () => {
+    const { ours, loop, run } = loopable({ role, headerLength: 4 });
+    loop();
+    run(16);
+    expect(ours.lmi.fault.reason).toBe('lmi-looped');
+    ours.line = () => {};
+    ours.changes.length = 0;
+    run(46);
+    expect([ours.lmi.fault.reason, ours.changes]).toEqual(['lmi-down', ['link']]);
+  });
+
+  test('a loop is still known after a restart', () => {
+    const { ours, loop, run, states } = loopable({ role });
+    loop();
+    run(30.01);
+    const state = JSON.parse(JSON.stringify(ours.lmi.save()));
+    ours.lmi.close();
+    ours.lmi.restore(state);
+    expect(states(100)).toEqual(['lmi-looped']);
+  });
+
+  test('two equal ends that start together do not report a loop', () => {
+    const { user, run } = joined({ role }, { role });
+    run(300);
+    expect(user.lmi.fault?.reason).toBe({ dce: 'lmi-down', dte: 'lmi-role-mismatch', nni: undefined }[role]);
+  });
+});
+
+test('a DCE sends no probe while its link is up, or while a router polls in the wrong type', () => {
+  const [up, mismatched] = [side(), side({ type: 'cisco' })];
+  up.ask(poll(0, 1, 0));
+  up.timers.elapse(44_000);
+  for (let send = 1; send < 9; send++) {
+    mismatched.ask(poll(0, send, 0));
+    mismatched.timers.elapse(10_000);
+  }
+  expect([up.sent, mismatched.lmi.counters.statusesSent]).toEqual([[], 0]);
+});
