@@ -10,18 +10,21 @@ import { type Explanation, other } from './explanation.js';
 import { explainFrame, explainLmi } from './frame-relay.js';
 import { L2tpExplainer } from './l2tp.js';
 import { MplsExplainer } from './mpls.js';
+import { describePpp, guessSerial, vlanTags } from './payloads.js';
 import { bgpMarker, SignallingExplainer } from './signalling.js';
 import { explainIsmp } from './vlanhello.js';
 
-/** By link type: where the EtherType is, and where the header ends. 104 is Cisco HDLC; 113 and 276 are Linux's "any". */
+/** PPP, with or without its address and control octets. */
+const pppLinkTypes = [9, 50];
+const ciscoHdlcLinkType = 104;
+/** By link type: where the EtherType is, and where the header ends. 113 and 276 are Linux's "any". */
 const headers: Partial<Record<number, [etherType: number, length: number]>> = {
   [linkTypes.ethernet]: [12, 14],
-  104: [2, 4],
+  [ciscoHdlcLinkType]: [2, 4],
   113: [14, 16],
   276: [0, 20],
 };
 const bareIpLinkTypes = [linkTypes.rawIp, 228, 229];
-const vlanTags = [0x8100, 0x88a8];
 const ipEtherTypes = [0x0800, 0x86dd];
 
 export class Decoder {
@@ -38,6 +41,7 @@ export class Decoder {
       return routed && routed.protocol !== 'other' ? routed : labelled || explainFrame(bytes);
     }
     if (bareIpLinkTypes.includes(linkType)) return this.ip(bytes);
+    if (pppLinkTypes.includes(linkType)) return this.ppp(bytes);
     const header = headers[linkType];
     if (!header) return other(`link type ${linkType} is not known`);
     let [at, length] = header;
@@ -45,12 +49,13 @@ export class Decoder {
     while (vlanTags.includes(etherType())) [at, length] = [length + 2, length + 4];
     if (etherType() === mplsEtherType) return this.labelled(bytes.subarray(length));
     if (etherType() === ismpEtherType && length === 14) return explainIsmp(bytes);
-    return ipEtherTypes.includes(etherType())
-      ? this.ip(bytes.subarray(length))
+    if (ipEtherTypes.includes(etherType())) return this.ip(bytes.subarray(length));
+    return linkType === ciscoHdlcLinkType && guessSerial(bytes)
+      ? explainFrame(bytes)
       : other(`EtherType 0x${etherType().toString(16)}`);
   }
 
-  /** Octets from who knows where: a control message, an IP packet, an Ethernet frame or a Frame Relay frame. */
+  /** Octets from who knows where: a control message, an IP packet, an Ethernet frame or a frame of a serial line. */
   guess(bytes: Buffer): Explanation {
     const start = bytes.toString('hex', 0, 5);
     const control = start.startsWith('c80') && bytes[1] !== 1 ? 'udp' : start === '00000000c8' ? 'ip' : undefined;
@@ -73,6 +78,13 @@ export class Decoder {
       ...explanation,
       summary,
     };
+  }
+
+  private ppp(bytes: Buffer): Explanation {
+    const [header = '', protocol] = /^(?:ff03)?(0021|0057|0281)/.exec(bytes.toString('hex', 0, 4)) ?? [];
+    const packet = bytes.subarray(header.length / 2);
+    if (protocol) return protocol === '0281' ? this.labelled(packet) : this.ip(packet);
+    return { protocol: 'ppp', summary: `${describePpp(bytes)}, ${bytes.length} octets`, details: [] };
   }
 
   private labelled(bytes: Buffer): Explanation {

@@ -1,13 +1,14 @@
 /** Explains L2TPv3 control messages, and the frames and VCCV packets that sessions carry. */
-import { decodeAddress } from '../frame-relay/address.js';
 import { pseudowireTypes } from '../l2tp/avps.js';
 import { explainControl } from '../l2tp/explain.js';
 import { readMessage } from '../l2tp/message.js';
 import { decodePacket } from '../l2tp/packet.js';
 import type { Payload } from '../l2tp/transport.js';
 import { spaced } from '../wire/text.js';
-import type { Explanation } from './explanation.js';
-import { explainFrame, explainLmi, payloadKind } from './frame-relay.js';
+import type { Explanation, Words } from './explanation.js';
+import { explainFrame } from './frame-relay.js';
+import { guessIp, guessSerial } from './payloads.js';
+import { explainCarried, guessCarried } from './pseudowire.js';
 import { explainVccv, looksLikeVccv } from './vccv.js';
 
 interface Layout {
@@ -18,7 +19,7 @@ interface Layout {
 
 /** Every way in which a frame can follow the session ID, the plainest first. */
 const layouts = [0, 4, 8].flatMap((cookieLength) =>
-  [false, true].map((sublayer) => ({ cookieLength, sublayer, type: pseudowireTypes['frame-relay'] })),
+  [false, true].map((sublayer) => ({ cookieLength, sublayer, type: undefined })),
 );
 
 /** In the first octet of the sublayer, it marks a VCCV packet (RFC 5085 6.1). */
@@ -29,10 +30,23 @@ const frameIn = (rest: Buffer, { cookieLength, sublayer }: Layout) => rest.subar
 function fits(rest: Buffer, layout: Layout): boolean {
   const afterCookie = rest.subarray(layout.cookieLength);
   if (layout.sublayer && afterCookie[0] === vBit) return looksLikeVccv(afterCookie);
-  const frame = frameIn(rest, layout);
-  const address = decodeAddress(frame);
-  if (!address || (layout.sublayer && ((rest[layout.cookieLength] ?? 0) & ~0x40) !== 0)) return false;
-  return payloadKind(frame.subarray(address.length)) !== undefined || explainLmi(frame) !== undefined;
+  if (layout.sublayer && ((afterCookie[0] ?? 0) & ~0x40) !== 0) return false;
+  return guessCarried(frameIn(rest, layout)) !== undefined;
+}
+
+/**
+ * Cisco HDLC and PPP are marked by two octets, which a cookie may hold by chance, and the header before an IP packet
+ * could be taken for a cookie. So those kinds count only if no other fits.
+ */
+function guessLayout(rest: Buffer): Layout | undefined {
+  const fitting = layouts.filter((each) => fits(rest, each));
+  return fitting.find((each) => !guessSerial(frameIn(rest, each)) && !guessIp(frameIn(rest, each))) ?? fitting[0];
+}
+
+function explainData(type: number | undefined, frame: Buffer): Words {
+  if (type === pseudowireTypes['frame-relay']) return explainFrame(frame);
+  if (type !== undefined) return explainCarried(type, frame);
+  return guessCarried(frame) ?? { summary: `${frame.length} octets of an unknown type`, details: [] };
 }
 
 /** Explains L2TP packets in order, and remembers from the signalling what each session's data looks like. */
@@ -70,7 +84,7 @@ export class L2tpExplainer {
 
   private data(sessionId: number, rest: Buffer): Explanation {
     const known = this.sessions.get(sessionId);
-    const layout = known ?? layouts.find((each) => fits(rest, each));
+    const layout = known ?? guessLayout(rest);
     const parts = [`L2TPv3 data, session ${sessionId}`];
     if (!layout) return { protocol: 'l2tp-data', summary: `${parts.join()}, ${rest.length} octets`, details: [] };
 
@@ -81,12 +95,7 @@ export class L2tpExplainer {
     const vccv = sublayerBits >>> 24 >= vBit;
     if (sublayer && !vccv) parts.push(sublayerBits & 0x40000000 ? `sequence ${sublayerBits & 0xffffff}` : 'sublayer');
     if (!known) parts.push('layout guessed');
-    const framed = type === pseudowireTypes['frame-relay'] || (type === pseudowireTypes.hdlc && decodeAddress(frame));
-    const inner = vccv
-      ? explainVccv(rest.subarray(cookieLength))
-      : framed
-        ? explainFrame(frame)
-        : { summary: `${frame.length} octets of pseudowire type ${type ?? '?'}`, details: [] };
+    const inner = vccv ? explainVccv(rest.subarray(cookieLength)) : explainData(type, frame);
     return { protocol: 'l2tp-data', summary: `${parts.join(', ')}: ${inner.summary}`, details: inner.details };
   }
 }

@@ -2,11 +2,9 @@
 import { bfdPort, decodeControl, describeDiagnostic } from '../bfd/packet.js';
 import { hexNumber, nameOf } from '../wire/bytes.js';
 import { readEcho } from '../wire/icmp-echo.js';
-import { parseIpPacket } from '../wire/ip-packet.js';
+import { type IpPacket, parseIpPacket } from '../wire/ip-packet.js';
 import { channelTypes } from '../wire/vccv.js';
-import type { Explanation } from './explanation.js';
-
-type Words = Pick<Explanation, 'summary' | 'details'>;
+import type { Words } from './explanation.js';
 
 /** The UDP port of LSP ping, which is the form of VCCV that MPLS routers use by default (RFC 5085 section 7). */
 const lspPingPort = 3503;
@@ -21,8 +19,13 @@ export function explainVccv(bytes: Buffer): Words {
   const type = nameOf(channelTypes, channelType);
   if (type === 'bfd') return explainBfd('VCCV BFD', payload);
   const packet = type && parseIpPacket(payload);
-  if (!packet)
-    return { summary: `associated channel type ${hexNumber(channelType)}, ${payload.length} octets`, details: [] };
+  return packet
+    ? explainCheck(packet, payload.length)
+    : { summary: `associated channel type ${hexNumber(channelType)}, ${payload.length} octets`, details: [] };
+}
+
+/** The IP packet of a connectivity check, which has that many octets. */
+export function explainCheck(packet: IpPacket, octets: number): Words {
   if (packet.destination.port === bfdPort) return explainBfd('VCCV BFD in UDP', packet.payload);
   const echo = readEcho(packet);
   const what = echo
@@ -31,7 +34,7 @@ export function explainVccv(bytes: Buffer): Words {
       ? 'LSP ping'
       : `IP protocol ${packet.protocol}`;
   const ends = `${packet.source.address} > ${packet.destination.address}`;
-  return { summary: `VCCV ${what}, ${ends}, ${payload.length} octets`, details: [] };
+  return { summary: `VCCV ${what}, ${ends}, ${octets} octets`, details: [] };
 }
 
 function explainBfd(name: string, bytes: Buffer): Words {

@@ -58,6 +58,21 @@ describeWith([captures, tshark], 'public captures', () => {
     }
   });
 
+  test.each([
+    ['packetlife/EoMPLS.cap', 'pwethcw', []],
+    ['packetlife/EoMPLS_802.1q.pcap.cap', 'pwethcw', []],
+    [
+      'networklessons/l2tpv3-tunnel-icmp-traffic.pcapng',
+      'l2tp',
+      ['-o', 'l2tp.cookie_size:None', '-o', 'l2tp.l2_specific:None', '-d', 'l2tp.pw_type==0,eth'],
+    ],
+  ])('%s holds the Ethernet frames that tshark finds in its pseudowire', async (file, filter, options) => {
+    const ours = explainAll(file).flatMap(({ summary }) => /Ethernet (\S+ > [^,]+)/.exec(summary)?.[1] ?? []);
+    const theirs = await readFields(`${capturesFolder}/${file}`, filter, ['eth.src', 'eth.dst'], options);
+    expect(ours.length).toBeGreaterThan(9);
+    expect(ours).toEqual(theirs.map((addresses) => addresses.map((each) => each.split(',')[1]).join(' > ')));
+  });
+
   test('of Frame Relay over MPLS and of a VPLS route are put into words', () => {
     expect(
       ['packetlife/Frame-Relay_over_MPLS.pcap.cap', 'akvorado/bmp-reach-vpls.pcap'].map(
