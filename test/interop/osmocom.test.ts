@@ -93,6 +93,14 @@ describeWith([library, tool('gcc')], 'libosmogb', () => {
     },
   );
 
+  test('as user, is no longer tried once a reload has set strict', async () => {
+    const { node, run, details, setFarEnd } = attach('user');
+    await run(45);
+    node.reload(configuration({ strict: true }, 1));
+    setFarEnd(false);
+    expect([await run(130), details().ignoredForms]).toEqual([steady(), undefined]);
+  });
+
   test('as user, stays up through a restart, a reset and a crash that costs it two polls', async () => {
     const { node, run } = attach('user');
     await run(45);
