@@ -59,16 +59,25 @@ export function encodeKeepalive(message: Keepalive): Buffer {
   return Buffer.concat([frame], Math.max(leastFrame, frame.length));
 }
 
-/** Of another version only the sender is known. Padding and trailing tuples are ignored. */
-export function decodeKeepalive(frame: Buffer): Keepalive | { version: number; source: number } | undefined {
+/** A frame whose layout is unknown from its version number on, so that only its sender can be read. */
+export interface UnknownVersion {
+  protocol: 'ISMP' | 'VlanHello';
+  version: number;
+  source: number;
+}
+
+/** Padding and trailing tuples are ignored. */
+export function decodeKeepalive(frame: Buffer): Keepalive | UnknownVersion | undefined {
   return unlessTruncated(() => {
     const reader = new Reader(frame);
     const [, source, etherType] = [reader.take(6), reader.number(6), reader.number(2)];
     if (frame.subarray(14, 17).equals(llcHeader)) reader.take(3);
-    const [, type, sequence] = [reader.number(2), reader.number(2), reader.number(2)];
-    if (etherType !== ismpEtherType || type !== keepaliveType) return undefined;
+    if (etherType !== ismpEtherType) return undefined;
+    const [headerVersion, type, sequence] = [reader.number(2), reader.number(2), reader.number(2)];
+    if (type !== keepaliveType) return undefined;
+    if (headerVersion !== ismpVersion) return { protocol: 'ISMP', version: headerVersion, source } as const;
     const [authentication, version] = [reader.take(reader.number(1)), reader.number(2)];
-    if (version !== helloVersion) return { version, source };
+    if (version !== helloVersion) return { protocol: 'VlanHello', version, source } as const;
     const fields = {
       ...{ sequence, authentication, version },
       ip: addressText(reader.take(4)),

@@ -14,7 +14,7 @@ import type { HelloState, HelloPortState, NeighborState } from './state.js';
 
 export const maxNeighbors = 64;
 /** A neighbour that has not named us after this many of our keepalives does not hear us. */
-const patience = 3;
+const keepalivesUntilOneWay = 3;
 /** A Standby port sends one keepalive in this many, so that two of them do not wait for each other for ever. */
 const standbyProbe = 4;
 
@@ -62,6 +62,7 @@ export class HelloPort {
     received: 0,
     malformed: 0,
     refused: 0,
+    unknownIsmpVersion: 0,
     events: {} as Partial<Record<TopologyEventName, number>>,
   };
 
@@ -176,6 +177,7 @@ export class HelloPort {
     if (!this.up) return;
     const message = decodeKeepalive(frame);
     if (!message) return this.count('malformed');
+    if ('source' in message && message.protocol === 'ISMP') return this.count('unknownIsmpVersion');
     this.counters.received++;
     if ('source' in message) return this.tellOnce('version', 'incompatible-version', { mac: macText(message.source) });
     const { mac, port, ip, chassisIp, level, options } = message;
@@ -202,7 +204,7 @@ export class HelloPort {
     return this.settings.mode === 'auto' ? 'unknown' : this.settings.mode;
   }
 
-  private count(drop: 'malformed' | 'refused'): void {
+  private count(drop: 'malformed' | 'refused' | 'unknownIsmpVersion'): void {
     this.counters[drop]++;
   }
 
@@ -269,7 +271,7 @@ export class HelloPort {
     const entry = message.neighbors.find(({ mac }) => mac === this.agent.identity.mac);
 
     if (entry) neighbor.status = entry.state === networkState ? 'two-way' : 'incompatible';
-    else if (neighbor.status !== 'new' || neighbor.greeted >= patience) neighbor.status = 'one-way';
+    else if (neighbor.status !== 'new' || neighbor.greeted >= keepalivesUntilOneWay) neighbor.status = 'one-way';
     if (neighbor.found && (neighbor.status === 'one-way' || neighbor.status === 'incompatible')) {
       neighbor.found = false;
       this.tell('two-way-lost', described);

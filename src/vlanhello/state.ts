@@ -29,6 +29,7 @@ export interface HelloState {
     received: number;
     malformed: number;
     refused: number;
+    unknownIsmpVersion?: number;
     events: Partial<Record<TopologyEventName, number>>;
   };
 }

@@ -90,6 +90,19 @@ test('an LLC header, a code of any length, padding and tuples are tolerated, and
   );
 });
 
+test.each(['0000', '0002', '0004', '0300'])(
+  'a keepalive in ISMP version %s is counted, and changes nothing',
+  (ismp) => {
+    const { add, events } = agent();
+    const { port } = add();
+    const frame = keepalive();
+    hex(ismp).copy(frame, 14);
+    port.receive(frame);
+    expect(port.counters).toMatchObject({ unknownIsmpVersion: 1, received: 0, malformed: 0 });
+    expect([port.state, port.neighbors.size, events]).toEqual(['unknown', 0, []]);
+  },
+);
+
 test('an ordinary frame leads through Going to Access to Access, unless a keepalive comes', () => {
   const { add, run } = agent();
   const [quiet, early, fixed] = [add(), add(), add({ mode: 'network-only' })].map(({ port }) => port);

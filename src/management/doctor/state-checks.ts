@@ -78,7 +78,10 @@ export function* checkStates(gateway: Gateway): Generator<Finding> {
     const detail = hello?.loopedTo
       ? 'Our own keepalives arrive here: there is a loop.'
       : hello?.state === 'standby' && 'The switch here does not hear us, or does not accept us.';
-    if (detail) yield { check: 'vlanhello', subject: `port ${port.name}`, result: 'warning', detail };
+    const finding = { check: 'vlanhello', subject: `port ${port.name}`, result: 'warning' } as const;
+    if (detail) yield { ...finding, detail };
+    if (hello?.neighbors.size === 0 && hello.counters.unknownIsmpVersion > 0)
+      yield { ...finding, detail: 'Keepalives have arrived with an ISMP version other than 3, and were ignored.' };
   }
   for (const { name, xdp } of gateway.l2tp.peers.values()) {
     if (xdp) yield { check: 'xdp', subject: `peer ${name}`, result: xdp.active ? 'ok' : 'warning', detail: xdp.detail };

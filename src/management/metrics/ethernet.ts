@@ -79,7 +79,11 @@ export function* ethernetMetrics(gateway: Gateway): Generator<string> {
     [
       'dropped_keepalives_total',
       'Keepalives dropped.',
-      ({ malformed, refused }) => ({ malformed, 'too-many': refused }),
+      ({ malformed, refused, unknownIsmpVersion }) => ({
+        malformed,
+        'too-many': refused,
+        'unknown-ismp-version': unknownIsmpVersion,
+      }),
       'reason',
     ],
   ]);
