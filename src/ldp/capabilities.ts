@@ -1,3 +1,4 @@
+/** The capabilities of one session, and the rules for changing them: RFC 5561, or section 8 of the draft before it. */
 import { nameOf } from '../wire/bytes.js';
 import { type Capability, capabilityCodes, type CapabilityForm, type Statement } from './capability-forms.js';
 import { LdpError, type Tlv } from './codec.js';
@@ -6,7 +7,6 @@ export type WantedCapabilities = Record<Capability, boolean | 'required'>;
 
 const names = Object.keys(capabilityCodes) as Capability[];
 
-/** The capabilities of one session, in either form. */
 export class Capabilities {
   /** What we have advertised. */
   readonly local: Set<Capability>;
@@ -41,6 +41,9 @@ export class Capabilities {
   /** Takes the peer's Initialization or Capability message, and gives the TLVs of any answer. */
   receive(tlvs: Tlv[], initial: boolean): Buffer {
     const answers: Statement[] = [];
+    // Both are decided first, so that the message that disables Dynamic Announcement is still obeyed and acknowledged.
+    const peerMayChange = initial || !this.form.acknowledged || this.remote.has('dynamic');
+    const mayAnswer = this.maySend;
     for (const { code, action, sequence } of this.form.decode(tlvs, initial)) {
       const name = nameOf(this.form.codes, code);
       if (action === 'acknowledge') {
@@ -50,11 +53,13 @@ export class Capabilities {
         set(this.accepted, name, change.on);
         continue;
       }
-      if (sequence !== undefined) answers.push({ code, action: 'acknowledge', sequence });
+      if (!peerMayChange) continue;
+      if (sequence !== undefined && mayAnswer) answers.push({ code, action: 'acknowledge', sequence });
       // Dynamic Announcement begins with the session, and only the draft lets it end earlier.
       const fixed = name === 'dynamic' && !initial && (action === 'advertise' || !this.form.acknowledged);
       if (name && !fixed) set(this.remote, name, action === 'advertise');
     }
+    this.expectNoAcknowledgement();
     this.checkRequired();
     return this.form.encode(answers, false);
   }
@@ -63,8 +68,9 @@ export class Capabilities {
   change(wanted: WantedCapabilities): Buffer {
     this.wanted = wanted;
     const { acknowledged, codes } = this.form;
-    const allowed = acknowledged ? this.usable('dynamic') : this.remote.has('dynamic');
-    const changed = names.filter((name) => allowed && name !== 'dynamic' && !!wanted[name] !== this.local.has(name));
+    // Only the draft lets Dynamic Announcement be disabled. It goes last, since no change may follow it.
+    const changeable = [...names.filter((name) => name !== 'dynamic'), ...(acknowledged ? ['dynamic' as const] : [])];
+    const changed = this.maySend ? changeable.filter((name) => !!wanted[name] !== this.local.has(name)) : [];
     const statements = changed.map((name): Statement => {
       const on = !!wanted[name];
       set(this.local, name, on);
@@ -82,6 +88,16 @@ export class Capabilities {
 
   checkRequired(): void {
     if (this.missing.length > 0) throw new LdpError('unsupportedCapability', this.announce(this.missing));
+  }
+
+  /** Whether we may send a Capability message. The draft needs Dynamic Announcement at both ends, RFC 5561 at the peer. */
+  private get maySend(): boolean {
+    return this.form.acknowledged ? this.usable('dynamic') : this.remote.has('dynamic');
+  }
+
+  /** A peer without Dynamic Announcement can acknowledge nothing more, so we accept all that we have advertised. */
+  private expectNoAcknowledgement(): void {
+    if (!this.remote.has('dynamic')) for (const name of this.local) this.accepted.add(name);
   }
 }
 

@@ -29,7 +29,9 @@ const capability = (description: string) =>
 export const peerLdpSchema = section('With `signalling: ldp`.', {
   dialect: z.enum(['rfc5561', 'draft']).default('rfc5561').describe('The form of capabilities. It is never guessed.'),
   capabilities: section('What we announce. A reload changes them in a running session, if the peer allows that.', {
-    dynamic: capability('Dynamic Capability Announcement, from the next session on'),
+    dynamic: capability(
+      'Dynamic Capability Announcement, which changes with the next session unless the `draft` dialect disables it',
+    ),
     typedWildcard: capability('Typed Wildcard FEC'),
     unrecognizedNotification: capability('Unrecognized Notification, and with it End-of-LIB'),
   }),
