@@ -98,9 +98,17 @@ export class Lsr implements Surroundings {
     this.openSockets([], []);
   }
 
-  /** The label that the router at `nextHop` has bound to exactly this address. */
+  /**
+   * The label that the router at `nextHop` has bound to exactly this address. A router is known by its Address messages
+   * (RFC 5036 2.7), or else by the source of its link Hellos, which freeRtr may leave out of those messages.
+   */
   labelFrom(nextHop: string, address: string): number | undefined {
-    const router = [...this.neighbors.values()].find(({ bindings }) => bindings?.addresses.has(nextHop));
+    const routers = [...this.neighbors.values()].filter(({ bindings }) => bindings);
+    const router =
+      routers.find(({ bindings }) => bindings?.addresses.has(nextHop)) ??
+      routers.find(({ adjacencies }) =>
+        [...adjacencies.values()].some(({ link, last }) => link && last.source === nextHop),
+      );
     return router?.bindings?.prefixes.get(`${address}/32`);
   }
 
@@ -210,7 +218,8 @@ export class Lsr implements Surroundings {
     if (!neighbor) return this.count('too-many');
 
     const key = link ? `link ${link.name}` : `target ${source}`;
-    const first = !neighbor.adjacencies.has(key);
+    const previousSource = neighbor.adjacencies.get(key)?.last.source;
+    const first = previousSource === undefined;
     const holdTime = 1000 * Math.min(hello.holdTime, this.holdTime(hello.targeted));
     neighbor.heard(key, !!link, holdTime, { local, source, multicast, pdu: bytes.toString('hex') });
     if (target && target.neighbor !== neighbor) {
@@ -220,6 +229,7 @@ export class Lsr implements Surroundings {
       target.follow(neighbor);
       if (target.options.key) this.setKeys();
     }
+    if (link && source !== previousSource) this.labelsChanged();
     // The other end need not wait for our next Hello.
     if (first && link) this.greetLink(link);
     if (target && (first || !neighbor.session)) this.answer(target);
