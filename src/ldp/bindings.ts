@@ -16,6 +16,7 @@ import {
 import { type Fec, isTypedWildcard, type PwFec, pwFecTlv, readFecs, typedWildcardTlv } from './fec.js';
 import type { LdpPseudowire } from './pseudowire.js';
 import type { Session } from './session.js';
+import { Withdrawals } from './withdrawals.js';
 
 export const bindingLimits = { addresses: 10_000, prefixes: 100_000, pseudowires: 500_000, strangersPseudowires: 1000 };
 /** RFC 5919 4.1. */
@@ -27,6 +28,9 @@ export interface Mapping extends PwFec {
   /** Absent from a peer that signals status by withdrawing its label. */
   status: number | undefined;
 }
+
+/** What the peer last said about a pseudowire for which it now has no label: its PW Status, or Wrong C-bit. */
+export type LastWord = number | 'wrong-control-word';
 
 export const labelTlv = (label: number): Buffer => tlv('label', uint(4, label));
 
@@ -42,28 +46,35 @@ export class Bindings {
   readonly addresses = new Set<string>();
   /** Labels by IPv4 prefix, written as `192.0.2.0/24`. */
   readonly prefixes = new Map<string, number>();
-  /** Whether the peer has had its say, so that a pseudowire without its label is one that it does not have. */
+  /** Whether the peer has sent all its labels. From then on, a missing label means a missing pseudowire. */
   complete = false;
-  /** By PW ID: the type of each label that we have given back, and so must ask for. */
-  readonly released = new Map<number, number>();
+  // These three are by PW ID, and outlast a pseudowire that a reload replaces.
+  /** The peer's mappings that we have released, and so must ask for when the pseudowire starts again. */
+  readonly released = new Map<number, Mapping>();
+  /** Where the peer has shown, by a Withdraw with Wrong C-bit, that it would prefer the control word. */
+  readonly gaveUpControlWord = new Set<number>();
+  readonly lastWords = new Map<number, LastWord>();
 
+  /** By PW ID: our Label Requests that have had no answer. */
+  private readonly requests = new Map<number, { messageId: number; expected: Mapping }>();
   private readonly mappings = new Map<number, Mapping>();
-  /** By PW ID: how many of our withdrawals the peer has yet to confirm. */
-  private readonly withdrawals = new Map<number, number>();
+  private readonly withdrawals: Withdrawals;
   private readonly timer: Timer;
   private advertised: ReadonlySet<string> = new Set();
 
   constructor(
     readonly session: Session,
-    timers: Timers,
+    readonly timers: Timers,
     /** Ours, by PW ID, if the LSR is a configured peer. */
     private readonly pseudowires: () => ReadonlyMap<number, LdpPseudowire> | undefined,
   ) {
+    this.withdrawals = new Withdrawals(timers);
     this.timer = timers.create(() => this.completed());
     this.timer.start(endOfLibTimeout);
   }
 
   stop(): void {
+    this.withdrawals.stop();
     this.timer.stop();
   }
 
@@ -85,15 +96,21 @@ export class Bindings {
       this.session.send('notification', statusTlv('endOfLib'), typedWildcardTlv(of));
   }
 
-  withdraw(fec: PwFec & { id: number }, label: number, wrongControlWord: boolean): void {
-    if (!wrongControlWord) this.withdrawals.set(fec.id, (this.withdrawals.get(fec.id) ?? 0) + 1);
+  withdraw(mapping: Mapping, wrongControlWord: boolean): void {
+    this.withdrawals.sent(mapping, wrongControlWord);
     const status = wrongControlWord && statusTlv('wrongControlWordBit');
-    this.session.send('labelWithdraw', pwFecTlv(fec), labelTlv(label), status);
+    this.session.send('labelWithdraw', pwFecTlv(mapping), labelTlv(mapping.label), status);
   }
 
   release(mapping: Mapping, status?: Buffer): void {
     this.mappings.delete(keyOf(mapping.type, mapping.id));
     this.session.send('labelRelease', pwFecTlv(mapping), labelTlv(mapping.label), status);
+  }
+
+  /** Asks for a label. `expected` stands in for whatever an answer without a PW ID leaves out. */
+  request(expected: Mapping, controlWord: boolean): void {
+    const messageId = this.session.send('labelRequest', pwFecTlv({ ...expected, controlWord }));
+    this.requests.set(expected.id, { messageId, expected });
   }
 
   /** `own` is the mapping of our transport address, if we advertise one, and its prefix. */
@@ -107,14 +124,16 @@ export class Bindings {
     if (fecs.some(isTypedWildcard) && !this.session.capabilities.accepted.has('typedWildcard'))
       throw new LdpError('unknownFec');
     const code = parameters.optional('status', readStatus)?.code;
+    const wrongControlWord = code === statusCodes.wrongControlWordBit;
     for (const fec of fecs) {
-      if (name === 'labelMapping') this.mapped(fec, label, parameters.word('pwStatus'));
-      else if (name === 'labelWithdraw') this.withdrawn(fec, label);
+      const expected = name === 'labelMapping' && this.expectedFor(fec, parameters.word('requestId'));
+      if (expected) this.mapped(expected, label, this.latestStatus(expected));
+      else if (name === 'labelMapping') this.mapped(fec, label, parameters.word('pwStatus'));
+      else if (name === 'labelWithdraw') this.withdrawn(fec, label, wrongControlWord);
       else if (name === 'labelRelease') this.givenBack(fec, label, code);
       else if (name === 'labelRequest') this.requested(fec, tlv('requestId', uint(4, message.id)), own);
     }
-    // RFC 8077 7.2: a withdrawal over the C bit gets no answer.
-    if (name !== 'labelWithdraw' || code === statusCodes.wrongControlWordBit) return;
+    if (name !== 'labelWithdraw' || wrongControlWord) return;
     const [first] = fecs;
     const echo =
       first?.kind === 'pseudowire'
@@ -155,7 +174,18 @@ export class Bindings {
         if (mapping.status !== undefined) mapping.status = status;
         this.pseudowires()?.get(mapping.id)?.review();
       }
+      if (fec.kind === 'pseudowire' && fec.id !== undefined && !this.find(fec.type, fec.id))
+        this.noteLastWord(fec.id, status);
     }
+  }
+
+  /** Keeps it only for a pseudowire that we have, so that the peer cannot fill our memory. */
+  private noteLastWord(id: number, word: LastWord): void {
+    const pseudowire = this.pseudowires()?.get(id);
+    if (!pseudowire) return;
+    this.lastWords.set(id, word);
+    if (word === 'wrong-control-word') this.gaveUpControlWord.add(id);
+    pseudowire.review();
   }
 
   private completed(): void {
@@ -177,6 +207,22 @@ export class Bindings {
     return (single ?? [...(all?.values() ?? [])]).filter((each) => each !== undefined);
   }
 
+  /**
+   * FRR 8.4 answers a Label Request with a mapping that has no PW ID, C bit, MTU or PW Status, and sends no other. Its
+   * Label Request Message ID still tells which pseudowire is meant (RFC 5036 3.5.7).
+   */
+  private expectedFor(fec: Fec, requestId: number | undefined): Mapping | undefined {
+    if (fec.kind !== 'pseudowire' || fec.id !== undefined) return undefined;
+    for (const { messageId, expected } of this.requests.values())
+      if (messageId === requestId && expected.type === fec.type) return expected;
+    return undefined;
+  }
+
+  private latestStatus({ id, status }: Mapping): number | undefined {
+    const lastWord = this.lastWords.get(id);
+    return status !== undefined && typeof lastWord === 'number' ? lastWord : status;
+  }
+
   private mapped(fec: Fec, label: number | undefined, status: number | undefined): void {
     if (label === undefined) throw new LdpError('missingMessageParameters');
     if (!this.complete) this.timer.start(endOfLibTimeout);
@@ -190,6 +236,9 @@ export class Bindings {
     if (fec.kind !== 'pseudowire' || fec.id === undefined) throw new LdpError('unknownFec');
     const mapping = { ...fec, id: fec.id, label, status };
     const old = this.find(fec.type, fec.id);
+    this.withdrawals.mappedAgain(fec.id);
+    this.lastWords.delete(fec.id);
+    this.requests.delete(fec.id);
     if (old && old.label !== label) this.release(old);
     const full =
       !old && this.mappings.size >= bindingLimits[this.pseudowires() ? 'pseudowires' : 'strangersPseudowires'];
@@ -199,7 +248,7 @@ export class Bindings {
     this.pseudowires()?.get(fec.id)?.mapped();
   }
 
-  private withdrawn(fec: Fec, label: number | undefined): void {
+  private withdrawn(fec: Fec, label: number | undefined, wrongControlWord: boolean): void {
     const all = fec.kind === 'wildcard' || (fec.kind === 'all-prefixes' && fec.family === 1);
     for (const prefix of fec.kind === 'prefix' ? [fec.text] : all ? [...this.prefixes.keys()] : []) {
       if (label === undefined || this.prefixes.get(prefix) === label) this.prefixes.delete(prefix);
@@ -207,21 +256,19 @@ export class Bindings {
     for (const mapping of this.matching(fec)) {
       if (label !== undefined && mapping.label !== label) continue;
       this.mappings.delete(keyOf(mapping.type, mapping.id));
-      this.pseudowires()?.get(mapping.id)?.review();
+      if (wrongControlWord) this.withdrawals.holdBack(mapping.id, () => this.release(mapping));
+      else this.gaveUpControlWord.delete(mapping.id);
+      this.noteLastWord(mapping.id, wrongControlWord ? 'wrong-control-word' : (mapping.status ?? 0));
     }
   }
 
   private givenBack(fec: Fec, label: number | undefined, code: number | undefined): void {
-    const id = fec.kind === 'pseudowire' ? (fec.id ?? 0) : 0;
-    const awaited = this.withdrawals.get(id) ?? 0;
-    const current = this.ours(fec).filter(
-      ({ advertised }) =>
-        advertised && covers(fec, advertised) && (label ?? (awaited ? 0 : advertised.label)) === advertised.label,
-    );
-    for (const pseudowire of current) pseudowire.released(code);
-    if (current.length > 0) return;
-    if (awaited > 1) this.withdrawals.set(id, awaited - 1);
-    else this.withdrawals.delete(id);
+    if (fec.kind === 'pseudowire' && this.withdrawals.answeredBy(fec, label)) return;
+    for (const pseudowire of this.ours(fec)) {
+      const { advertised } = pseudowire;
+      if (advertised && covers(fec, advertised) && (label ?? advertised.label) === advertised.label)
+        pseudowire.released(code);
+    }
   }
 
   private requested(fec: Fec, requestId: Buffer, own?: { prefix: string; tlvs: Buffer }): void {

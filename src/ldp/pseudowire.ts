@@ -1,10 +1,20 @@
 /** One pseudowire's labels, control word and status: RFC 8077 sections 6 and 7. */
+import type { Timer } from '../time/timers.js';
 import { uint } from '../wire/bytes.js';
 import type { LabelSpace } from '../wire/labels.js';
 import { agreeOnVccv, type VccvAgreement, vccvOffer } from '../wire/vccv.js';
 import { type Bindings, labelTlv, type Mapping } from './bindings.js';
-import { describeStatus, statusTlv, tlv, tlvTypes, unknownBit } from './codec.js';
-import { describePwStatus, type Fec, pwFecTlv, pwStatusBits, type PwType, pwTypes, pwTypeText } from './fec.js';
+import { statusTlv, tlv, tlvTypes, unknownBit } from './codec.js';
+import { type Fec, pwFecTlv, type PwType, pwTypes } from './fec.js';
+import {
+  awaitingLabel,
+  compareParameters,
+  controlWordFaults,
+  explainAbsence,
+  explainRelease,
+  explainStatus,
+  type PwFault,
+} from './pseudowire-faults.js';
 
 export interface PwTerms {
   id: number;
@@ -18,29 +28,16 @@ export interface PwTerms {
   vccv?: boolean | undefined;
 }
 
-export interface PwFault {
-  reason:
-    | 'signalling'
-    | 'not-provisioned'
-    | 'type-mismatch'
-    | 'mtu-mismatch'
-    | 'header-length-mismatch'
-    | 'control-word-mismatch'
-    | 'closed-by-peer'
-    | 'remote-circuit-down'
-    | 'remote-standby';
-  detail: string;
-}
+/** Milliseconds that the peer has to answer a Label Request, or to give up the control word. */
+const answerTime = 3000;
 
-const signalling: PwFault = { reason: 'signalling', detail: "Waiting for the peer's label." };
-const knownStatusBits = Object.values<number>(pwStatusBits).reduce((all, bit) => all | bit);
 const pwStatusTlv = (status: number) => tlv(unknownBit + tlvTypes.pwStatus, uint(4, status));
 
 export class LdpPseudowire {
   /** The mapping that the peer holds of us, and the one that we use of the peer's. */
   advertised: Mapping | undefined;
   remote: Mapping | undefined;
-  fault: PwFault | undefined = signalling;
+  fault: PwFault | undefined = awaitingLabel;
 
   private bindings: Bindings | undefined;
   /** Nothing is advertised before the circuit has been heard from. */
@@ -48,10 +45,16 @@ export class LdpPseudowire {
   private enabled = true;
   /** RFC 8077 6.3.3: the peer knows no PW Status. */
   private byWithdrawal = false;
-  /** RFC 8077 7.3: we have asked for the peer's label, and map ours once we have it. */
-  private asking = false;
-  /** Stands until the peer maps or asks again. */
+  /** RFC 8077 7.3: we have asked for this label again, and map ours when it comes or `requestTimer` expires. */
+  private request: Mapping | undefined;
+  private requestTimer: Timer | undefined;
+  /** Runs while our mapping lacks the control word and the peer's has it. `peerKeepsControlWord` is its expiry. */
+  private controlWordTimer: Timer | undefined;
+  private peerKeepsControlWord = false;
+  /** Why the peer released our label. We map no other until the peer maps or asks. */
   private refusal: PwFault | undefined;
+  /** The peer's mapping that we released with Illegal C-bit, until the peer maps again. */
+  private declined: Mapping | undefined;
 
   constructor(
     readonly terms: PwTerms,
@@ -69,8 +72,18 @@ export class LdpPseudowire {
   use(bindings: Bindings | undefined): void {
     this.forget();
     this.bindings = bindings;
-    this.byWithdrawal = this.asking = false;
-    this.refusal = undefined;
+    this.byWithdrawal = this.peerKeepsControlWord = false;
+    this.request = this.refusal = this.declined = undefined;
+    this.requestTimer?.stop();
+    this.controlWordTimer?.stop();
+    this.requestTimer = bindings?.timers.create(() => {
+      this.endRequest();
+      this.review();
+    });
+    this.controlWordTimer = bindings?.timers.create(() => {
+      this.peerKeepsControlWord = true;
+      this.review();
+    });
     this.review();
   }
 
@@ -85,12 +98,13 @@ export class LdpPseudowire {
     const { bindings, remote, terms } = this;
     this.withdraw();
     // RFC 8077 7.3 and 7.4.2: the peer is to think again about the control word, and to expect number 1.
-    if (bindings && remote && (terms.sequencing || !remote.controlWord)) {
-      bindings.release(remote);
-      bindings.released.set(terms.id, remote.type);
-    }
+    const stale = remote && (terms.sequencing || !remote.controlWord) ? remote : undefined;
+    if (stale) bindings?.release(stale);
+    const released = stale ?? this.declined ?? this.request;
+    if (released) bindings?.released.set(terms.id, released);
+    this.endRequest();
     this.enabled = enabled;
-    this.refusal = undefined;
+    this.refusal = this.declined = undefined;
     this.settle();
   }
 
@@ -100,15 +114,27 @@ export class LdpPseudowire {
   }
 
   mapped(): void {
-    this.asking = false;
-    this.refusal = undefined;
+    const { bindings, request, terms } = this;
+    const answer = this.findRemote();
+    this.endRequest();
+    this.refusal = this.declined = undefined;
+    const lacksControlWord = request && answer && !answer.controlWord && terms.controlWord !== 'off';
+    if (lacksControlWord && bindings?.gaveUpControlWord.delete(terms.id)) {
+      // Both ends prefer the control word. FRR answers a Label Request with the outcome of the last negotiation, though,
+      // and returns to its preference only if it sees our mapping while its own label is released.
+      bindings.release(answer);
+      this.settle(undefined, answer.type);
+      bindings.request({ ...answer, controlWord: this.advertised?.controlWord ?? false }, true);
+    }
     this.review();
   }
 
   released(code: number | undefined): void {
+    const { advertised, remote, terms } = this;
+    const refusal = advertised && explainRelease(advertised, code);
+    const canOblige = refusal === controlWordFaults.peerNeedsIt && terms.controlWord !== 'off' && remote?.controlWord;
     this.forget();
-    const why = code === undefined ? '' : `: ${describeStatus(code)}`;
-    this.refusal = { reason: 'closed-by-peer', detail: `The peer released our label${why}.` };
+    this.refusal = canOblige ? undefined : refusal;
     this.review();
   }
 
@@ -129,7 +155,7 @@ export class LdpPseudowire {
   }
 
   private withdraw(wrongControlWord = false): void {
-    if (this.advertised) this.bindings?.withdraw(this.advertised, this.advertised.label, wrongControlWord);
+    if (this.advertised) this.bindings?.withdraw(this.advertised, wrongControlWord);
     this.forget();
   }
 
@@ -138,81 +164,96 @@ export class LdpPseudowire {
     this.bindings?.session.send('labelMapping', pwFecTlv(mapping, true), labelTlv(mapping.label), status, requestId);
   }
 
-  private settle(requestId?: Buffer, requestedType?: number): void {
-    const { bindings, terms, status } = this;
-    const { id, mtu, headerLength } = terms;
-    let remote = terms.types.map((each) => bindings?.find(pwTypes[each], id)).find(Boolean);
-    if (remote && terms.controlWord === 'required' && !remote.controlWord) {
+  private endRequest(): void {
+    this.request = undefined;
+    this.requestTimer?.stop();
+  }
+
+  private findRemote(): Mapping | undefined {
+    return this.terms.types.map((each) => this.bindings?.find(pwTypes[each], this.terms.id)).find(Boolean);
+  }
+
+  /** Sends whatever brings the peer up to date, and works out the fault. `peersType` is the type that the peer wants. */
+  private settle(requestId?: Buffer, peersType?: number): void {
+    const { bindings, terms } = this;
+    let remote = this.findRemote();
+    if (remote && this.enabled && terms.controlWord === 'required' && !remote.controlWord) {
       bindings?.release(remote, statusTlv('illegalControlWordBit'));
-      const detail = 'This pseudowire needs the control word, and the peer has it turned off.';
-      this.refusal = { reason: 'control-word-mismatch', detail };
+      this.declined = remote;
       remote = undefined;
     }
     if (remote) this.byWithdrawal = remote.status === undefined;
-    const type = remote?.type ?? this.advertised?.type ?? requestedType ?? pwTypes[terms.types[0]];
-    // Once we have offered no control word, a mapping with one is ignored: the peer will give way.
-    const without = [remote, this.advertised].some((each) => each?.type === type && !each.controlWord);
-    const controlWord = terms.controlWord !== 'off' && !without;
+    this.remote = remote;
+
+    const released = this.enabled ? bindings?.released.get(terms.id) : undefined;
+    if (released && bindings?.released.delete(terms.id) && !remote && !this.declined) {
+      bindings.request(released, terms.controlWord !== 'off');
+      this.request = released;
+      this.requestTimer?.start(answerTime);
+    }
+    if (requestId) this.endRequest();
+
+    const type = remote?.type ?? this.advertised?.type ?? peersType ?? pwTypes[terms.types[0]];
+    const controlWord = this.chooseControlWord(type);
+    this.advertise(type, controlWord, requestId);
+    this.watchControlWord();
+    this.fault = this.judge(controlWord);
+  }
+
+  /**
+   * RFC 8077 7.2: once we have mapped without the control word, a mapping with it is ignored, because the peer will give
+   * way. freeRtr never does, so after a wait we go back to our own preference.
+   */
+  private chooseControlWord(type: number): boolean {
+    const binding = this.peerKeepsControlWord ? [this.remote] : [this.remote, this.advertised];
+    return this.terms.controlWord !== 'off' && !binding.some((each) => each?.type === type && !each.controlWord);
+  }
+
+  private watchControlWord(): void {
+    const timer = this.controlWordTimer;
+    if (this.remote?.controlWord && this.advertised?.controlWord === false) {
+      if (!this.peerKeepsControlWord && !timer?.running) timer?.start(answerTime);
+    } else {
+      timer?.stop();
+      this.peerKeepsControlWord = false;
+    }
+  }
+
+  /** Withdraws our label, maps a new one, or sends PW Status, as needed. */
+  private advertise(type: number, controlWord: boolean, requestId?: Buffer): void {
+    const { bindings, terms, status, byWithdrawal } = this;
+    const offered = this.enabled && !this.request && status !== undefined && !(byWithdrawal && status !== 0);
+    const methodChanged = this.advertised?.status === undefined && !byWithdrawal;
+    if (!offered || methodChanged || this.advertised?.type !== type) this.withdraw();
+    else if (this.advertised.controlWord !== controlWord) this.withdraw(!controlWord);
+    if (!bindings || !offered) return;
+
+    if (this.advertised) {
+      if (byWithdrawal || this.advertised.status === status) return;
+      this.advertised.status = status;
+      bindings.session.send('notification', statusTlv('pwStatus'), pwStatusTlv(status), pwFecTlv(this.advertised));
+      return;
+    }
+    // RFC 8077 7.4.1: always another label, so that no old packet is taken for a new one.
+    const label = this.refusal ? undefined : this.labels.take();
+    if (!label) return;
+    const { id, mtu, headerLength } = terms;
     const vccv = terms.vccv && controlWord ? vccvOffer : undefined;
     const fec = { kind: 'pseudowire', type, controlWord, group: 0, id, mtu, headerLength, vccv } as const;
-
-    const released = this.enabled ? bindings?.released.get(id) : undefined;
-    if (released !== undefined && bindings?.released.delete(id) && !remote) {
-      bindings.session.send('labelRequest', pwFecTlv({ ...fec, type: released }));
-      this.asking = true;
-    }
-    if (requestId) this.asking = false;
-
-    const offered = this.enabled && !this.asking && status !== undefined && !(this.byWithdrawal && status !== 0);
-    const methodChanged = this.advertised?.status === undefined && !this.byWithdrawal;
-
-    if (!offered || methodChanged || this.advertised?.type !== type) this.withdraw();
-    else if (this.advertised.controlWord !== fec.controlWord) this.withdraw(true);
-
-    if (bindings && offered && !this.advertised && this.refusal?.reason !== 'closed-by-peer') {
-      // RFC 8077 7.4.1: always another label, so that no old packet is taken for a new one.
-      const label = this.labels.take();
-      if (label)
-        this.sendMapping(
-          (this.advertised = { ...fec, label, status: this.byWithdrawal ? undefined : status }),
-          requestId,
-        );
-    } else if (this.advertised && status !== undefined && !this.byWithdrawal && this.advertised.status !== status) {
-      this.advertised.status = status;
-      bindings?.session.send('notification', statusTlv('pwStatus'), pwStatusTlv(status), pwFecTlv(this.advertised));
-    }
-
-    this.remote = remote;
-    this.fault = this.refusal ?? (remote ? this.judge(remote, fec.controlWord) : this.explainAbsence());
+    this.advertised = { ...fec, label, status: byWithdrawal ? undefined : status };
+    this.sendMapping(this.advertised, requestId);
   }
 
-  private judge({ mtu, headerLength = 2, controlWord, status }: Mapping, ours: boolean): PwFault | undefined {
-    const { terms } = this;
-    if (mtu !== undefined && mtu !== terms.mtu) {
-      return { reason: 'mtu-mismatch', detail: `The peer's MTU is ${mtu}, ours is ${terms.mtu}. Set mtu to match.` };
-    }
-    if (headerLength !== (terms.headerLength ?? 2)) {
-      const detail = `The peer's header length is ${headerLength}, ours is ${terms.headerLength ?? 2}.`;
-      return { reason: 'header-length-mismatch', detail };
-    }
-    if (controlWord !== ours)
-      return { reason: 'signalling', detail: 'Waiting for the peer to give up the control word.' };
-    // RFC 6870 6.3: Request Switchover is optional, and a bit that we do not know must not stop frames.
-    const known = (status ?? 0) & knownStatusBits;
-    if (known === 0) return undefined;
-    const reason = known === pwStatusBits.standby ? 'remote-standby' : 'remote-circuit-down';
-    return { reason, detail: `The peer reports: ${describePwStatus(known)}.` };
-  }
-
-  private explainAbsence(): PwFault {
-    const { bindings, terms } = this;
-    const other = Object.values(pwTypes).find((type) => bindings?.find(type, terms.id));
-    if (other) {
-      const detail = `The peer's type for ID ${terms.id} is ${pwTypeText(other)}, ours is ${terms.types[0]}.`;
-      return { reason: 'type-mismatch', detail };
-    }
-    if (this.byWithdrawal) return { reason: 'remote-circuit-down', detail: 'The peer has withdrawn its label.' };
-    const detail = `The peer has no label for ID ${terms.id}. Its pseudowire is missing, disabled, or has another ID.`;
-    return bindings?.complete ? { reason: 'not-provisioned', detail } : signalling;
+  private judge(controlWord: boolean): PwFault | undefined {
+    const { bindings, remote, terms } = this;
+    if (this.declined) return controlWordFaults.weNeedIt;
+    if (this.refusal) return this.refusal;
+    if (!bindings || (this.request && !remote)) return awaitingLabel;
+    if (!remote) return explainAbsence(bindings, terms, this.byWithdrawal);
+    const disagreement = this.peerKeepsControlWord ? controlWordFaults.peerNeedsIt : controlWordFaults.negotiating;
+    return (
+      compareParameters(remote, terms) ??
+      (remote.controlWord === controlWord ? explainStatus(remote.status) : disagreement)
+    );
   }
 }

@@ -67,15 +67,12 @@ export class Session {
     private readonly owner: SessionOwner,
   ) {
     this.capabilities = new Capabilities(capabilityForms[options.dialect], options.capabilities);
-    this.ping = new LabelRequestPing(timers, (fec) => {
-      this.send('labelRequest', fec);
-      return this.lastId;
-    });
+    this.ping = new LabelRequestPing(timers, (fec) => this.send('labelRequest', fec));
     this.conversation = new Conversation(stream, timers, 4, {
       lengthOf: (header) => pduLength(header),
       receive: (pdu) => this.receive(pdu),
       failed: (error) => this.failed(error),
-      keepAlive: () => this.send('keepAlive'),
+      keepAlive: () => void this.send('keepAlive'),
       silent: () =>
         this.close('keepAliveTimerExpired', {
           reason: this.heard ? 'timed-out' : 'no-answer',
@@ -100,12 +97,14 @@ export class Session {
     this.state = 'opensent';
   }
 
-  send(name: MessageName, ...tlvs: (Buffer | false | undefined)[]): void {
-    if (!this.conversation.open) return;
+  /** Returns the Message ID. */
+  send(name: MessageName, ...tlvs: (Buffer | false | undefined)[]): number {
+    if (!this.conversation.open) return 0;
     this.lastId = (this.lastId % 0xffffffff) + 1;
     const pdu = encodePdu(this.ids.local, name, this.lastId, join(...tlvs));
     this.owner.passed('sent', pdu, [name]);
     this.conversation.stream.send(pdu);
+    return this.lastId;
   }
 
   changeCapabilities(wanted: WantedCapabilities): void {
@@ -185,7 +184,8 @@ export class Session {
     if (name === 'capability') {
       if (!this.capabilities.accepted.has('dynamic')) throw new LdpError('unknownMessageType');
       const answer = this.capabilities.receive(parameters.unknown, false);
-      return answer.length > 0 ? this.send('capability', answer) : undefined;
+      if (answer.length > 0) this.send('capability', answer);
+      return;
     }
     if (name === 'notification' && this.endedBy(parameters)) return;
     const unknown = parameters.unknown.find(({ ignorable }) => !ignorable);

@@ -209,6 +209,35 @@ describe('reload', () => {
     ]);
   });
 
+  test('the control word follows every change at either end, and at both at once', () => {
+    const settings = { off: { 'control-word': false }, preferred: {}, required: { sequencing: true } };
+    const names = Object.keys(settings) as (keyof typeof settings)[];
+    const pairings = names.flatMap((one) => names.map((other) => [one, other]));
+    const trial = working();
+    const { network, nodes, config, states } = trial;
+    for (const pairing of pairings.flatMap((from, index) =>
+      pairings.slice(index + 1).flatMap((to) => [from, to, from]),
+    )) {
+      for (const [index, name] of pairing.entries())
+        nodes[index]!.reload(config(index + 1, (each) => Object.assign(each.pseudowires.lan, settings[name])));
+      network.run(0.2);
+      const inUse = [...nodes[0].gateway.mpls.peers.values()][0]!.target.pseudowires.get(8)!.advertised?.controlWord;
+      const impossible = pairing.includes('off') && pairing.includes('required');
+      expect([pairing, states('lan')]).toEqual([pairing, Array(2).fill(impossible ? 'control-word-mismatch' : 'up')]);
+      if (!impossible) expect([pairing, inUse]).toEqual([pairing, !pairing.includes('off')]);
+    }
+  });
+
+  test("in the draft's dialect, Dynamic Announcement is disabled in the running session", () => {
+    const trial = working();
+    const draft = (dynamic: boolean) => peer({ ldp: { dialect: 'draft', capabilities: { dynamic } } });
+    reloadAll(trial, draft(true));
+    expectToWork(trial);
+    expectNoDisturbance(trial, () => trial.nodes[0].reload(trial.config(1, draft(false))));
+    const [neighbor] = trial.nodes[1].gateway.mpls.lsr.neighbors.values();
+    expect([...neighbor!.session!.capabilities.remote]).toEqual(['typedWildcard', 'unrecognizedNotification']);
+  });
+
   test('an MTU that differs takes that pseudowire down at both ends', () => {
     const { network, nodes, config, states } = working();
     nodes[0].reload(config(1, pvc({ mtu: 1400 })));

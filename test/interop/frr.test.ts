@@ -12,13 +12,15 @@ async function startLdpd(host: Host, config: string) {
   return async (command: string) => JSON.parse(await vtysh(`${command} json`));
 }
 
+const ldpAt = (own: string, more: string) =>
+  `mpls ldp\n router-id ${own}\n ${more}\n address-family ipv4\n discovery transport-address ${own}\n exit-address-family\n`;
+
 /** FRR at the address `own`, with pseudowire 7 to the LSR `neighbor`. */
 function startFrrEdge(host: Host, own: string, neighbor: string, secret: string) {
   host.sh('ip tuntap add pw0 mode tap; ip link set pw0 up');
   return startLdpd(
     host,
-    `mpls ldp\n router-id ${own}\n ${secret && `neighbor ${neighbor} password ${secret}`}\n address-family ipv4\n discovery transport-address ${own}\n exit-address-family
-l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${neighbor}\n pw-id 7\n`,
+    `${ldpAt(own, secret && `neighbor ${neighbor} password ${secret}`)}l2vpn blue type vpls\n member pseudowire pw0\n neighbor lsr-id ${neighbor}\n pw-id 7\n`,
   );
 }
 
@@ -80,6 +82,71 @@ describeWith([...namespaces, ...frrNeeds], "FRR's ldpd", () => {
       expect((await daemon.metrics()).get('framewire_peer_failures_total{peer="frr"}')).toBe(0);
     },
   );
+
+  test('agrees on the control word in each pairing, and again after each change at either end', async () => {
+    const lab = Lab.forTest();
+    const [a, b] = await lab.pair();
+    const ids = [1, 2, 3, 4];
+    const theirs = new Map(ids.map((id) => [id, id > 2]));
+    const member = (id: number) =>
+      `member pseudowire pw${id}\n neighbor lsr-id 192.0.2.2\n pw-id ${id}\n${theirs.get(id) ? '' : ' control-word exclude\n'} exit\n`;
+    for (const id of ids) a.sh(`ip tuntap add pw${id} mode tap; ip link set pw${id} up`);
+    const vtysh = await startFrr(
+      a,
+      'ldpd',
+      `${ldpAt('192.0.2.1', '')}l2vpn blue type vpls\n${ids.map(member).join('')}`,
+    );
+    const ours = (id: number, round: number) => (id + round) % 2 === 1;
+    const wire = (id: number, round: number) => ({
+      ...{ port: 'lan', vlan: id, type: 'ethernet', peer: 'frr', id },
+      'control-word': ours(id, round),
+    });
+    const config = (round: number) => ({
+      ...edgeConfig(lab, '192.0.2.1', ''),
+      pseudowires: Object.fromEntries(ids.map((id) => [`wire${id}`, wire(id, round)])),
+    });
+    const daemon = await Daemon.start(b, config(0));
+
+    /** Both ends hold each other's label, and use the control word where both prefer it. */
+    const agreement = (round: number) =>
+      until(
+        async () => {
+          const bindings = Object.values(JSON.parse(await vtysh('show l2vpn atom binding json')));
+          for (const id of ids) {
+            const { labels, reason = 'remote-circuit-down' } = await daemon.api(`/v1/pseudowires/wire${id}`);
+            const controlWord = ours(id, round) && theirs.get(id);
+            expect({ id, reason, labels }).toMatchObject({
+              // FRR forwards nothing here, and may say so.
+              reason: 'remote-circuit-down',
+              labels: { receive: { controlWord }, transmit: { controlWord } },
+            });
+            expect(bindings.find(({ vcId }: any) => vcId === id)).toMatchObject({
+              localLabel: labels.transmit.label,
+              remoteLabel: labels.receive.label,
+              remoteControlWord: Number(controlWord),
+            });
+          }
+          return true;
+        },
+        `agreement in round ${round}`,
+        60_000,
+      );
+    await agreement(0);
+    for (const round of [1, 2]) {
+      await daemon.reload(config(round));
+      await agreement(round);
+    }
+    expect((await daemon.metrics()).get('framewire_peer_failures_total{peer="frr"}')).toBe(0);
+
+    for (const id of ids) theirs.set(id, !theirs.get(id));
+    const change = (id: number) => [
+      `member pseudowire pw${id}`,
+      `control-word ${theirs.get(id) ? 'include' : 'exclude'}`,
+      'exit',
+    ];
+    await vtysh('configure terminal', 'l2vpn blue type vpls', ...ids.flatMap(change));
+    await agreement(2);
+  });
 
   test('knows us by our address, though we started before the host had it', async () => {
     const lab = Lab.forTest();

@@ -17,6 +17,15 @@ export const parameters = (receiver = 'c0000202', keepAlive = '001e') =>
   tlv('0500', `0001 ${keepAlive} 0000 0000 ${receiver} 0000`);
 export const allCapabilities = '8506 0001 80 850b 0001 80 8603 0001 80';
 export const hello = (from = 'c0000201') => pdu('0100', tlv('0400', '002d c000') + tlv('0401', from), from);
+/** The FEC TLV of pseudowire 7. `type` includes the C bit. */
+export const fec = (type: string, parameters = '') =>
+  tlv(
+    '0100',
+    `80 ${type} ${parameters ? (4 + parameters.replaceAll(' ', '').length / 2).toString(16).padStart(2, '0') : '04'} 00000000 00000007 ${parameters}`,
+  );
+export const pwStatus = (bits: number) => tlv('896a', bits.toString(16).padStart(8, '0'));
+export const mapping = (type: string, value: number, rest = pwStatus(0), parameters = '0104 05dc') =>
+  fec(type, parameters) + label(value) + rest;
 
 export class Bench {
   timers = new Timers();
@@ -24,6 +33,7 @@ export class Bench {
   hellos: string[] = [];
   addresses: string[] = [];
   open = 0;
+  labelChanges = 0;
   hear!: (bytes: Buffer, from: string) => void;
   accept!: (stream: ScriptedStream, from: string) => void;
   lsr: Lsr;
@@ -45,7 +55,7 @@ export class Bench {
       this.timers,
       sockets,
       () => this.addresses,
-      () => {},
+      () => this.labelChanges++,
     );
     const wanted = { dynamic: true, typedWildcard: true, unrecognizedNotification: true, ...capabilities };
     this.target = new Target({ dialect, capabilities: wanted, key: undefined }, new LabelSpace(), {

@@ -1,14 +1,7 @@
+/** One pseudowire's labels and status, against a peer that is played from bytes. */
 import { expect, test } from 'vitest';
-import { Bench, label, message, status, tlv } from './bench.js';
+import { Bench, fec, label, mapping, message, pwStatus, status, tlv } from './bench.js';
 
-const fec = (type: string, parameters = '') =>
-  tlv(
-    '0100',
-    `80 ${type} ${parameters ? (4 + parameters.replaceAll(' ', '').length / 2).toString(16).padStart(2, '0') : '04'} 00000000 00000007 ${parameters}`,
-  );
-const pwStatus = (bits: number) => tlv('896a', bits.toString(16).padStart(8, '0'));
-const mapping = (type: string, value: number, rest = pwStatus(0), parameters = '0104 05dc') =>
-  fec(type, parameters) + label(value) + rest;
 const ethernet = { types: ['ethernet'], controlWord: 'preferred' };
 
 test('a pseudowire is mapped at once, and its status follows in notifications', () => {
@@ -168,4 +161,93 @@ test('VCCV is offered only with the control word, and is agreed from both mappin
     message('0400', mapping('0005', 17)),
   );
   expect([pseudowire.fault, pseudowire.vccv]).toEqual([undefined, undefined]);
+});
+
+test('a circuit fault stays the reason when the peer then withdraws its label, as IOS does', () => {
+  const bench = new Bench().establish();
+  let pseudowire = bench.pseudowire();
+  const report = (bits: number) => bench.say('0001', status('00000028') + pwStatus(bits) + fec('8019'));
+  const withdrawAfter = (bits: number) => {
+    bench.say('0400', mapping('8019', 99));
+    report(bits);
+    bench.say('0402', fec('8019') + label(99));
+    return pseudowire.fault?.reason;
+  };
+  bench.say('0001', status('0000002f') + tlv('0100', '05 80 02 7fff'));
+  expect([0, 0x20, 1, 6].map(withdrawAfter)).toEqual([
+    'not-provisioned',
+    'not-provisioned',
+    'remote-circuit-down',
+    'remote-circuit-down',
+  ]);
+  // It outlasts a reload that replaces the pseudowire, and follows what the peer reports later.
+  bench.target.remove(pseudowire);
+  pseudowire = bench.pseudowire();
+  expect(pseudowire.fault?.detail).toBe(
+    'The peer reports: circuit receive fault, circuit transmit fault. It has withdrawn its label.',
+  );
+  report(0);
+  expect(pseudowire.fault?.reason).toBe('not-provisioned');
+  report(2);
+  expect(pseudowire.fault?.reason).toBe('remote-circuit-down');
+  bench.say('0400', mapping('8019', 98));
+  expect(pseudowire.fault).toBeUndefined();
+});
+
+test('a Release without a label answers a Withdraw once, and the next one takes our label', () => {
+  const bench = new Bench().establish();
+  const pseudowire = bench.pseudowire(ethernet);
+  bench.say('0400', mapping('0005', 99));
+  // A Release of some other label is no answer.
+  bench.say('0403', fec('8005') + label(500));
+  bench.say('0403', fec('0005'));
+  expect(pseudowire.fault).toBeUndefined();
+  bench.say('0403', fec('0005'));
+  expect(pseudowire.fault?.reason).toBe('closed-by-peer');
+});
+
+test.each([
+  ['8005', undefined],
+  ['0005', 'closed-by-peer'],
+])('long after our Withdraw with Wrong C-bit, a Release of %s without a label gives the fault %s', (type, reason) => {
+  const bench = new Bench().establish();
+  const pseudowire = bench.pseudowire(ethernet);
+  bench.say('0400', mapping('0005', 99));
+  bench.timers.elapse(20_000);
+  bench.say('0403', fec(type));
+  expect(pseudowire.fault?.reason).toBe(reason);
+});
+
+test('our label is mapped although the peer ignores our Label Request', () => {
+  const bench = new Bench().establish();
+  const pseudowire = bench.pseudowire({ sequencing: true });
+  bench.say('0400', mapping('8019', 99));
+  pseudowire.reset(true);
+  bench.take();
+  bench.timers.elapse(3000);
+  expect(bench.take()).toEqual([message('0400', mapping('8019', 17))]);
+});
+
+test('a mapping without a PW ID counts only as the answer to our own request', () => {
+  const bench = new Bench().establish();
+  const pseudowire = bench.pseudowire({ sequencing: true });
+  bench.say('0400', mapping('8019', 99, pwStatus(0), '0104 05d0'));
+  pseudowire.reset(true);
+  const requestId = bench.stream.take().at(-1)!.toString('hex', 14, 18);
+  const answer = (id: string) => bench.say('0400', tlv('0100', '80 0019 00 00000000') + label(98) + tlv('0600', id));
+  expect(answer('0000ffff')).toEqual([message('0001', status('0000000c', '00000063 0400'))]);
+  answer(requestId);
+  expect([pseudowire.remote?.label, pseudowire.fault?.reason]).toEqual([98, 'mtu-mismatch']);
+});
+
+test('a peer that releases our label with Illegal C-bit gets the control word, unless it is turned off', () => {
+  const faults = ['preferred', 'off'].map((controlWord) => {
+    const bench = new Bench().establish();
+    bench.say('0400', mapping('0005', 99));
+    const pseudowire = bench.pseudowire({ ...ethernet, controlWord });
+    bench.say('0400', mapping('8005', 98));
+    bench.say('0403', fec('0005') + label(16) + status('00000024'));
+    return pseudowire.fault?.reason;
+  });
+  expect(faults).toEqual([undefined, 'control-word-mismatch']);
 });

@@ -1,3 +1,4 @@
+/** LDP discovery, sessions and capabilities, against a peer that is played from bytes. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { explainPdu } from '../../src/ldp/explain.js';
@@ -175,6 +176,28 @@ describe('sessions', () => {
   });
 });
 
+test('a next hop that is missing from the Address messages is known by its link Hellos, while they last', () => {
+  const bench = new Bench().establish();
+  const { lsr, timers } = bench;
+  const hearTargeted = bench.hear;
+  bench.say('0400', tlv('0100', '02 0001 20 c0000203') + label(300));
+  lsr.setLinks([{ name: 'wan', address: '10.0.0.1', length: 24, transport: '192.0.2.2' }]);
+  timers.elapse(1);
+  const hearOnLink = bench.hear;
+  bench.hear = hearTargeted;
+  const labels = () => ['10.0.0.2', '10.0.0.3', '192.0.2.1'].map((hop) => lsr.labelFrom(hop, '192.0.2.3'));
+  const linkHelloFrom = (source: string) => {
+    bench.labelChanges = 0;
+    hearOnLink(hex(pdu('0100', tlv('0400', '000f 0000') + tlv('0401', 'c0000201'))), source);
+    return [bench.labelChanges, labels()];
+  };
+  expect(linkHelloFrom('10.0.0.2')).toEqual([1, [300, undefined, undefined]]);
+  expect(linkHelloFrom('10.0.0.2')).toEqual([0, [300, undefined, undefined]]);
+  expect(linkHelloFrom('10.0.0.3')).toEqual([1, [undefined, 300, undefined]]);
+  timers.elapse(16_000);
+  expect([bench.target.fault, labels()]).toEqual([undefined, [undefined, undefined, undefined]]);
+});
+
 describe('capabilities', () => {
   const without = { dynamic: true, typedWildcard: false, unrecognizedNotification: true };
   const wildcard = tlv('0100', '05 02 02 0001');
@@ -244,6 +267,51 @@ describe('capabilities', () => {
     ]);
     bench.session.changeCapabilities({ ...without, typedWildcard: true });
     expect([bench.take(), [...bench.session.capabilities.remote]]).toEqual([[], ['typedWildcard']]);
+  });
+
+  describe('section 8 of the draft', () => {
+    const withDynamic = tlv('8505', '001003 00 0000 800003 00 0000');
+    const change = (objects: string) => tlv('0505', objects);
+    const capabilitiesOf = ({ session }: Bench) => [...session.capabilities.remote];
+
+    test('no Capability message passes unless both ends advertised Dynamic Announcement', () => {
+      const peerLacks = new Bench({ dialect: 'draft' }).establish(tlv('8505', '800003 00 0000'));
+      expect(peerLacks.say('0202', change('800003 a0 0001 001003 e0 0002'))).toEqual([]);
+      const weLack = new Bench({ dialect: 'draft', capabilities: { dynamic: false } }).establish(withDynamic);
+      expect(weLack.say('0202', change('800003 a0 0001'))).toEqual([complaint('00000004', '0202')]);
+      for (const bench of [peerLacks, weLack]) {
+        bench.session.changeCapabilities(without);
+        expect([bench.take(), capabilitiesOf(bench).includes('typedWildcard')]).toEqual([[], true]);
+      }
+    });
+
+    test('we disable it in our last Capability message, and cannot enable it again', () => {
+      const bench = new Bench({ dialect: 'draft' }).establish(withDynamic);
+      bench.session.changeCapabilities({ ...without, dynamic: false });
+      expect(bench.take()).toEqual([message('0202', change('800003 a0 0001 001003 a0 0002'))]);
+      // A change that crossed ours is obeyed, but can no longer be acknowledged.
+      expect([bench.say('0202', change('801003 e0 0009')), capabilitiesOf(bench).at(-1)]).toEqual([
+        [],
+        'unrecognizedNotification',
+      ]);
+      bench.say('0202', change('800003 00 0001 001003 00 0002'));
+      expect(bench.say('0202', change('801003 a0 000a'))).toEqual([complaint('00000004', '0202')]);
+      bench.session.changeCapabilities({ ...without, typedWildcard: true });
+      expect([bench.take(), bench.target.fault]).toEqual([[], undefined]);
+    });
+
+    test('when the peer disables it, that is the last change that we acknowledge', () => {
+      const bench = new Bench({ dialect: 'draft', capabilities: { typedWildcard: false } }).establish(withDynamic);
+      bench.session.changeCapabilities({ ...without, typedWildcard: true });
+      bench.take();
+      expect(bench.say('0202', change('001003 a0 0007'))).toEqual([message('0202', change('001003 00 0007'))]);
+      expect([bench.say('0202', change('001003 e0 0008 800003 a0 0009')), capabilitiesOf(bench)]).toEqual([
+        [],
+        ['typedWildcard'],
+      ]);
+      // Our own change, which the peer can no longer acknowledge, is in force.
+      expect(bench.say('0401', wildcard)).toEqual([]);
+    });
   });
 
   test("neither form is read as the other, and the draft's refusal returns its own list", () => {
