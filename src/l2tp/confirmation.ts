@@ -3,7 +3,8 @@
  *
  * The last message of a handshake, SCCCN or ICCN, has no reply that accepts it, but the peer can still refuse it
  * (7.2 and 7.3.2). So the handshake is confirmed only when the peer has acknowledged that message and has let a short
- * time pass without a refusal. Frames are forwarded meanwhile.
+ * time pass without a refusal. Frames are forwarded meanwhile. The end that receives that message has
+ * nothing to wait for.
  */
 import type { Timer, Timers } from '../time/timers.js';
 import type { Connection } from './connection.js';
@@ -25,7 +26,7 @@ export class Confirmation {
   constructor(
     timers: Timers,
     private readonly inDoubt: boolean,
-    private readonly confirmed: () => void,
+    confirmed: () => void,
   ) {
     this.timer = timers.create(confirmed);
   }
@@ -35,12 +36,6 @@ export class Confirmation {
     connection.whenAcknowledged(() => {
       if (!this.cancelled) this.timer.start(this.inDoubt ? longWait : usualWait);
     });
-  }
-
-  /** The peer has sent the last message of the handshake, which shows that it has accepted ours. */
-  completedByPeer(): void {
-    if (this.inDoubt) this.timer.start(longWait);
-    else this.confirmed();
   }
 
   cancel(): void {

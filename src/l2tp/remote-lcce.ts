@@ -325,8 +325,11 @@ export class RemoteLcce implements ConnectionOwner {
       if (other?.remoteId === connection.remoteId) other.discard();
       else other?.close(replaced, 'connecting');
     }
-    this.awaitConfirmation(connection);
-    this.events.changed();
+    this.confirmation?.cancel();
+    if (connection.tieBreaker) {
+      this.awaitConfirmation(connection);
+      this.events.changed();
+    } else this.confirm();
     this.sessions.setConnection(connection);
   }
 
@@ -368,17 +371,16 @@ export class RemoteLcce implements ConnectionOwner {
   }
 
   private awaitConfirmation(connection: Connection): void {
-    this.confirmation?.cancel();
-    const confirmation = new Confirmation(this.lcce.timers, this.inDoubt, () => {
-      this.confirmation = undefined;
-      this.confirmedAt = this.lcce.timers.now;
-      this.refusalStandsUntil = this.secretTurn = 0;
-      this.diagnosis.clear();
-      this.events.changed();
-    });
-    this.confirmation = confirmation;
-    if (connection.tieBreaker) confirmation.awaitAcknowledgement(connection);
-    else confirmation.completedByPeer();
+    this.confirmation = new Confirmation(this.lcce.timers, this.inDoubt, () => this.confirm());
+    this.confirmation.awaitAcknowledgement(connection);
+  }
+
+  private confirm(): void {
+    this.confirmation = undefined;
+    this.confirmedAt = this.lcce.timers.now;
+    this.refusalStandsUntil = this.secretTurn = 0;
+    this.diagnosis.clear();
+    this.events.changed();
   }
 
   private connectionLost(connection: Connection, fault: PeerFault): void {

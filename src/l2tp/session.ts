@@ -78,15 +78,16 @@ export class Session {
       'Send ICRQ': (session, { connection }) => session.sendRequest(connection),
       'Send ICRP': (session, request) => session.sendReply(request),
       'Send ICCN': (session, reply) => {
-        const confirmation = session.establish(reply);
+        session.establish(reply);
+        const confirmation = session.beginConfirmation(reply.call);
         session.observer.sessionChanged();
         reply.call.send('ICCN', {});
         confirmation.awaitAcknowledgement(reply.connection);
         session.repeatStatusIfNeeded(reply.call);
       },
       'Prepare for data': (session, connected) => {
-        session.establish(connected).completedByPeer();
-        if (session.unconfirmed) session.observer.sessionChanged();
+        session.establish(connected);
+        session.confirm(connected.call);
         session.repeatStatusIfNeeded(connected.call);
       },
       'Note the status or errors': (session, { call, message }) => {
@@ -389,25 +390,25 @@ export class Session {
     call.noteRemoteCircuit(message.avps);
   }
 
-  private establish(received: InCall & Accepted): Confirmation {
+  private establish(received: InCall & Accepted): void {
     this.learnPeerEnd(received.call, received);
     received.call.tieBreaker = undefined;
     this.isNew = false;
     this.stopTimer('setupTimer');
-    return this.beginConfirmation(received.call);
+  }
+
+  private beginConfirmation(call: Call): Confirmation {
+    call.confirmation = new Confirmation(this.table.environment.timers, this.inDoubt, () => this.confirm(call));
+    return call.confirmation;
   }
 
   /** Earlier failures are forgotten only when the peer can no longer refuse, so that a refused ICCN uses up a retry. */
-  private beginConfirmation(call: Call): Confirmation {
-    const { timers } = this.table.environment;
-    call.confirmation = new Confirmation(timers, this.inDoubt, () => {
-      call.confirmation = undefined;
-      call.confirmedAt = timers.now;
-      this.failures = 0;
-      this.inDoubt = false;
-      this.setFault(undefined);
-    });
-    return call.confirmation;
+  private confirm(call: Call): void {
+    call.confirmation = undefined;
+    call.confirmedAt = this.table.environment.timers.now;
+    this.failures = 0;
+    this.inDoubt = false;
+    this.setFault(undefined);
   }
 
   /** Some dialects expect the Circuit Status in an SLI after the handshake, even if it has not changed. */

@@ -164,6 +164,23 @@ describe('a CDN', () => {
   });
 });
 
+test('a handshake that the peer may still refuse stays unconfirmed through a restart', () => {
+  const { bench, session, ids } = calling();
+  bench.send('ICRP', [...ids, avp('circuitStatus', u16(1))]);
+  bench.expect('ICCN');
+  const saved = JSON.parse(JSON.stringify([bench.peer.save(), session.save()]));
+
+  const next = Object.assign(new Bench({ initiate: true }), { theirId: bench.theirId, ns: bench.ns, nr: bench.nr });
+  const restored = next.addSession();
+  next.peer.restore(saved[0]);
+  restored.restore(saved[1]);
+  next.take(500);
+  expect([shown(next.peer).reason, shown(restored).reason]).toEqual(['connecting', 'signalling']);
+  next.acknowledge();
+  next.take(100);
+  expect([shown(next.peer), shown(restored)]).toEqual([undefined, undefined]);
+});
+
 describe('a new control connection', () => {
   const reconnect = (bench: Bench) => {
     bench.send('StopCCN', fields({ resultCode: hex('0006') }));
