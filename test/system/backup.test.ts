@@ -26,6 +26,8 @@ describeWith(namespaces, 'a pseudowire with a backup', () => {
 
     await legsAre('active,standby');
     await pe3.reaches('pseudowires', 'pvc', 'remote-standby');
+    // The legs can be ready before the local router's LMI is.
+    await pe1.reaches('pseudowires', 'pvc', 'up');
     const { since } = await status();
     const [monitor, capture] = [['monitor'], ['capture', 'pvc', '-w', lab.path('pvc.pcapng')]].map((args) =>
       hosts[0].start(pe1.command(...args)),
