@@ -91,6 +91,8 @@ export class RemoteLcce implements ConnectionOwner {
   /** Chooses among the dialects in which we may call. It moves on when a call has failed at every address. */
   private dialectIndex = 0;
   private callPostponed = false;
+  /** Whether our last call was given up, as after a lost tie, so that the next one is planned sooner than `reconnect`. */
+  private callGivenUp = false;
   /** Whether a StopCCN in Cisco's numbering has refused one of our calls. */
   private refusedByCisco = false;
 
@@ -409,7 +411,12 @@ export class RemoteLcce implements ConnectionOwner {
     if (!unanswered && !givenUp && (this.targets.length > 1 || (!ours && fault.reason !== 'timed-out')))
       this.refusalStandsUntil = this.lcce.timers.now + refusalLasts;
     if (connection === this.calling) this.calling = undefined;
+    if (!ours && fault.reason === 'refused' && this.callGivenUp) {
+      this.callGivenUp = false;
+      this.callTimer.stop();
+    }
     if (!ours) return this.callAfter(reconnect);
+    this.callGivenUp = givenUp;
     if (givenUp) return this.callAfter(Math.min(reconnect, 1000));
 
     // A refusal of our SCCRQ in Cisco's numbering suggests IOS, unless it only says that IOS has won a tie.

@@ -520,7 +520,9 @@ export class Session {
         const result = { result: resultsByType[this.terms.type].inactive };
         this.inactiveTooLong = true;
         this.handle('Local close request', { result });
-        return this.setFault(disconnected('us', result));
+        // Ethernet has no result code for this, so the reason cannot be read from the code.
+        const detail = `The local circuit has been inactive for longer than inactive-timeout. ${disconnected('us', result).detail}`;
+        return this.setFault({ reason: 'inactive-too-long', detail });
       }
     }
   }

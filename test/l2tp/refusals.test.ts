@@ -73,6 +73,21 @@ describe('a StopCCN', () => {
     }
   });
 
+  test('that answers our SCCRP obeys reconnect, although our own call has just lost the tie', () => {
+    const bench = new Bench({ initiate: true, reconnect: 30_000 });
+    bench.expect('SCCRQ');
+    const refuse = (id: number) => {
+      bench.send('SCCRQ', identity({ tieBreaker: Buffer.alloc(8), assignedConnectionId: u32(id) }));
+      bench.expect('SCCRP');
+      bench.send('StopCCN', fields({ resultCode: resultCode(4) }));
+    };
+    refuse(1);
+    expect(types(bench.messages(22_000))).toEqual([]);
+    // Further refusals do not put our call off again, or they could keep us from ever calling.
+    refuse(2);
+    expect(types(bench.messages(16_000))).toContain('SCCRQ');
+  });
+
   test('that comes late passes for the end of a working connection only once', () => {
     const bench = new Bench({ initiate: true, reconnect: 30_000 });
     bench.answer();
@@ -197,6 +212,16 @@ describe('a new control connection', () => {
     expect(shown(session).reason).toBe('inactive-too-long');
     session.setLocalStatus(1);
     expect(shown(session).reason).toBe('awaiting-call');
+  });
+
+  test('keeps the reason of an Ethernet circuit that is still inactive, which has no result code of its own', () => {
+    const { bench, session } = connected({ type: 'ethernet', headerLength: undefined }, { inactiveTimeout: 500 });
+    bench.establish({ pseudowireType: u16(5) });
+    session.setLocalStatus(0);
+    bench.take(600);
+    const before = shown(session);
+    reconnect(bench);
+    expect([shown(session), before.reason]).toEqual([before, 'inactive-too-long']);
   });
 
   test.each([
