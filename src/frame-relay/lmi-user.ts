@@ -23,7 +23,10 @@ export class UserSide {
   /** The segments so far of a full status. */
   private gathered = new Map<number, boolean>();
 
-  constructor(private readonly owner: SideOwner) {
+  constructor(
+    private readonly owner: SideOwner,
+    firstPollDelay = 0,
+  ) {
     this.t391 = owner.timers.create(() => {
       if (this.poll?.answered === false) {
         owner.counters.timeouts++;
@@ -32,7 +35,7 @@ export class UserSide {
       this.enquire(this.pollsUntilFull-- <= 0 || !this.link.up || this.awaitsActivation ? 'full' : 'link');
       owner.review();
     });
-    this.t391.start(0);
+    this.t391.start(firstPollDelay);
   }
 
   /** A network calls its PVCs inactive until it regards the link as up, and a strict one says no more until it is asked. */

@@ -319,7 +319,8 @@ export class Lmi implements SideOwner, LoopOwner {
   /** Forgets what the sides took from our own frames, so that the first exchange after the loop brings the link up. */
   loopFound(): void {
     this.stopSides();
-    this.startSides();
+    // If the line also passes frames, an immediate poll would be answered and would find the loop again, without end.
+    this.startSides(this.settings.t391);
     this.review(true);
   }
 
@@ -335,9 +336,9 @@ export class Lmi implements SideOwner, LoopOwner {
     if (this.announced === undefined) this.events.pvcChanged(dlci);
   }
 
-  private startSides(): void {
+  private startSides(firstPollDelay = 0): void {
     if (this.settings.role !== 'dte') this.network ??= new NetworkSide(this, this.table, this.tolerance);
-    if (this.settings.role !== 'dce') this.user ??= new UserSide(this);
+    if (this.settings.role !== 'dce') this.user ??= new UserSide(this, firstPollDelay);
   }
 
   private stopSides(): void {

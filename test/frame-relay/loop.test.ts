@@ -84,3 +84,14 @@ test('a DCE sends no probe while its link is up, or while a router polls in the 
   }
   expect([up.sent, mismatched.lmi.counters.statusesSent]).toEqual([[], 0]);
 });
+
+test.each(['dte', 'nni'])('as %s, a line that both passes and returns our frames causes no storm of polls', (role) => {
+  const { user: ours, run } = joined({ role: role === 'dte' ? 'dce' : 'nni' }, { role });
+  const through = ours.line;
+  ours.line = (frame) => {
+    through(frame);
+    ours.timers.create(() => ours.lmi.receive(frame)).start(1.5 + ours.sent.length / 1e6);
+  };
+  run(30);
+  expect(ours.lmi.counters.enquiriesSent).toBeLessThan(20);
+});
