@@ -208,7 +208,7 @@ export class NetworkSide {
     const { type } = enquiry;
     const unlistedBefore = this.unlistedFrom;
     const { report, listed, revision, form } = this.compose(enquiry, withNews);
-    this.tolerance.sent(form);
+    this.tolerance.sent(form, listed.length);
     this.unconfirmed = { listed, revision };
     this.sent = nextSequence(this.sent);
     const pvcs = listed.map((pvc) => ({
@@ -236,6 +236,7 @@ export class NetworkSide {
     const before = this.link.up;
     this.link.record(error, this.owner.settings);
     if (this.link.up !== before) this.table.revision++;
+    if (before && !this.link.up) this.tolerance.forgetLength();
   }
 
   private allows(form: OptionalForm): boolean {
@@ -257,10 +258,12 @@ export class NetworkSide {
     const news = withNews && this.delivered !== this.table.revision && !long && this.allows('unasked');
     if (report === 'link' && !news) return { report, listed: [] };
 
-    // A long report goes in segments, or else in one frame. If the router takes neither, it is cut off at `segment`.
+    // A long report goes in segments, or else in one frame. If the router takes neither, it is cut off at `segment`,
+    // or at the longest status that the router has taken.
     const segmented = this.continuing !== undefined || (long && this.allows('continued'));
-    const oversize = long && !segmented && this.allows('oversize');
-    const room = long && !oversize ? perSegment : perFrame;
+    const safe = segmented ? perSegment : Math.min(perFrame, Math.max(perSegment, this.tolerance.mostTaken));
+    const oversize = long && !segmented && Math.min(all.length, perFrame) > safe && this.allows('oversize');
+    const room = long && !oversize ? safe : perFrame;
     const listed = all.slice(next, next + room).filter(({ dlci }) => type !== 'cisco' || dlci <= largestCiscoDlci);
     const left = all[next + listed.length];
     const continues = segmented && left !== undefined;

@@ -80,6 +80,10 @@ export interface ToleranceState {
   /** How many exchanges in a row have lost neither an enquiry nor a status. */
   cleanExchanges: number;
   lastForm: OptionalForm | null;
+  /** How many PVCs the last status listed. */
+  lastListed?: number | undefined;
+  /** The most PVCs that the router has acknowledged in one oversize status, since the link was last down. */
+  mostTaken?: number | undefined;
   lastEnquiry: { send: number; receive: number } | null;
 }
 

@@ -42,9 +42,20 @@ export class Tolerance {
     return form !== 'unasked' || cleanExchanges >= n393 - 1;
   }
 
-  /** A status has been sent, in an optional form or without one. */
-  sent(form: OptionalForm | undefined): void {
+  /** How many PVCs the router is known to take in one frame. A status that lists no more is not in an optional form. */
+  get mostTaken(): number {
+    return this.state.mostTaken ?? 0;
+  }
+
+  /** The link has gone down, possibly because the router no longer takes frames of that length. */
+  forgetLength(): void {
+    this.state.mostTaken = undefined;
+  }
+
+  /** A status that lists this many PVCs has been sent, in an optional form or without one. */
+  sent(form: OptionalForm | undefined, listed: number): void {
     this.state.lastForm = form ?? null;
+    this.state.lastListed = listed;
   }
 
   /** The next enquiry does not follow from our last status, because the link has restarted or its type has changed. */
@@ -71,6 +82,7 @@ export class Tolerance {
       for (const form of state.unanswered) state.scores[form]++;
       if (state.unanswered.length > 0) state.cleanExchanges = Math.min(state.cleanExchanges, 1);
       if (lastForm && taken) state.scores[lastForm] = accepted;
+      if (lastForm === 'oversize') state.mostTaken = state.lastListed;
     }
     // If even a plain status is not acknowledged, the line is at fault and the forms are not.
     if (acknowledged || !lastForm) state.unanswered = [];

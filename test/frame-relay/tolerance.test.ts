@@ -166,3 +166,20 @@ test.each([1, 2, 3, 4, 5, 6])('a router that was deaf for its first %i polls end
   router.run(14);
   expect(router.active).toHaveLength(30);
 });
+
+test('two long statuses that are lost on the line cost no PVC of a router that has taken that length', () => {
+  const router = attach(unsegmented(4000), 400);
+  router.run(30);
+  while (router.untilFull > 0) router.poll();
+  router.poll('status');
+  router.poll('status');
+  router.run(30, () => expect([router.active.length, router.lmi.pvcFault(415)]).toEqual([400, undefined]));
+});
+
+test('a router that stops taking the length that it took before gets its link back, with the PVCs that fit', () => {
+  const router = attach(unsegmented(4000), 400);
+  router.run(30);
+  router.takes = unsegmented(1600);
+  router.run(60);
+  router.run(30, () => expect([router.active.length, router.lmi.fault]).toEqual([297, undefined]));
+});
