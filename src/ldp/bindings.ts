@@ -48,6 +48,8 @@ export class Bindings {
   readonly prefixes = new Map<string, number>();
   /** Whether the peer has sent all its labels. From then on, a missing label means a missing pseudowire. */
   complete = false;
+  /** Whether the peer has sent a label for any pseudowire in this session. */
+  hasMappedPseudowire = false;
   // These three are by PW ID, and outlast a pseudowire that a reload replaces.
   /** The peer's mappings that we have released, and so must ask for when the pseudowire starts again. */
   readonly released = new Map<number, Mapping>();
@@ -236,6 +238,7 @@ export class Bindings {
     if (fec.kind !== 'pseudowire' || fec.id === undefined) throw new LdpError('unknownFec');
     const mapping = { ...fec, id: fec.id, label, status };
     const old = this.find(fec.type, fec.id);
+    this.hasMappedPseudowire = true;
     this.withdrawals.mappedAgain(fec.id);
     this.lastWords.delete(fec.id);
     this.requests.delete(fec.id);

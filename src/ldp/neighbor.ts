@@ -8,6 +8,7 @@ import { Bindings, labelTlv } from './bindings.js';
 import { ldpPort, type StatusName, tlv } from './codec.js';
 import { type Ending, Session, type SessionOptions } from './session.js';
 import type { Target } from './target.js';
+import { WaitingConnection } from './waiting-connection.js';
 
 export interface Surroundings {
   readonly timers: Timers;
@@ -43,6 +44,7 @@ export class Neighbor {
   lastEnding: Ending | undefined;
 
   private readonly retry: Timer;
+  private readonly waiting: WaitingConnection;
   private wait = 0;
   /** The mapping that lets the routers on a link send to our transport address. */
   private own: { prefix: string; tlvs: Buffer } | undefined;
@@ -55,6 +57,7 @@ export class Neighbor {
     readonly remote: string,
   ) {
     this.retry = world.timers.create(() => this.connect());
+    this.waiting = new WaitingConnection(world.timers);
   }
 
   get active(): boolean {
@@ -81,6 +84,7 @@ export class Neighbor {
     this.adjacencies.get(key)?.hold.stop();
     if (!this.adjacencies.delete(key)) return;
     if (this.adjacencies.size === 0) {
+      this.waiting.close();
       this.session?.close(status, { reason: 'timed-out', detail: "The peer's Hellos have stopped." });
       this.retry.stop();
     }
@@ -94,9 +98,20 @@ export class Neighbor {
     this.begin(this.world.sockets.connect(this.local, remote, target?.options.key)).initialize();
   }
 
+  /**
+   * RFC 5036 2.5.2 allows one session with an LSR, so a second connection normally means that the peer has restarted.
+   * freeRtr, though, opens a connection for each source address of our Hellos, and maps its pseudowires on only one.
+   * A session that is in use is therefore kept for as long as its connection lasts, and any other is replaced.
+   */
   accept(stream: Stream): void {
     if (this.active || this.target?.enabled === false) return stream.close();
-    // The peer would not call while it believed in the old session.
+    if (this.bindings && (this.bindings.hasMappedPseudowire || !this.target)) {
+      this.waiting.hold(stream);
+      // A peer that has restarted answers this with a TCP reset, which lets the new connection in.
+      this.session?.send('keepAlive');
+      return;
+    }
+    this.waiting.close();
     this.session?.close('shutdown', { reason: 'closed-by-peer', detail: 'The peer has begun a new session.' });
     this.begin(stream);
   }
@@ -109,6 +124,7 @@ export class Neighbor {
   /** Ends the session. The next is tried soon. */
   restart(): void {
     this.wait = 0;
+    this.waiting.close();
     this.session?.close('shutdown', { reason: 'closed-by-peer', detail: 'We ended the session.' });
     this.lastEnding = undefined;
     this.retry.start(waits.lost);
@@ -163,5 +179,9 @@ export class Neighbor {
     this.wait = Math.min(most, Math.max(least, 2 * this.wait));
     this.retry.start(this.wait);
     this.world.changed(this);
+    const next = this.waiting.take();
+    if (!next) return;
+    this.accept(next.stream);
+    next.stream.onData?.(next.received);
   }
 }

@@ -51,9 +51,9 @@ vpdn pw${id}
 }
 
 /** The far edge, 192.0.2.2, on the subnet `subnet`.0/24. Its next hop toward the gateway is `subnet`.1. */
-function startEdge(host: Host, link: Cable, subnet: string, pseudowires: string[]) {
+function startEdge(host: Host, link: Cable, subnet: string, pseudowires: string[], ldp?: string) {
   const proxy = 'proxy-profile p1\n vrf v1\n source loopback0\n exit\n';
-  const core = coreInterface(1, `${subnet}.2`) + route('192.0.2.1', `${subnet}.1`);
+  const core = coreInterface(1, `${subnet}.2`, ldp) + route('192.0.2.1', `${subnet}.1`);
   startFreertr(host, 'edge', [link], base('192.0.2.2') + core + proxy + pseudowires.join(''));
 }
 
@@ -108,6 +108,22 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr over MPLS', () => {
     expect(await pingAcross(daemon, 1)).toMatchObject({ labels: { type: 'ethernet' } });
     expect(await pingAcross(daemon, 2)).toMatchObject({ labels: { type: 'frame-relay-martini' } });
     expect((await daemon.api('/v1/peers/far')).transportLabel).toBeGreaterThan(15);
+  });
+
+  test('a session lasts while an edge on our link keeps opening a second one', { timeout: 300_000 }, async () => {
+    const { host, link } = await gatewayHost(Lab.forTest());
+    startEdge(host, link, '10.0.1', [pseudowire(1, 'ethernet', false)], 'mpls ldp4 loopback0');
+    const daemon = await Daemon.start(host, gatewayConfig({ 1: {} }));
+    const { labels } = await pingAcross(daemon, 1);
+
+    const connections = new Set<string>();
+    const noteConnections = async () => {
+      const { stdout } = await host.run(['ss', '-Htn', 'state', 'established', 'sport', '=', ':646']);
+      for (const remote of stdout.match(/192\.0\.2\.2:\d+/g) ?? []) connections.add(remote);
+      return connections.size >= 3;
+    };
+    await until(noteConnections, 'two more connections from freeRtr', convergenceTime);
+    expect((await pingAcross(daemon, 1)).labels).toEqual(labels);
   });
 
   test('each pairing of control-word, and each change by reload', { timeout: 300_000 }, async () => {

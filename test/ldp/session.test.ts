@@ -5,7 +5,7 @@ import { explainPdu } from '../../src/ldp/explain.js';
 import { cases } from '../support/cases.js';
 import { hex } from '../support/hex.js';
 import { ScriptedStream, tight } from '../support/scripted-stream.js';
-import { allCapabilities, Bench, hello, label, message, parameters, pdu, status, tlv } from './bench.js';
+import { allCapabilities, Bench, hello, label, mapping, message, parameters, pdu, status, tlv } from './bench.js';
 
 const endOfLib = (fec: string) => message('0001', status('0000002f') + tlv('0100', fec));
 const complaint = (code: string, about: string, more = '') => message('0001', status(code, `00000063 ${about}`) + more);
@@ -173,6 +173,60 @@ describe('sessions', () => {
       }),
       { numRuns: cases(1500) },
     );
+  });
+});
+
+describe('a second connection from a peer that has a session', () => {
+  const fromPeer = (type: string, body = '') => pdu(type, body, 'c0000203');
+  const types = (stream: ScriptedStream) => stream.take().map((each) => each.toString('hex', 10, 12));
+
+  function passiveBench(peerMaps = true) {
+    const bench = new Bench({ remote: '192.0.2.3' });
+    const pseudowire = bench.pseudowire();
+    const call = () => {
+      const stream = new ScriptedStream();
+      bench.accept(stream, '192.0.2.3');
+      stream.play(fromPeer('0200', parameters()), fromPeer('0201'));
+      return stream;
+    };
+    const first = call();
+    if (peerMaps) first.play(fromPeer('0400', mapping('8019', 100)));
+    first.take();
+    return { bench, pseudowire, first, call };
+  }
+
+  test('is closed after a wait, and the pseudowire stays up', () => {
+    const { bench, pseudowire, first, call } = passiveBench();
+    const [second, third] = [call(), call()];
+    expect([types(first), second.closed, third.closed]).toEqual([['0201', '0201'], true, false]);
+    bench.timers.elapse(15_001);
+    expect([first.closed, third.closed, third.take(), pseudowire.fault]).toEqual([false, true, [], undefined]);
+  });
+
+  test('becomes the session as soon as a restarted peer resets the old connection', () => {
+    const { bench, first, call } = passiveBench();
+    const second = call();
+    first.onClose!('ECONNRESET');
+    expect([types(second), bench.session.state]).toEqual([['0200', '0201', '0300', '0400'], 'operational']);
+    second.play(fromPeer('0201'));
+    bench.timers.elapse(15_001);
+    expect(second.closed).toBe(false);
+  });
+
+  test('replaces a session in which the peer has mapped no pseudowire', () => {
+    const { first, call } = passiveBench(false);
+    const second = call();
+    expect([first.closed, types(second)[0]]).toEqual([true, '0200']);
+  });
+
+  test('is closed if it sends too much while it waits, or if we end the session', () => {
+    const { bench, call } = passiveBench();
+    const talkative = call();
+    talkative.play(Buffer.alloc(65_536));
+    expect(talkative.closed).toBe(true);
+    const last = call();
+    bench.target.neighbor!.restart();
+    expect([last.closed, bench.session]).toEqual([true, undefined]);
   });
 });
 
