@@ -105,10 +105,11 @@ export function encodeAnnouncement(route: Announcement, as: number, { dialect, f
   const info =
     layer2 && join(uint(2, layer2Type), Buffer.of(layer2.encapsulation, flags), uint(2, layer2.mtu), uint(2, 0));
   return update(
+    // RFC 7606 5.1: the routes come first, so that a receiver finds them even if another attribute is malformed.
+    attribute('reachable', family, counted(1, addressBytes(route.nextHop)), uint(1, 0), encodeNlri(route, dialect)),
     attribute('origin', uint(1, 0)),
     attribute('asPath', external && (fourOctetAs ? sequence(4, as) : sequence(2, twoOctetAs(as)))),
     !external && attribute('preference', uint(4, route.preference)),
-    attribute('reachable', family, counted(1, addressBytes(route.nextHop)), uint(1, 0), encodeNlri(route, dialect)),
     attribute('communities', ...route.targets.map((target) => Buffer.from(target, 'hex')), info),
     external && !fourOctetAs && as !== twoOctetAs(as) && attribute('as4Path', sequence(4, as)),
   );

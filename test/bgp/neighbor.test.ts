@@ -73,7 +73,7 @@ test('a session opens, announces, keeps alive and times out, with the bytes of R
   const { take, say, timers, neighbor, announcements, streams } = bench();
   const own = '0011 0001c00002010064 0001 0001 0008 000101';
   const announcement = tight(
-    `02 ${update(origin, path, '4005 04 000000c8', reach(own, 'c0000201'), 'c010 10 0002fde800000064 800a 13 02 05dc 0000')}`,
+    `02 ${update(reach(own, 'c0000201'), origin, path, '4005 04 000000c8', 'c010 10 0002fde800000064 800a 13 02 05dc 0000')}`,
   );
   expect(take()).toEqual([tight('01 04 fde8 005a c0000201 10 02 0e 0104 00190041 0200 4104 0000fde8')]);
   expect(say(open())).toEqual(['04']);
@@ -105,8 +105,8 @@ test('an external neighbour gets our AS, in the width that it knows', () => {
   const settings = { as: 4_200_000_000, remoteAs: 65001 };
   const [narrow] = bench(settings).establish(open({ as: 'fde9' }));
   const [wide] = bench(settings).establish(open({ as: '5ba0', capabilities: '0104 00190041 4104 0000fde9' }));
-  expect(narrow).toMatch(/40020402015ba0800e.*c011060201fa56ea00$/);
-  expect(wide).toMatch(/4002060201fa56ea00800e.*05dc0000$/);
+  expect(narrow).toMatch(/800e.*40020402015ba0c010.*c011060201fa56ea00$/);
+  expect(wide).toMatch(/800e.*4002060201fa56ea00c010.*05dc0000$/);
 });
 
 test.each([
@@ -263,7 +263,7 @@ describe('equivalent routes with different label bases', () => {
     establish();
     announcements.set('key', { ...ours, labelBase: 32 });
     neighbor.announce();
-    expect(take()).toEqual([expect.stringMatching(/800f.*000101$/), expect.stringMatching(/800e.*000201c010/)]);
+    expect(take()).toEqual([expect.stringMatching(/800f.*000101$/), expect.stringMatching(/800e.*0002014001/)]);
   });
 });
 
