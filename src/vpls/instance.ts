@@ -23,7 +23,7 @@ export interface InstanceSettings {
   /** Whether one copy of a flooded frame is enough for all our VE IDs. */
   floodAllSites: boolean;
   blockSize: number;
-  /** Set once a contest has lasted. */
+  /** Whether to give way to a site's other gateway even though we are preferred. See `Plan.contested`. */
   yields?: boolean;
 }
 
@@ -63,7 +63,7 @@ export interface Wire {
   veId: number;
   nextHop: string;
   distinguisher: string;
-  /** One of the two. */
+  /** A pseudowire has either a fault or labels. */
   fault?: WireFault;
   labels?: { receive: number; transmit: number };
   controlWord: boolean;
@@ -81,7 +81,10 @@ export interface Plan {
   wires: Wire[];
   /** For each of our VE IDs that another gateway serves, that gateway. */
   standby: Map<number, string>;
-  /** A rival that we beat still comes from a reflector. If that lasts, the reflector prefers it, and hides us from it. */
+  /**
+   * Whether a reflector still sends the route of our site's other gateway although we are preferred. If that lasts, the
+   * reflector has chosen that route, and so never passes ours to the other gateway.
+   */
   contested?: boolean;
 }
 
@@ -108,7 +111,7 @@ export class Instance {
     this.blocks = new Map();
 
     const layer2 = { encapsulation: vplsEncapsulation, flags: this.flags(settings, sites.length), mtu: settings.mtu };
-    for (const { veId, attached, relearn } of sites) {
+    for (const { veId, attached } of sites) {
       const rival = claims
         .get(veId)
         ?.find(({ route }) => route.distinguisher === distinguisher && reachability.hasRoute(route.nextHop))?.route;
@@ -116,8 +119,16 @@ export class Instance {
       if (attached && rival && beatsUs(rival, preference, nextHop)) plan.standby.set(veId, rival.nextHop);
       else if (reflected) plan.contested = true;
       if (reflected && settings.yields) plan.standby.set(veId, rival.nextHop);
-      if (!attached || plan.standby.has(veId)) continue;
+    }
+    const served = sites.filter(({ veId, attached }) => attached && !plan.standby.has(veId));
+    // One of our VE IDs that we do not serve is reached like any remote site, but only through its other gateway.
+    const eligible = (veId: number, candidates: Claim[]): Claim[] => {
+      if (!ours.has(veId)) return candidates;
+      if (served.some((site) => site.veId === veId)) return [];
+      return candidates.filter(({ route }) => route.distinguisher === distinguisher);
+    };
 
+    for (const { veId, relearn } of served) {
       const labelFor = (from: number): number | undefined => {
         const offset = from === 0 ? 0 : from - ((from - 1) % blockSize);
         const size = from === 0 ? 1 : Math.min(blockSize, largestVeId + 1 - offset);
@@ -135,7 +146,7 @@ export class Instance {
 
       const flooding = new Set<string>();
       for (const [remoteId, candidates] of remote) {
-        const chosen = ours.has(remoteId) ? undefined : this.choose(remoteId, candidates, reachability);
+        const chosen = this.choose(remoteId, eligible(remoteId, candidates), reachability);
         for (const claim of candidates) {
           const { route } = claim;
           const twin = route.distinguisher === (chosen?.route.distinguisher ?? distinguisher);

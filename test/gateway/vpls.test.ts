@@ -254,6 +254,26 @@ describe('two sites on one gateway', () => {
   });
 });
 
+test("a gateway's other site reaches the site that it shares, whichever gateway serves that", () => {
+  const { network, nodes, stations, spares } = start((config, number) => {
+    if (number === 4) blue({ sites: [{ 've-id': 9, ports: ['lan1'] }] })(config, number);
+  });
+  const lan = [...stations, spares[2]!];
+  const expectFloodsToCross = () => {
+    network.run(10);
+    expect([2, 3].map((from) => copies(network, lan, from, lanFrame(from + 1)))).toEqual([
+      [1, 1, 0, 1],
+      [1, 1, 1, 0],
+    ]);
+  };
+  expectFloodsToCross();
+  nodes[2].setCarrier('lan0', false);
+  expectFloodsToCross();
+  nodes[2].setCarrier('lan0', true);
+  nodes[3].setCarrier('lan0', false);
+  expectFloodsToCross();
+});
+
 describe('unequal P flags', () => {
   const tagged = (settings: object) => {
     const trial = start((config, number) => {
