@@ -17,6 +17,9 @@ const nonceLength = 4;
 /** A loop is taken to be gone when nothing has come back for this many polling intervals. */
 const loopLifetime = 3;
 
+/** A probe can be lost, so a loop is ruled out only when this many have been sent and none has come back. */
+const probesToRuleOut = 3;
+
 /** The start of a frame, which holds its sequence numbers or its random number. */
 const fingerprint = (frame: Buffer) => frame.toString('hex', 0, 24);
 
@@ -36,6 +39,7 @@ export class LoopDetector {
   private recent: string[] = [];
   /** The fingerprint of the last probe. */
   private probe: string | null = null;
+  private unreturnedProbes = 0;
   private readonly silence: Timer;
   /** Runs while the line is looped. */
   private readonly lifetime: Timer;
@@ -71,6 +75,11 @@ export class LoopDetector {
     if (role === 'dce') this.silence.start(t392 + 1);
   }
 
+  /** Whether a frame equals one of ours, and the probes have yet to rule out a loop. */
+  mayBeEcho(frame: Buffer): boolean {
+    return this.unreturnedProbes < probesToRuleOut && this.recent.includes(fingerprint(frame));
+  }
+
   sent(frame: Buffer): void {
     this.recent = [...this.recent, fingerprint(frame)].slice(-rememberedFrames);
   }
@@ -90,6 +99,7 @@ export class LoopDetector {
       this.lifetime.stop();
       return false;
     }
+    this.unreturnedProbes = 0;
     const { role, t391, t392 } = owner.settings;
     this.lifetime.start(loopLifetime * (role === 'dce' ? t392 : t391));
     if (!looped) owner.loopFound();
@@ -100,6 +110,7 @@ export class LoopDetector {
     return {
       recent: [...this.recent],
       probe: this.probe,
+      unreturnedProbes: this.unreturnedProbes || undefined,
       silence: this.silence.save(),
       lifetime: this.lifetime.save(),
     };
@@ -108,6 +119,7 @@ export class LoopDetector {
   restore(state: LoopState | undefined): void {
     this.recent = [...(state?.recent ?? [])];
     this.probe = state?.probe ?? null;
+    this.unreturnedProbes = state?.unreturnedProbes ?? 0;
     this.silence.restore(state?.silence ?? null);
     this.lifetime.restore(state?.lifetime ?? null);
   }
@@ -116,6 +128,7 @@ export class LoopDetector {
     const { owner } = this;
     const probe = encodeProbe(owner.type ?? 'q933a', owner.settings.headerLength, this.random(nonceLength));
     this.probe = fingerprint(probe);
+    this.unreturnedProbes++;
     owner.send(probe, 'status');
   }
 }

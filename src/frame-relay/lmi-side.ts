@@ -46,6 +46,10 @@ export class LinkMonitor {
     return this.events.length > 0;
   }
 
+  get lastWasGood(): boolean {
+    return this.events.at(-1) === false;
+  }
+
   /** Whether the last N393 events were all good, so that the other end must regard the link as up too. */
   settled({ n393 }: LmiSettings): boolean {
     return this.events.length >= n393 && !this.events.includes(true);

@@ -90,6 +90,7 @@ export interface ToleranceState {
 export interface LoopState {
   recent: string[];
   probe: string | null;
+  unreturnedProbes?: number | undefined;
   silence: SavedTimer;
   lifetime: SavedTimer;
 }
@@ -109,4 +110,6 @@ export interface LmiState {
   grace?: GraceState | undefined;
   tolerance?: ToleranceState | undefined;
   loop?: LoopState | undefined;
+  /** Present while only one side of an NNI has ever worked. The timer runs until that counts as a wrong role. */
+  oneSided?: { timer: SavedTimer } | undefined;
 }

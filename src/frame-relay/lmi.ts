@@ -67,6 +67,9 @@ export class Lmi implements SideOwner, LoopOwner {
   private mismatch: LmiFault | undefined;
   private readonly mismatchTimer: Timer;
   private readonly burstTimer: Timer;
+  /** Whether only one side of an NNI has ever worked. That shows a wrong role once `oneSidedTimer` has expired. */
+  private oneSided = false;
+  private readonly oneSidedTimer: Timer;
   private announced: string | undefined;
   /** Runs from `resume` until the link starts. A link that starts later than that waits for a poll. */
   private readonly resumeTimer: Timer;
@@ -88,6 +91,7 @@ export class Lmi implements SideOwner, LoopOwner {
       if (refuted) this.network?.resumption?.endPresumption();
       this.review(refuted);
     });
+    this.oneSidedTimer = timers.create(() => this.review());
     this.mismatchTimer = timers.create(() => {
       this.mismatch = undefined;
       this.review();
@@ -108,10 +112,15 @@ export class Lmi implements SideOwner, LoopOwner {
     const vouchedFor = this.awaitsFirstPoll && (answered?.up ?? this.network?.resumption?.heard);
     if (vouchedFor || (polled?.up !== false && answered?.up !== false)) return undefined;
     if (this.mismatch) return this.mismatch;
-    if (polled?.up && !answered?.everUp)
+    const lasting = this.oneSided && !this.oneSidedTimer.running;
+    if (lasting && polled?.up && !answered?.everUp)
       return wrongRole('The equipment polls but does not answer. If it is a DTE, set role: dce.');
-    if (answered?.up && !polled?.everUp)
-      return wrongRole('The equipment answers but does not poll. If it is a DCE, set role: dte.');
+    if (answered?.up && !polled?.everUp) {
+      return lasting
+        ? wrongRole('The equipment answers but does not poll. If it is a DCE, set role: dte.')
+        : down('The equipment answers, and its first poll has not come yet.');
+    }
+    if (polled?.up && !answered?.everUp) return down('The equipment polls, and has not answered a poll of ours yet.');
     if (answered?.up === false) {
       return down(
         answered.everUp
@@ -248,6 +257,7 @@ export class Lmi implements SideOwner, LoopOwner {
       grace: this.grace.save(),
       tolerance: this.tolerance.save(),
       loop: this.loop.save(),
+      oneSided: this.oneSided ? { timer: this.oneSidedTimer.save() } : undefined,
     };
   }
 
@@ -267,6 +277,8 @@ export class Lmi implements SideOwner, LoopOwner {
     this.grace.restore(state.grace);
     this.tolerance.restore(state.tolerance);
     this.loop.restore(state.loop);
+    this.oneSided = state.oneSided !== undefined;
+    this.oneSidedTimer.restore(state.oneSided?.timer ?? null);
     if (state.network) this.loop.start();
   }
 
@@ -301,7 +313,8 @@ export class Lmi implements SideOwner, LoopOwner {
     this.counters[message.kind === 'enquiry' ? 'enquiriesReceived' : 'statusesReceived']++;
     const wasLooped = this.loop.looped;
     if (this.loop.receive(frame, this.user?.mirrorsPoll(message) ?? false)) return;
-    this.dispatch(message);
+    // A DTE takes an enquiry for a sign of a wrong role, which its own enquiry is not.
+    if (this.network || message.kind !== 'enquiry' || !this.loop.mayBeEcho(frame)) this.dispatch(message);
     if (this.network && message.report !== 'asynchronous') this.loop.awaitSilence();
     if (wasLooped) this.review();
   }
@@ -325,6 +338,7 @@ export class Lmi implements SideOwner, LoopOwner {
   }
 
   review(everything = false): void {
+    this.watchOneSided();
     const detail = this.fault?.detail;
     if (detail === this.announced && !everything) return;
     this.announced = detail;
@@ -334,6 +348,19 @@ export class Lmi implements SideOwner, LoopOwner {
   pvcChanged(dlci: number): void {
     // While the link is down or just coming up, `linkChanged` speaks for every PVC.
     if (this.announced === undefined) this.events.pvcChanged(dlci);
+  }
+
+  /** A neighbouring NNI polls on its own schedule, so the silent side is given time for two polls, of which one may be lost. */
+  private watchOneSided(): void {
+    const links = [this.network?.link, this.user?.link];
+    const working = links.some((link) => link?.everUp === false) ? links.find((link) => link?.up) : undefined;
+    if (!working || (this.oneSidedTimer.running && !working.lastWasGood)) {
+      this.oneSided = false;
+      this.oneSidedTimer.stop();
+    } else if (!this.oneSided && working.lastWasGood) {
+      this.oneSided = true;
+      this.oneSidedTimer.start(this.settings.t391 + this.settings.t392);
+    }
   }
 
   private startSides(firstPollDelay = 0): void {
@@ -346,6 +373,8 @@ export class Lmi implements SideOwner, LoopOwner {
     this.user?.stop();
     this.mismatchTimer.stop();
     this.burstTimer.stop();
+    this.oneSidedTimer.stop();
+    this.oneSided = false;
     this.network = this.user = this.mismatch = undefined;
   }
 

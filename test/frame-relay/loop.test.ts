@@ -95,3 +95,32 @@ test.each(['dte', 'nni'])('as %s, a line that both passes and returns our frames
   run(30);
   expect(ours.lmi.counters.enquiriesSent).toBeLessThan(20);
 });
+
+test.each(['dte', 'nni'])('as %s, a looped port gives no advice on its role when its first probe is lost', (role) => {
+  const { ours, loop, states } = loopable({ role, type: 'cisco' });
+  loop();
+  const back = ours.line;
+  let frames = 0;
+  // The first frame is the poll and the second is the probe. An NNI's answer to its own poll is lost too.
+  ours.line = (frame) => (++frames === 1 || ours.timers.now > 5000) && back(frame);
+  expect(states(60)).toEqual(['lmi-down', 'lmi-looped']);
+});
+
+test.each([1, 4, 7])('an NNI gives no advice on its role when a neighbour replaces a loop after 2%i s', (seconds) => {
+  const { ours, network, loop, mend, states, run } = loopable({ role: 'nni' });
+  loop();
+  run(20 + seconds);
+  mend();
+  network.lmi.stop();
+  network.lmi.start();
+  expect([states(60).includes('lmi-role-mismatch'), ours.lmi.fault]).toEqual([false, undefined]);
+});
+
+test('an NNI that starts on a looped line, as after a restart of the daemon, names the loop at once', () => {
+  const { ours, loop, states } = loopable({ role: 'nni' });
+  loop();
+  ours.lmi.stop();
+  ours.lmi.resume();
+  ours.lmi.start();
+  expect(states(1)).toEqual(['lmi-down', 'lmi-looped']);
+});
