@@ -106,7 +106,10 @@ const peerRules: Rules<PeerConfig> = {
   interrupts: (before, after) =>
     before.mpls !== after.mpls ||
     (after.controlConnection && !before.signalled) ||
-    (before.secrets.length > 0 && !before.secrets.some((secret) => after.secrets.includes(secret))),
+    // The challenge checks only the handshake, so an established connection outlasts any change of secret.
+    (before.secrets.length > 0 &&
+      !usesChallenge(after.authentication, after.dialect) &&
+      !before.secrets.some((secret) => after.secrets.includes(secret))),
 };
 
 const neighborRules: Rules<NeighborConfig> = { restarts: (keys) => keys.some((key) => key !== 'maxRoutes') };

@@ -16,7 +16,7 @@ import {
   connectionStates,
 } from './connection-states.js';
 import { type Dialect, recogniseDialect, vendorName } from './dialects.js';
-import { noAnswer, type PeerFault, stoppedByPeer } from './faults.js';
+import { isWrongResponse, noAnswer, type PeerFault, secretsDiffer, stoppedByPeer, wrongResponse } from './faults.js';
 import { Keepalive } from './keepalive.js';
 import { isSessionMessage, type Message, missingAvp, type ReceivedMessage } from './message.js';
 import { headerLength, type Packet } from './packet.js';
@@ -439,12 +439,9 @@ export class Connection {
   private wrongPeer(type: 'SCCRP' | 'SCCCN', { avps }: ReceivedMessage): Closing | undefined {
     const result = stopResults.notAuthorized;
     if (!this.authenticator.challengeMet(type, avps)) {
-      const [message, remedy] = avps.challengeResponse
-        ? ['wrong challenge response', 'Use the same secret at both ends.']
-        : [
-            'no challenge response',
-            'Give the peer the secret, and have it use the challenge (on IOS, authentication).',
-          ];
+      if (avps.challengeResponse) return { result: wrongResponse, reason: 'authentication-failed' };
+      const message = 'no challenge response';
+      const remedy = 'Give the peer the secret, and have it use the challenge (on IOS, authentication).';
       return { result: { result, message }, reason: 'authentication-failed', remedy };
     }
     if (isExpectedPeer(this.owner.settings, this.remote)) return undefined;
@@ -484,7 +481,9 @@ export class Connection {
   }
 
   private sendStop({ result, reason, remedy }: Closing, was: ConnectionState): void {
-    const fault = { reason, detail: `We sent ${describeResult('StopCCN', result)}.${remedy ? ` ${remedy}` : ''}` };
+    const fault = isWrongResponse(result)
+      ? secretsDiffer
+      : { reason, detail: `We sent ${describeResult('StopCCN', result)}.${remedy ? ` ${remedy}` : ''}` };
     const unanswered = was === 'wait-ctl-reply' && !this.channel.idle;
     this.channel.sendLast({ type: 'StopCCN', avps: { result, assignedConnectionId: this.localId } });
     // Reliable delivery would first repeat the unacknowledged SCCRQ, so after one the StopCCN is sent only once.

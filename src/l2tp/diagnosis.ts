@@ -3,7 +3,8 @@ import type { Timer, Timers } from '../time/timers.js';
 import type { AuthenticationSettings } from './authentication.js';
 import type { Avps } from './avps.js';
 import type { ControlDrop } from './connection.js';
-import { callsUnheard, type PeerFault } from './faults.js';
+import { callsUnheard, type PeerFault, secretsDiffer } from './faults.js';
+import { type Result, stopResults } from './results.js';
 import type { Ends } from './settings.js';
 
 /** How long a dropped packet, such as one with a wrong digest, is a better explanation than "no answer". */
@@ -47,6 +48,8 @@ export class Diagnosis {
   fault: PeerFault | undefined;
   private suspectedUntil = 0;
   private unreachableUntil = 0;
+  /** Until this time, a wrong Challenge Response explains silence and the peer's "not authorized". */
+  private secretsDifferUntil = 0;
   /** Forgets the failure of a caller that has stopped calling. */
   private readonly expiryTimer: Timer;
   /** The peer's calls since it last showed that it hears us. */
@@ -107,14 +110,19 @@ export class Diagnosis {
     if (this.methodMismatch() === onlyDigest) this.suspect({ reason: 'authentication-failed', detail: onlyDigest });
   }
 
-  /** Takes the failure of a handshake as the explanation, unless the present explanation says more. */
-  noteFailure(failure: PeerFault): void {
+  /**
+   * Takes the failure of a handshake as the explanation, unless the present explanation says more. `stop` is the result
+   * in the peer's StopCCN, if it sent one.
+   */
+  noteFailure(failure: PeerFault, stop?: Result): void {
+    if (failure.detail === secretsDiffer.detail) this.secretsDifferUntil = this.timers.now + suspicionLasts;
     const silence = failure.reason === 'no-answer' || failure.reason === 'timed-out';
     const fault = this.withAuthenticationAdvice((silence ? this.oneWayFault() : undefined) ?? failure);
     const vague =
       fault.reason === 'connecting' || (fault.reason === 'no-answer' && this.timers.now < this.suspectedUntil);
     if (this.owner.connected() || vague) return;
     this.expiryTimer.start(suspicionLasts);
+    if (this.outranks(fault, stop)) return;
     if (fault.reason === this.fault?.reason && fault.detail === this.fault.detail) return;
     this.fault = fault;
     this.owner.changed();
@@ -128,6 +136,16 @@ export class Diagnosis {
       const remedy = 'Make it send from the address that is configured here.';
       this.suspect({ reason: 'no-answer', detail: `The peer answers from ${replySource}. ${remedy}` });
     }
+  }
+
+  /** Whether the present explanation is the cause, and `fault` only a lost tie, a lost packet or the peer's view of it. */
+  private outranks({ reason }: PeerFault, stop: Result | undefined): boolean {
+    const present = this.fault;
+    if (stop?.result === stopResults.alreadyExists)
+      return present?.reason === 'authentication-failed' || present?.reason === 'refused';
+    if (present?.detail !== secretsDiffer.detail || this.timers.now >= this.secretsDifferUntil) return false;
+    if (reason === 'refused') return stop?.result === stopResults.notAuthorized && !this.methodMismatch();
+    return reason === 'no-answer' || reason === 'timed-out' || reason === 'path-one-way';
   }
 
   /** What to change, if the peer has lately offered a kind of authentication that the settings do not allow. */

@@ -1,7 +1,7 @@
 /** Why a control connection or a session is down. `detail` is a sentence for the operator. */
 import type { AuthenticationSettings } from './authentication.js';
 import type { PathState } from './path-monitor.js';
-import { describeResult, disconnectResults, type Result } from './results.js';
+import { describeResult, disconnectResults, type Result, stopResults } from './results.js';
 import type { Ends } from './settings.js';
 
 export interface PeerFault {
@@ -52,8 +52,21 @@ export function noAnswer(ends: Ends, { secrets, challenge }: AuthenticationSetti
   };
 }
 
+/** Our refusal of a Challenge Response that none of our secrets gives. */
+export const wrongResponse: Result = { result: stopResults.notAuthorized, message: 'wrong challenge response' };
+
+/** Whichever end calls is the one that refuses, so this fault does not say who sent the StopCCN. */
+export const secretsDiffer: PeerFault = {
+  reason: 'authentication-failed',
+  detail: `The handshake ends with ${describeResult('StopCCN', wrongResponse)}. Use the same secret at both ends.`,
+};
+
+export const isWrongResponse = ({ result, message }: Result): boolean =>
+  result === wrongResponse.result && message === wrongResponse.message;
+
 /** The fault that the peer's StopCCN leaves behind. During the handshake it is a refusal, whatever its result code. */
 export function stoppedByPeer(result: Result, inHandshake: boolean): PeerFault {
+  if (isWrongResponse(result)) return secretsDiffer;
   const detail = `The peer sent ${describeResult('StopCCN', result)}.`;
   return { reason: inHandshake ? 'refused' : 'closed-by-peer', detail };
 }
@@ -116,6 +129,12 @@ const reasonsByResult: Partial<Record<number, SessionFault['reason']>> = {
 /** Whether a fault describes how a circuit is configured or used, which a new control connection does not change. */
 export function outlastsConnection({ reason }: SessionFault): boolean {
   return Object.values(reasonsByResult).includes(reason);
+}
+
+/** When both ends call, each refuses the other for the same mismatch. Says whether two faults are these two views. */
+export function sameMismatch(one: SessionFault, other: SessionFault): boolean {
+  const foundHere = ({ detail }: SessionFault) => detail.startsWith('We sent');
+  return one.reason === other.reason && one.reason.endsWith('-mismatch') && foundHere(one) !== foundHere(other);
 }
 
 /** The fault that a CDN leaves behind, whoever sent it. */

@@ -407,7 +407,7 @@ export class RemoteLcce implements ConnectionOwner {
     const [unanswered, givenUp] = [fault.reason === 'no-answer', fault.reason === 'connecting'];
     const ours = connection.tieBreaker !== undefined;
     if (unanswered) this.noteNoAnswer(connection);
-    else this.diagnosis.noteFailure(fault);
+    else this.diagnosis.noteFailure(fault, connection.stop?.avps.result);
     if (!unanswered && !givenUp && (this.targets.length > 1 || (!ours && fault.reason !== 'timed-out')))
       this.refusalStandsUntil = this.lcce.timers.now + refusalLasts;
     if (connection === this.calling) this.calling = undefined;

@@ -11,7 +11,7 @@ import { Call } from './call.js';
 import { Confirmation, isShortLived } from './confirmation.js';
 import type { Connection } from './connection.js';
 import { encodeEndId } from './end-id.js';
-import { disconnected, outlastsConnection, type SessionFault } from './faults.js';
+import { disconnected, outlastsConnection, sameMismatch, type SessionFault } from './faults.js';
 import { missingAvp, type ReceivedMessage } from './message.js';
 import {
   circuitProblem,
@@ -261,7 +261,7 @@ export class Session {
     const transmit = requested(avps, received.connection.dialect);
     const problem = circuitProblem(this.terms, avps) ?? directionProblem(avps, transmit);
     if (problem) {
-      if (!this.call) this.setFault(disconnected('us', problem));
+      if (!this.call || this.state === 'wait-reply') this.setFault(disconnected('us', problem));
       return refuse(problem);
     }
 
@@ -439,7 +439,9 @@ export class Session {
       this.vccvRefused = true;
       this.failures--;
     }
-    this.retryLater(disconnected('peer', this.lastResult), soon || withoutVccv ? 1000 : Infinity);
+    // A lost tie says nothing about why the pseudowire is down, so a reason that is known stays.
+    const known = was === 'wait-reply' && this.lastResult.result === lostTie.result ? this.lastFault : undefined;
+    this.retryLater(known ?? disconnected('peer', this.lastResult), soon || withoutVccv ? 1000 : Infinity);
   }
 
   private abandonSetup(was: SessionState): void {
@@ -464,7 +466,7 @@ export class Session {
   }
 
   private setFault(fault: SessionFault | undefined): void {
-    this.lastFault = fault;
+    if (!fault || !this.lastFault || !sameMismatch(fault, this.lastFault)) this.lastFault = fault;
     this.observer.sessionChanged();
   }
 

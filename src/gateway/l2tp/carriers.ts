@@ -75,7 +75,10 @@ export class SignalledCarrier implements Carrier, SessionObserver {
   }
 
   get warning(): string | undefined {
-    const [ours, theirs] = [this.session.terms.mtu, this.session.call?.remoteMtu];
+    const { call, terms, unconfirmed } = this.session;
+    // Until the session is up the peer may refuse it for its MTU, and then each attempt would repeat the warning.
+    if (call?.state !== 'established' || unconfirmed) return undefined;
+    const [ours, theirs] = [terms.mtu, call.remoteMtu];
     return ours && theirs && ours !== theirs ? `The peer's interface MTU is ${theirs}, ours is ${ours}.` : undefined;
   }
 
