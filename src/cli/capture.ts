@@ -16,7 +16,7 @@ export function register(program: Command): void {
   program
     .command('capture')
     .description('record the traffic of a port, peer or pseudowire as pcapng, until Ctrl-C')
-    .addArgument(targetArgument())
+    .addArgument(targetArgument(['port', 'peer', 'pseudowire']))
     .requiredOption('-w, --write <file>', 'the file to write, or - for standard output')
     .addOption(
       new Option('--side <side>', 'of a pseudowire: its frames, or its packets')

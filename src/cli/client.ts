@@ -21,10 +21,10 @@ export const jsonOption = (): Option => new Option('--json', 'print JSON');
 
 export const configOption = (): Option => new Option('-c, --config <file>', 'the configuration file');
 
-export const targetArgument = (): Argument =>
+export const targetArgument = (offered: readonly string[] = kinds): Argument =>
   new Argument(
     '<[kind] name...>',
-    `${kinds.join(', ')}, and a name; the kind may be left out where the name is unique`,
+    `${offered.join(', ')}, and a name; the kind may be left out where the name is unique`,
   );
 
 export class Unreachable extends Error {}
