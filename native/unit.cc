@@ -8,6 +8,8 @@
 #include "engine/engine.cc"
 #include "engine/forwarder.cc"
 #include "engine/hand_over.cc"
+#include "engine/interworking.cc"
+#include "engine/multipoint.cc"
 #include "engine/network.cc"
 #include "engine/network_output.cc"
 #include "engine/port_output.cc"

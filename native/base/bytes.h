@@ -29,4 +29,9 @@ inline MutableBytes prepend(MutableBytes frame, size_t length) {
   return {frame.data() - length, frame.size() + length};
 }
 
+inline MutableBytes push16(MutableBytes frame, uint32_t value) {
+  store16(frame.data() - 2, value);
+  return prepend(frame, 2);
+}
+
 }  // namespace framewire

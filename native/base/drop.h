@@ -23,6 +23,8 @@ enum class Drop : uint8_t {
   unknownLabel,
   unknownVlan,
   loop,
+  unresolved,
+  otherStation,
   none,
 };
 

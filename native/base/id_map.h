@@ -39,6 +39,13 @@ class IdMap {
     slots_[hole] = {};
   }
 
+  template <typename Visit>
+  void forEach(Visit visit) const {
+    for (const Slot& slot : slots_) {
+      if (slot.row) visit(slot.id, *slot.row);
+    }
+  }
+
  private:
   struct Slot {
     uint32_t id = 0;

@@ -37,6 +37,12 @@ class EventList {
                     {"generation", of(upcall.generation)},
                     {"channelType", of(upcall.channelType)},
                     {"payload", of(bytes)}});
+      case Upcall::Kind::fromEquipment:
+      case Upcall::Kind::fromFarEnd:
+        return add({{"kind", of(upcall.kind == Upcall::Kind::fromFarEnd ? "fromFarEnd" : "fromEquipment")},
+                    {"row", of(upcall.circuit)},
+                    {"generation", of(upcall.generation)},
+                    {"frame", of(bytes)}});
       case Upcall::Kind::heartbeatLost:
         return add({{"kind", of("heartbeatLost")}, {"row", of(upcall.circuit)}, {"generation", of(upcall.generation)}});
       case Upcall::Kind::sourceChanged:
@@ -176,10 +182,14 @@ Napi::Value openEngine(Call opening) {
   method("changeLink", [=](Engine& engine, Call call) { return engine.changeLink(row(call), readLink(second(call))); });
   method("removePort", [=](Engine& engine, Call call) { engine.removePort(row(call), second(call).flag()); });
   method("setPortRunning", [=](Engine& engine, Call call) { engine.setPortRunning(row(call), second(call).flag()); });
+  method("setNextHop", [=](Engine& engine, Call call) {
+    engine.setNextHop(row(call), readPrefix(second(call)), readNextHopTarget(Reader(call[2])));
+  });
   method("setPath", [=](Engine& engine, Call call) { return engine.setPath(row(call), readPath(second(call))); });
   method("removePath", [=](Engine& engine, Call call) { engine.removePath(row(call)); });
   method("setCircuit", [=](Engine& engine, Call call) {
-    engine.setCircuit(row(call), readCircuit(second(call)), readContract(second(call)["contract"]));
+    engine.setCircuit(row(call), readCircuit(second(call)), readContract(second(call)["contract"]),
+                      readInterworking(second(call)["interworking"]));
   });
   method("removeCircuit", [=](Engine& engine, Call call) { engine.removeCircuit(row(call)); });
   method("setBridge", [=](Engine& engine, Call call) {
@@ -195,6 +205,9 @@ Napi::Value openEngine(Call opening) {
   });
   method("sendToPort", [=](Engine& engine, Call call) { engine.sendToPort(row(call), second(call).bytes()); });
   method("sendToCarrier", [=](Engine& engine, Call call) { engine.sendToCarrier(row(call), second(call).bytes()); });
+  method("sendToEquipment",
+         [=](Engine& engine, Call call) { engine.sendToEquipment(row(call), second(call).bytes()); });
+  method("sendToFarEnd", [=](Engine& engine, Call call) { engine.sendToFarEnd(row(call), second(call).bytes()); });
   method("sendOnChannel", [=](Engine& engine, Call call) {
     engine.sendOnChannel(row(call), static_cast<uint16_t>(second(call).integer()), Reader(call[2]).bytes());
   });

@@ -21,6 +21,7 @@ class Reader {
   Reader operator[](const char* key) const { return Reader(value_.As<Napi::Object>().Get(key)); }
   explicit operator bool() const { return !value_.IsUndefined(); }
 
+  bool isNumber() const { return value_.IsNumber(); }
   uint32_t integer() const { return value_.As<Napi::Number>().Uint32Value(); }
   double number() const { return value_.As<Napi::Number>().DoubleValue(); }
   bool flag() const { return *this && value_.As<Napi::Boolean>().Value(); }
@@ -87,9 +88,13 @@ inline TunSpec readHostInterface(const Reader& link) {
   return spec;
 }
 
+inline bool readsCisco(const Reader& holder) {
+  return holder["encapsulation"].oneOf<bool>("encapsulation", {{"ietf", false}, {"cisco", true}});
+}
+
 inline LinkSpec readTunLink(const Reader& link) {
   TunSpec spec = readHostInterface(link);
-  spec.cisco = link["encapsulation"].oneOf<bool>("encapsulation", {{"ietf", false}, {"cisco", true}});
+  spec.cisco = readsCisco(link);
   return spec;
 }
 
@@ -146,7 +151,8 @@ inline PortSettings readSettings(const Reader& settings) {
           .lmi = settings["lmi"].flag(),
           .ethernet = settings["ethernet"].flag(),
           .keepalives = settings["keepalives"].flag(),
-          .awaitsFrame = settings["awaitsFrame"].flag()};
+          .awaitsFrame = settings["awaitsFrame"].flag(),
+          .multipoint = settings["multipoint"].flag()};
 }
 
 inline TableSizes readTableSizes(const Reader& sizes) {
@@ -190,18 +196,24 @@ inline ListenerSpec readListener(const Reader& holder, const Endpoint& local) {
           .interface = static_cast<int>(holder["interface"].optionalInteger().value_or(0))};
 }
 
+inline std::optional<MacAddress> readMac(const Reader& given) {
+  if (!given) return std::nullopt;
+  MacAddress mac{};
+  if (given.bytes().size() != mac.size()) throw std::invalid_argument("a MAC address has 6 octets");
+  std::ranges::copy(given.bytes(), mac.begin());
+  return mac;
+}
+
 inline PathSpec readPath(const Reader& path) {
-  PathSpec spec{.from = readListener(path, path["local"].endpoint()),
-                .remote = path["remote"].endpoint(),
-                .tos = static_cast<int>(path["tos"].integer()),
-                .ttl = static_cast<int>(path["ttl"].integer()),
-                .dontFragment = path["dontFragment"].flag(),
-                .mtu = path["mtu"].integer(),
-                .transportLabel = path["transportLabel"].optionalInteger(),
-                .xdp = path["xdp"].flag()};
-  const Bytes nextHop = path["nextHop"] ? path["nextHop"].bytes() : Bytes();
-  std::copy_n(nextHop.begin(), std::min(nextHop.size(), spec.nextHop.size()), spec.nextHop.begin());
-  return spec;
+  return {.from = readListener(path, path["local"].endpoint()),
+          .remote = path["remote"].endpoint(),
+          .tos = static_cast<int>(path["tos"].integer()),
+          .ttl = static_cast<int>(path["ttl"].integer()),
+          .dontFragment = path["dontFragment"].flag(),
+          .mtu = path["mtu"].integer(),
+          .nextHop = readMac(path["nextHop"]).value_or(MacAddress{}),
+          .transportLabel = path["transportLabel"].optionalInteger(),
+          .xdp = path["xdp"].flag()};
 }
 
 inline l2tp::Half readSessionHalf(const Reader& half) {
@@ -274,6 +286,24 @@ inline CircuitSpec readCircuit(const Reader& circuit) {
   if (labelled && mpls::isFrameRelay(labelled->format) && !spec.dlci)
     throw std::invalid_argument("Frame Relay needs a DLCI");
   return spec;
+}
+
+inline std::optional<InterworkingSpec> readInterworking(const Reader& given) {
+  if (!given) return std::nullopt;
+  using Mode = InterworkingSpec::Mode;
+  return InterworkingSpec{
+      .mode = given["kind"].oneOf<Mode>("kind of interworking", {{"ip", Mode::ip}, {"ethernet", Mode::ethernet}}),
+      .cisco = readsCisco(given),
+      .followsRouter = given["followsRouter"].flag(),
+      .bpdusInFrames = given["bpdusInFrames"].flag(),
+      .sampling = given["sampling"].flag(),
+      .ownMac = readMac(given["ownMac"]).value_or(MacAddress{}),
+      .routerMacs = {readMac(given["routerMacIpv4"]), readMac(given["routerMacIpv6"])}};
+}
+
+inline std::optional<uint32_t> readNextHopTarget(const Reader& target) {
+  if (!target || target.isNumber()) return target.optionalInteger();
+  return target.oneOf<uint32_t>("next hop", {{"every-pvc", NextHops::everyPvc}, {"unresolved", NextHops::unresolved}});
 }
 
 inline std::optional<Contract> readContract(const Reader& contract) {

@@ -120,12 +120,22 @@ void Engine::removePort(uint32_t row, bool keepInterface) {
     port.taps = 0;
     port.counters.clear();
     port.sightings.clear();
+    port.nextHops = {};
+    port.feedsBridge = false;
   });
 }
 
 void Engine::setPortRunning(uint32_t row, bool up) {
   ManagedPort& managed = managedPorts_.at(row);
   if (std::exchange(managed.running, up) != up && managed.link && started()) managed.link->setCarrier(up);
+}
+
+void Engine::setNextHop(uint32_t row, const InterfaceAddress& prefix, std::optional<uint32_t> target) {
+  if (!managedPorts_.contains(row)) throw std::invalid_argument("the port does not exist");
+  if (prefix.second > (prefix.first.v6 ? 128 : 32)) throw std::invalid_argument("the prefix is too long");
+  workers_.post([&port = tables_.ports[row], prefix, target](Forwarder&) {
+    port.nextHops.set(prefix.first, prefix.second, target);
+  });
 }
 
 std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
@@ -234,7 +244,8 @@ void Engine::removePath(uint32_t row) {
   disinherit(InheritedTable::path, row);
 }
 
-void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract) {
+void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract,
+                        const std::optional<InterworkingSpec>& interworking) {
   if (spec.port && !managedPorts_.contains(*spec.port))
     throw std::invalid_argument("the circuit's port does not exist");
   tables_.reserveCircuit(row);
@@ -244,7 +255,11 @@ void Engine::setCircuit(uint32_t row, const CircuitSpec& spec, const std::option
       [&](const L2tpCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
       [&](const MplsCarrier& carrier) { tables_.paths.reserve(carrier.pathRow); },
       [&](const LocalCarrier& carrier) { tables_.reserveCircuit(carrier.circuitRow); });
-  workers_.post([this, row, spec, contract](Forwarder&) { tables_.setCircuit(row, spec, contract); });
+  workers_.post([this, row, spec, contract, interworking](Forwarder&) {
+    tables_.setCircuit(row, spec, contract);
+    tables_.setInterworking(row, interworking);
+    if (spec.bridge && spec.port) workers_.moveToFirst(tables_.ports[*spec.port]);
+  });
 }
 
 void Engine::removeCircuit(uint32_t row) {
@@ -308,6 +323,18 @@ void Engine::sendToPort(uint32_t row, Bytes frame) {
 void Engine::sendToCarrier(uint32_t row, Bytes frame) {
   send([&circuit = tables_.circuits.reserve(row),
         copy = std::vector(frame.begin(), frame.end())](Forwarder& forwarder) { forwarder.inject(circuit, copy); });
+}
+
+void Engine::sendToEquipment(uint32_t row, Bytes octets) {
+  if (octets.size() > longestFrame) throw std::invalid_argument("the frame is too long");
+  send([&circuit = tables_.reserveCircuit(row), copy = std::vector(octets.begin(), octets.end())](
+           Forwarder& forwarder) { forwarder.sendToEquipment(circuit, copy); });
+}
+
+void Engine::sendToFarEnd(uint32_t row, Bytes packet) {
+  if (packet.size() > longestFrame) throw std::invalid_argument("the packet is too long");
+  send([&circuit = tables_.reserveCircuit(row), copy = std::vector(packet.begin(), packet.end())](
+           Forwarder& forwarder) { forwarder.sendToFarEnd(circuit, copy); });
 }
 
 void Engine::sendOnChannel(uint32_t row, uint16_t channelType, Bytes payload) {

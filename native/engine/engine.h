@@ -53,6 +53,7 @@ class Engine {
   std::optional<Fault> changeLink(uint32_t row, const LinkSpec& link);
   void removePort(uint32_t row, bool keepInterface = false);
   void setPortRunning(uint32_t row, bool up);
+  void setNextHop(uint32_t row, const InterfaceAddress& prefix, std::optional<uint32_t> target);
   // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken, and
   // ages the bridges.
   void reviewPorts(bool retry, const PortStateHandler& onPortState);
@@ -60,7 +61,8 @@ class Engine {
   // Returns why the path does not use AF_XDP, if it asks to.
   std::optional<Fault> setPath(uint32_t row, const PathSpec& spec);
   void removePath(uint32_t row);
-  void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
+  void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract,
+                  const std::optional<InterworkingSpec>& interworking = std::nullopt);
   void removeCircuit(uint32_t row);
 
   struct BridgeState {
@@ -79,6 +81,8 @@ class Engine {
   void sendControl(uint32_t pathRow, PathSpec spec, Bytes message);
   void sendToPort(uint32_t row, Bytes frame);
   void sendToCarrier(uint32_t row, Bytes frame);
+  void sendToEquipment(uint32_t row, Bytes octets);
+  void sendToFarEnd(uint32_t row, Bytes packet);
   void sendOnChannel(uint32_t row, uint16_t channelType, Bytes payload);
   void setHeartbeat(uint32_t row, const HeartbeatSpec& spec);
 

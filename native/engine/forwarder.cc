@@ -1,4 +1,5 @@
-// The stages of the data path, which forwarder.h lists in order. The bridge's stages are in bridging.cc.
+// The stages of the data path, which forwarder.h lists in order. Those of bridges, interworking and
+// multipoint ports have files of their own.
 #include "engine/forwarder.h"
 
 #include "engine/nesting.h"
@@ -157,6 +158,12 @@ MutableBytes Forwarder::freshBuffer() {
   return inbox_.buffer(buffersUsed_++);
 }
 
+MutableBytes Forwarder::freshCopy(Bytes octets) {
+  const MutableBytes copy = freshBuffer().first(octets.size());
+  std::ranges::copy(octets, copy.begin());
+  return copy;
+}
+
 void Forwarder::stateChanged() {
   tables_.linkStateChanged = true;
   tables_.upcalls.signal();
@@ -176,17 +183,6 @@ void Forwarder::dropped(Drop reason) {
   serving_->counters.drop(reason);
 }
 
-void Forwarder::routedPacket(MutableBytes payload) {
-  const Circuit* circuit = serving_->latest;
-  if (!circuit || !circuit->spec.dlci) return serving_->counters.drop(Drop::unknownDlci);
-  const size_t length = serving_->settings.headerLength;
-  const MutableBytes frame = prepend(payload, length);
-  frame[0] = frame[1] = 0;
-  q922::setDlci(frame, length, *circuit->spec.dlci);
-  // The packet follows the two octets that name its protocol.
-  fromHost(*serving_, frame, flow::ofPacket(payload.subspan(2)));
-}
-
 void Forwarder::fromHost(Port& port, MutableBytes frame, const std::optional<flow::Flow>& flow) {
   hostFlow_ = flow ? &*flow : nullptr;
   fromPort(port, frame);
@@ -195,17 +191,13 @@ void Forwarder::fromHost(Port& port, MutableBytes frame, const std::optional<flo
 
 void Forwarder::sendOnChannel(Circuit& circuit, uint16_t channelType, Bytes payload) {
   if (!circuit.spec.channel) return;
-  const MutableBytes copy = freshBuffer().first(payload.size());
-  std::ranges::copy(payload, copy.begin());
-  const MutableBytes packet = encapsulateOnChannel(circuit, channelType, copy);
+  const MutableBytes packet = encapsulateOnChannel(circuit, channelType, freshCopy(payload));
   if (!packet.empty()) networkOutput.add(circuit, packet, NetworkOutput::noFrame);
 }
 
 void Forwarder::inject(Circuit& circuit, Bytes frame) {
   if (!circuit.port || frame.size() > longestFrame) return;
-  const MutableBytes copy = freshBuffer().first(frame.size());
-  std::copy(frame.begin(), frame.end(), copy.begin());
-  fromPort(*circuit.port, copy);
+  fromPort(*circuit.port, freshCopy(frame));
   flush();
 }
 
@@ -221,7 +213,7 @@ void Forwarder::fromPort(Port& port, MutableBytes frame) {
   const uint32_t dlci = q922::dlciOf(frame, length);
   if (q922::isLmi(dlci, length) && port.settings.lmi) {
     if (frame.size() > port.settings.maxFrame) port.counters.drop(Drop::tooLarge);
-    else if (!tables_.upcalls.pushFrame(worker_, port, nullptr, frame)) port.counters.drop(Drop::queueFull);
+    else if (!tables_.upcalls.pushFrame(worker_, port, frame)) port.counters.drop(Drop::queueFull);
     return;
   }
   if (length != port.settings.headerLength) return port.counters.drop(Drop::malformed);
@@ -239,12 +231,11 @@ void Forwarder::fromEthernet(Port& port, MutableBytes frame) {
     return port.counters.drop(Drop::unsupportedProtocol);
   if (port.settings.keepalives) [[unlikely]] {
     if (ethernet::isKeepalive(frame)) {
-      if (!tables_.upcalls.pushFrame(worker_, port, nullptr, frame)) port.counters.drop(Drop::queueFull);
+      if (!tables_.upcalls.pushFrame(worker_, port, frame)) port.counters.drop(Drop::queueFull);
       return;
     }
     if (port.settings.awaitsFrame)
-      port.settings.awaitsFrame =
-          !tables_.upcalls.pushFrame(worker_, port, nullptr, frame.first(ethernet::headerLength));
+      port.settings.awaitsFrame = !tables_.upcalls.pushFrame(worker_, port, frame.first(ethernet::headerLength));
   }
   Circuit* circuit = port.whole ? port.whole : port.circuits.find(ethernet::vlanOf(frame));
   if (circuit) [[likely]]
@@ -269,7 +260,12 @@ Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
     const auto* session = std::get_if<L2tpCarrier>(&spec.carrier);
     if (session && session->wireDlci) q922::setDlci(frame, port.settings.headerLength, *session->wireDlci);
   }
-  if (spec.vlan != 0 && spec.stripTag) frame = ethernet::popTag(frame);
+  if (spec.vlan != 0 && (spec.stripTag || circuit.interworking)) frame = ethernet::popTag(frame);
+  if (circuit.interworking) {
+    const Translated translated = translateForCarrier(circuit, frame);
+    if (translated.frame.empty()) return translated.drop;
+    frame = translated.frame;
+  }
   return circuit.bridge ? toBridge(circuit, frame) : transmit(circuit, frame);
 }
 
@@ -433,6 +429,12 @@ Drop Forwarder::fromCarrier(Circuit& circuit, MutableBytes frame) {
 
 Drop Forwarder::toPort(Circuit& circuit, MutableBytes frame) {
   if (!circuit.spec.toPort) return Drop::circuitDown;
+  if (!circuit.interworking) return writeToPort(circuit, frame);
+  const Translated translated = translateForPort(circuit, frame);
+  return translated.frame.empty() ? translated.drop : writeToPort(circuit, translated.frame);
+}
+
+Drop Forwarder::writeToPort(Circuit& circuit, MutableBytes frame) {
   const PortSettings& settings = circuit.port->settings;
   if (frame.size() > settings.maxFrame) return Drop::tooLarge;
   if (circuit.spec.dlci) {

@@ -18,11 +18,16 @@
 //   5. fromSession    checks the cookie or source and the sequence number, and removes the header. fromLabel checks
 //                     and removes the MPLS control word.
 //   6. fromCarrier    passes the frame to the circuit's port, or to its bridge if it has no port.
-//   7. toPort         checks the frame's size and that the circuit is up, and writes the local DLCI or VLAN tag.
+//   7. toPort         checks that the circuit is up. writeToPort checks the size, and writes the local DLCI or VLAN
+//   tag.
 //      PortOutput     gathers the frames and writes them to the link, or queues them for a slow line.
 //
 // A circuit that belongs to a bridge goes from step 2 or 6 to toBridge, which learns the source address and picks the
 // circuits to send on. fromBridge then continues at step 7 for a port, and at step 3 for a pseudowire.
+//
+// With interworking, step 2 ends with translateForCarrier and step 7 begins with translateForPort. Between the two the
+// frame is a bare IP packet or an Ethernet frame. A packet from a tun port gets its DLCI in routedPacket, before
+// step 1.
 //
 // A packet of the associated channel leaves step 5 for fromChannel, which notes an expected heartbeat and passes any
 // other packet to the control thread. sendOnChannel joins the frames at NetworkOutput.
@@ -63,6 +68,9 @@ class Forwarder final : private Receiver {
   void inject(Circuit& circuit, Bytes frame);
   // Sends a copy of a payload on the circuit's associated channel, at the next flush.
   void sendOnChannel(Circuit& circuit, uint16_t channelType, Bytes payload);
+  // Each sends a copy at once on a circuit with interworking, and does not translate it.
+  void sendToEquipment(Circuit& circuit, Bytes octets);
+  void sendToFarEnd(Circuit& circuit, Bytes packet);
   // Sends what the outputs have gathered, which frees the buffers of the inbox.
   void flush();
 
@@ -83,6 +91,7 @@ class Forwarder final : private Receiver {
   void stateChanged() override;
 
   void flushOutputs();
+  MutableBytes freshCopy(Bytes octets);
 
   // From a port toward the carrier.
   void fromEthernet(Port& port, MutableBytes frame);
@@ -98,6 +107,28 @@ class Forwarder final : private Receiver {
   Drop fromChannel(const Circuit& circuit, Bytes packet);
   Drop fromCarrier(Circuit& circuit, MutableBytes frame);
   Drop toPort(Circuit& circuit, MutableBytes frame);
+  Drop writeToPort(Circuit& circuit, MutableBytes frame);
+
+  // A frame in its new form. If it is empty, the frame has been dropped or has gone to the control thread.
+  struct Translated {
+    Translated(MutableBytes frame) : frame(frame) {}
+    Translated(Drop drop) : drop(drop) {}
+
+    MutableBytes frame;
+    Drop drop = Drop::none;
+  };
+
+  // Interworking. These are in interworking.cc, and `payload` is what follows the Q.922 address.
+  Translated translateForCarrier(Circuit& circuit, MutableBytes frame);
+  Translated ipFromEthernet(Circuit& circuit, MutableBytes frame);
+  Translated ipFromFrameRelay(Circuit& circuit, MutableBytes payload);
+  Translated ipFromEquipment(Circuit& circuit, Bytes frame, MutableBytes packet);
+  Translated ethernetFromFrameRelay(Circuit& circuit, MutableBytes payload);
+  Translated translateForPort(Circuit& circuit, MutableBytes octets);
+  Translated ipForPort(Circuit& circuit, MutableBytes octets);
+  void followEncapsulation(const Circuit& circuit, bool cisco, Bytes payload);
+  void showSample(const Circuit& circuit, Interworking::Sample sample, Bytes octets);
+  Drop divert(const Circuit& circuit, Upcall::Kind kind, Bytes octets);
 
   // Each keeps something for `readSightings`. They are out of line, to keep the stages short.
   [[gnu::cold]] void sample(Circuit& circuit, Bytes rest);

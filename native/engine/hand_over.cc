@@ -58,6 +58,8 @@ Subject subjectOf(Upcall::Kind kind) {
     case Upcall::Kind::circuitFrame:
     case Upcall::Kind::channelPacket:
     case Upcall::Kind::heartbeatLost:
+    case Upcall::Kind::fromEquipment:
+    case Upcall::Kind::fromFarEnd:
       return {Engine::InheritedTable::circuit, &Upcall::circuit};
   }
   __builtin_unreachable();
@@ -299,7 +301,7 @@ void Engine::restore(StateReader& state) {
   while (state.flag()) restoreBridge(state, heirsIn(InheritedTable::circuit), tables_);
 
   while (state.flag()) {
-    Upcall upcall{.kind = state.choice(Upcall::Kind::unreachable)};
+    Upcall upcall{.kind = state.choice(Upcall::Kind::fromFarEnd)};
     const Subject subject = subjectOf(upcall.kind);
     const auto row = subject.table ? heirsIn(*subject.table).read(state) : state.number<uint32_t>(0);
     upcall.channelType = state.number<uint16_t>();
@@ -362,6 +364,8 @@ std::optional<uint32_t> Engine::generationFor(const Upcall& upcall) const {
     case Upcall::Kind::sourceChanged:
       return tables_.paths[upcall.path].generation;
     case Upcall::Kind::channelPacket:
+    case Upcall::Kind::fromEquipment:
+    case Upcall::Kind::fromFarEnd:
       return tables_.circuitDetails[upcall.circuit].generation;
     case Upcall::Kind::heartbeatLost: {
       const HeartbeatSpec& spec = tables_.circuitDetails[upcall.circuit].heartbeat.spec;

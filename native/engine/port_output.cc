@@ -87,7 +87,11 @@ void PortOutput::sendRouted(Port& port, const Item& item) {
   const auto [kind, packet] = routed::read(item.frame.subspan(port.settings.headerLength));
   Drop drop = Drop::unsupportedProtocol;
   if (kind == routed::Content::Kind::arp) {
-    drop = tables_.upcalls.pushFrame(worker_, port, item.circuit, item.frame) ? Drop::none : Drop::queueFull;
+    const uint32_t row = item.circuit->row;
+    const Upcall upcall{
+        .kind = Upcall::Kind::circuitFrame, .port = port.row, .circuit = row, .generation = port.generation};
+    drop = tables_.upcalls.pushNeighbor(worker_, upcall, tables_.circuitDetails[row], item.frame) ? Drop::none
+                                                                                                  : Drop::queueFull;
   } else if (kind == routed::Content::Kind::ip) {
     const Written written = port.link->write(packet);
     drop = written.blocked ? Drop::queueFull : written.drop;

@@ -9,8 +9,10 @@
 #include "engine/counters.h"
 #include "engine/frame_queue.h"
 #include "engine/heartbeats.h"
+#include "engine/interworking.h"
 #include "engine/mac_table.h"
 #include "engine/network.h"
+#include "engine/next_hops.h"
 #include "engine/rate_limit.h"
 #include "engine/sightings.h"
 #include "engine/xdp.h"
@@ -31,6 +33,7 @@ struct PortSettings {
   bool ethernet = false;
   bool keepalives = false;
   bool awaitsFrame = false;
+  bool multipoint = false;
 };
 
 // The frames that wait for a slow line. A backlog is used under the link's write lock.
@@ -45,7 +48,8 @@ struct Port {
   Link* link = nullptr;
   PortSettings settings;
   IdMap<Circuit> circuits;
-  // The circuit that has the whole port, and the last one added, which on a tun port is the only one.
+  // The circuit that has the whole port, and the last one added, which is the only one on a tun port that is
+  // not multipoint.
   Circuit* whole = nullptr;
   Circuit* latest = nullptr;
   std::atomic<bool> backlogged{false};
@@ -59,10 +63,13 @@ struct Port {
   uint32_t generation = 0;
   // Whether this host routes packets into the link, as it does into a tun or TAP interface.
   bool fedByHost = false;
+  // Whether one of its DLCIs has joined a bridge, which only the first worker may use.
+  bool feedsBridge = false;
   TapMask taps = 0;
   Counters counters;
   SharedSightings sightings;
   Backlog backlog;
+  NextHops nextHops;
 };
 
 struct PathSpec {
@@ -135,7 +142,7 @@ struct BridgeSpec {
   bool qualified = false;
 };
 
-// Only the first worker uses a bridge, because that worker serves every Ethernet port and all of MPLS.
+// Only the first worker uses a bridge, because that worker serves all of MPLS and every port that is in a bridge.
 struct Bridge {
   struct Counts {
     uint64_t flooded = 0;
@@ -167,6 +174,7 @@ struct alignas(64) Circuit {
   // The other circuit of a local carrier.
   Circuit* switchedTo = nullptr;
   std::unique_ptr<Policer> policer;
+  std::unique_ptr<Interworking> interworking;
   CircuitSpec spec;
   TapMask portTaps = 0;
   TapMask carrierTaps = 0;
@@ -193,6 +201,8 @@ struct CircuitDetails {
   SharedSightings sightings;
   // The octets of its channel packets that wait for the control thread.
   std::atomic<size_t> upcallOctets{0};
+  // The same for its ARP and Neighbor Discovery packets, and its samples.
+  std::atomic<size_t> neighborOctets{0};
   // How often the row has been removed.
   uint32_t generation = 0;
 };

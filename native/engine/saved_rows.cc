@@ -28,7 +28,9 @@ constexpr auto columnNames = std::to_array<std::string_view>({"receivedFrames",
                                                               "unsupported-protocol",
                                                               "unknown-label",
                                                               "unknown-vlan",
-                                                              "loop"});
+                                                              "loop",
+                                                              "unresolved",
+                                                              "other-station"});
 static_assert(columnNames.size() == Counters::columns, "give the new column a name here");
 
 constexpr std::array sightedNumbers{&Sightings::dlci, &Sightings::vlan, &Sightings::sessionId, &Sightings::label};

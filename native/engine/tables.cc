@@ -91,6 +91,13 @@ void Tables::setCircuit(uint32_t row, const CircuitSpec& spec, const std::option
   else circuit.port->whole = &circuit;
 }
 
+void Tables::setInterworking(uint32_t row, const std::optional<InterworkingSpec>& spec) {
+  std::unique_ptr<Interworking>& state = circuits[row].interworking;
+  if (!spec) state.reset();
+  else if (state) state->change(*spec);
+  else state = std::make_unique<Interworking>(*spec);
+}
+
 // Points the circuit at its carrier's row, and enters it under the session ID or label on which it receives.
 void Tables::attachCarrier(Circuit& circuit) {
   circuit.path = nullptr;
@@ -155,6 +162,7 @@ void Tables::removeCircuit(uint32_t row) {
   circuit.path = nullptr;
   circuit.switchedTo = nullptr;
   circuit.policer.reset();
+  circuit.interworking.reset();
   circuit.spec = {};
   circuit.portTaps = circuit.carrierTaps = 0;
   circuit.counters.clear();

@@ -29,6 +29,7 @@ struct Tables {
   void setPath(Path& path, const PathSpec& spec, const std::optional<XdpRoute>& xdpRoute);
   void removePath(Path& path);
   void setCircuit(uint32_t row, const CircuitSpec& spec, const std::optional<Contract>& contract);
+  void setInterworking(uint32_t row, const std::optional<InterworkingSpec>& spec);
   void removeCircuit(uint32_t row);
   void setHeartbeat(uint32_t row, const HeartbeatSpec& spec);
   void setBridge(uint32_t row, const BridgeSpec& spec);

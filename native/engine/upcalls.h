@@ -17,7 +17,9 @@ struct Upcall {
     channelPacket,
     heartbeatLost,
     sourceChanged,
-    unreachable
+    unreachable,
+    fromEquipment,
+    fromFarEnd
   } kind = Kind::control;
   // Of a channel packet.
   uint16_t channelType = 0;
@@ -34,8 +36,8 @@ struct Upcall {
   std::atomic<size_t>* charged = nullptr;
 };
 
-// Known peers, strangers, ports, associated channels and notices each have a queue, and each sender a share of it, so
-// that a flood crowds out only itself.
+// Known peers, strangers, ports, associated channels, address resolution and notices each have a queue, and each
+// sender a share of it, so that a flood crowds out only itself.
 class Upcalls {
  public:
   Upcalls(size_t workers, std::function<void()> wake) : wake_(std::move(wake)) {
@@ -50,15 +52,19 @@ class Upcalls {
     return push(worker, knownPeer ? peers : strangers, upcall, message, addressed ? 384 << 10 : 4 << 10);
   }
 
-  bool pushFrame(size_t worker, Port& port, const Circuit* circuit, Bytes frame) {
-    const auto kind = circuit ? Upcall::Kind::circuitFrame : Upcall::Kind::portFrame;
-    const Upcall upcall{.kind = kind,
+  bool pushFrame(size_t worker, Port& port, Bytes frame) {
+    const Upcall upcall{.kind = Upcall::Kind::portFrame,
                         .port = port.row,
-                        .circuit = circuit ? circuit->row : 0,
                         .generation = port.generation,
                         .charged = &port.upcallOctets};
     // Room for an asynchronous status of each PVC on a port with two-octet addresses.
     return push(worker, ports, upcall, frame, 96 << 10);
+  }
+
+  // ARP, Inverse ARP, Neighbor Discovery, or a sample from which addresses are learned.
+  bool pushNeighbor(size_t worker, Upcall upcall, CircuitDetails& circuit, Bytes octets) {
+    upcall.charged = &circuit.neighborOctets;
+    return push(worker, neighbors, upcall, octets, 8 << 10);
   }
 
   // A channel packet, or the loss of a heartbeat. They share a queue, so that they stay in order.
@@ -116,7 +122,7 @@ class Upcalls {
   }
 
  private:
-  enum Queue : uint8_t { peers, ports, channels, notices, strangers, queues };
+  enum Queue : uint8_t { peers, ports, channels, neighbors, notices, strangers, queues };
 
   bool push(size_t worker, Queue queue, const Upcall& upcall, Bytes bytes, size_t share) {
     const size_t cost = ByteRing<Upcall>::footprint(bytes.size());

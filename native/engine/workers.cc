@@ -110,9 +110,19 @@ void Workers::proceed() {
   for (size_t index = 1; index < count(); index++) eventfd_write(*workers_[index].wakeUp, 1);
 }
 
-void Workers::attach(Port& port) {
-  port.link->attach(*workers_[port.settings.ethernet ? 0 : port.row % count()].poller,
-                    portToken + 2 * uint64_t{port.row});
+void Workers::attach(Port& port) { port.link->attach(*workerOf(port).poller, portToken + 2 * uint64_t{port.row}); }
+
+void Workers::moveToFirst(Port& port) {
+  const bool moves = port.link && !port.link->broken() && &workerOf(port) != &workers_[0];
+  port.feedsBridge = true;
+  if (!moves) return;
+  port.link->detach();
+  attach(port);
+  if (port.backlogged) port.link->watchWritable(true);
+}
+
+Workers::Worker& Workers::workerOf(const Port& port) {
+  return workers_[port.settings.ethernet || port.feedsBridge ? 0 : port.row % count()];
 }
 
 void Workers::watchListeners(int operation) {
@@ -176,7 +186,9 @@ void Workers::serve(Worker& worker, const epoll_event& event) {
     return;
   }
   Port& port = tables_.ports[index / 2];
-  if (port.link && !port.link->broken()) worker.forwarder.serve(port, index % 2, event.events);
+  // The port may have moved to the first worker since the event was read.
+  if (port.link && !port.link->broken() && &workerOf(port) == &worker)
+    worker.forwarder.serve(port, index % 2, event.events);
 }
 
 template <typename Action>

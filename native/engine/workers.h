@@ -35,6 +35,8 @@ class Workers {
   void halt();
   void proceed();
   void attach(Port& port);
+  // For a command: has the first worker serve the port from now on.
+  void moveToFirst(Port& port);
   void watchListeners(int operation);
 
  private:
@@ -53,6 +55,7 @@ class Workers {
 
   void enqueue(Command command, bool urgent);
   void wake(std::unique_lock<std::mutex>& lock);
+  Worker& workerOf(const Port& port);
   void run(size_t index);
   // Returns how many events it has written to `events`.
   size_t await(size_t index, std::span<epoll_event> events, bool soon);

@@ -3,7 +3,7 @@
 
 #include <cstring>
 
-#include "base/bytes.h"
+#include "base/address.h"
 
 namespace framewire::ethernet {
 
@@ -27,6 +27,14 @@ inline uint32_t vlanOf(Bytes frame) { return tagged(frame) ? load16(&frame[heade
 inline uint64_t addressAt(const uint8_t* at) { return uint64_t{load16(at)} << 32 | load32(at + 2); }
 
 inline bool isGroup(uint64_t address) { return (address >> 40 & 1) != 0; }
+
+inline MutableBytes addHeader(MutableBytes payload, const MacAddress& destination, const MacAddress& source,
+                              uint16_t type) {
+  const MutableBytes frame = prepend(push16(payload, type), addressesLength);
+  std::memcpy(frame.data(), destination.data(), destination.size());
+  std::memcpy(&frame[destination.size()], source.data(), source.size());
+  return frame;
+}
 
 inline MutableBytes pushTag(MutableBytes frame, uint16_t type, uint32_t control) {
   const MutableBytes longer = prepend(frame, tagLength);

@@ -5,6 +5,7 @@
 
 #include "base/address.h"
 #include "frames/ethernet.h"
+#include "frames/ip.h"
 #include "frames/routed.h"
 
 namespace framewire::flow {
@@ -18,8 +19,8 @@ struct Flow {
 
 // Nothing for a packet that is malformed, or that is a fragment other than the first.
 inline std::optional<Flow> ofPacket(Bytes packet) {
-  constexpr size_t ipv4Header = 20;
-  constexpr size_t ipv6Header = 40;
+  using ip::ipv4Header;
+  using ip::ipv6Header;
   constexpr size_t fragmentHeader = 8;
   Flow flow;
   size_t length = 0;

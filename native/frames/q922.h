@@ -37,4 +37,12 @@ inline void setDlci(MutableBytes frame, size_t length, uint32_t dlci) {
 
 inline bool isLmi(uint32_t dlci, size_t length) { return dlci == 0 || (dlci == 1023 && length == 2); }
 
+// Puts an address before a payload, with C/R, FECN, BECN and DE clear.
+inline MutableBytes addAddress(MutableBytes payload, size_t length, uint32_t dlci) {
+  const MutableBytes frame = prepend(payload, length);
+  frame[0] = frame[1] = 0;
+  setDlci(frame, length, dlci);
+  return frame;
+}
+
 }  // namespace framewire::q922

@@ -33,6 +33,9 @@ inline Content read(Bytes payload) {
   return (v4 || v6) && packet[0] >> 4 == (v4 ? 4 : 6) ? Content{Content::Kind::ip, packet} : Content{};
 }
 
+// Of a payload that holds IP. RFC 2427's forms all start with the control octet 03.
+inline bool isCisco(Bytes payload) { return payload[0] != snap[0]; }
+
 // The two octets that go before an IP packet.
 inline uint16_t protocolFor(Bytes packet, bool cisco) {
   const bool v6 = packet[0] >> 4 == 6;

@@ -18,6 +18,8 @@ export const dropReasons = [
   'unknown-label',
   'unknown-vlan',
   'loop',
+  'unresolved',
+  'other-station',
 ] as const;
 export type DropReason = (typeof dropReasons)[number];
 

@@ -11,6 +11,7 @@
  */
 import type { Endpoint } from '../wire/address.js';
 import type { Counters, CounterTable } from './counters.js';
+import type { Interworking, NextHopTarget } from './interworking.js';
 
 export interface StreamFraming {
   /** `octet`: RFC 1662 section 4. `bit`: HDLC bit stuffing, least significant bit first. */
@@ -47,7 +48,7 @@ export type Link =
   /** Serves one connection at a time; a new one replaces the old. With `remote`, only that address may connect. */
   | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming)
   | ({ kind: 'tcp-connect'; remote: Endpoint } & StreamFraming)
-  /** Has one circuit. It sends in `encapsulation` and accepts either kind. */
+  /** Has one circuit, unless the port is `multipoint`. It sends in `encapsulation` and accepts either kind. */
   | ({ kind: 'tun'; encapsulation: 'ietf' | 'cisco' } & OwnInterface);
 
 export interface PortSettings {
@@ -68,6 +69,8 @@ export interface PortSettings {
   keepalives: boolean;
   /** With `keepalives`: the Ethernet header of the next frame that is not a keepalive also goes to `portFrame`, once. */
   awaitsFrame: boolean;
+  /** Whether a `tun` port has many circuits, among which `setNextHop` chooses. */
+  multipoint?: boolean;
 }
 
 export type LinkFault =
@@ -208,6 +211,8 @@ export interface Circuit {
   toCarrier: boolean;
   toPort: boolean;
   contract?: Contract | undefined;
+  /** Translates between the port's frames and those of the carrier or bridge. A VLAN's tag is then always taken off. */
+  interworking?: Interworking | undefined;
   /**
    * Whether the associated channel is on. It needs the L2TP sublayer (RFC 5085 6.1) or the MPLS control word (RFC 4385
    * section 5). Its packets pass whatever `toCarrier` and `toPort` say, use no sequence number, and are not counted as
@@ -266,6 +271,9 @@ export interface DataplaneEvents {
   portFrame(port: number, frame: Buffer): void;
   /** A frame for a `tun` port that is Inverse ARP rather than IP. */
   circuitFrame(circuit: number, frame: Buffer): void;
+  /** What a circuit with interworking hands up from its port, and from its carrier. See interworking.ts. */
+  fromEquipment?(circuit: number, frame: Buffer): void;
+  fromFarEnd?(circuit: number, packet: Buffer): void;
   /** The link's fault has changed; undefined means that it works. The latest state is always delivered. */
   portState(port: number, fault: Fault | undefined): void;
   /** A packet of the associated channel that is not the expected heartbeat. Over Ethernet it may end in padding. */
@@ -390,6 +398,12 @@ export interface Dataplane extends HandingOver {
   removePort(port: number, keepInterface?: boolean): void;
   /** Sets the carrier of a `tun` port's interface, which starts without one. */
   setPortRunning(port: number, up: boolean): void;
+  /**
+   * Sets or removes a prefix, written `198.51.100.0/24`, in the table of a multipoint `tun` port. The longest prefix that
+   * holds a packet's destination decides, and without one the packet is dropped as `unresolved`. Multicast and
+   * 255.255.255.255 always go to every circuit that has `toCarrier`. The table ends with the port, and is not handed over.
+   */
+  setNextHop(port: number, prefix: string, target: NextHopTarget | undefined): void;
 
   /** Adds or changes a path. Its counters last until it is removed. If `xdp` cannot be used, returns why. */
   setPath(row: number, path: Path): Fault | undefined;
@@ -421,6 +435,12 @@ export interface Dataplane extends HandingOver {
   sendToPort(port: number, frame: Buffer): void;
   /** Forwards a frame as if the circuit's port had received it. */
   sendToCarrier(circuit: number, frame: Buffer): void;
+  /**
+   * For a circuit with interworking. The first sends a frame on the port, and adds only the DLCI or VLAN tag. The second
+   * sends a bare IP packet on the carrier. Each does nothing while frames do not pass in its direction.
+   */
+  sendToEquipment(circuit: number, frame: Buffer): void;
+  sendToFarEnd(circuit: number, packet: Buffer): void;
   /**
    * Sends a packet on the circuit's associated channel, in the way that its frames go. It does nothing while the channel
    * is off or the carrier cannot transmit. If the packet cannot be sent, the path's row counts the drop.

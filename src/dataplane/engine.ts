@@ -9,6 +9,7 @@ export type EngineEvent =
   | { kind: 'portFrame' | 'circuitFrame'; row: number; frame: Buffer }
   | { kind: 'portState'; row: number; fault: Fault | undefined }
   | { kind: 'channelPacket'; row: number; generation: number; channelType: number; payload: Buffer }
+  | { kind: 'fromEquipment' | 'fromFarEnd'; row: number; generation: number; frame: Buffer }
   | { kind: 'heartbeatLost'; row: number; generation: number }
   | { kind: 'sourceChanged'; row: number; generation: number; source: Endpoint; destination: Endpoint }
   | { kind: 'unreachable'; transport: Transport; destination: Endpoint };

@@ -24,6 +24,10 @@ function deliver(
     case 'channelPacket':
       if (event.generation !== current.circuits.of(event.row)) return;
       return events.channelPacket?.(event.row, event.channelType, event.payload);
+    case 'fromEquipment':
+    case 'fromFarEnd':
+      if (event.generation !== current.circuits.of(event.row)) return;
+      return events[event.kind]?.(event.row, event.frame);
     case 'heartbeatLost':
       if (event.generation !== current.heartbeats.of(event.row)) return;
       return events.heartbeatLost?.(event.row);
@@ -72,6 +76,10 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
     setCircuit(row, circuit) {
       hold();
       engine.setCircuit(row, circuit);
+    },
+    setNextHop(port, prefix, target) {
+      hold();
+      engine.setNextHop(port, prefix, target);
     },
     removePath(row) {
       engine.removePath(row);

@@ -137,13 +137,13 @@ TEST_CASE("a flood from one sender leaves room in the queues for every other") {
     upcalls.pushControl(0, from("192.0.2.2"), call, true);
     upcalls.pushControl(0, from("198.51." + std::to_string(count % 256) + "." + std::to_string(count / 256 % 256)),
                         hello, false);
-    upcalls.pushFrame(0, noisy, nullptr, hello);
+    upcalls.pushFrame(0, noisy, hello);
   }
   CHECK_FALSE(upcalls.pushControl(0, from("192.0.2.2"), call, true));
-  CHECK_FALSE(upcalls.pushFrame(0, noisy, nullptr, hello));
+  CHECK_FALSE(upcalls.pushFrame(0, noisy, hello));
   CHECK(upcalls.pushControl(0, from("192.0.2.2"), hello, true));
   CHECK(upcalls.pushControl(0, from("192.0.2.3"), call, true));
-  CHECK(upcalls.pushFrame(0, rig.addPort(1, {}), nullptr, hello));
+  CHECK(upcalls.pushFrame(0, rig.addPort(1, {}), hello));
 }
 
 TEST_CASE("a backlog keeps its order and its bound through a change of settings, with LMI first") {

@@ -5,6 +5,7 @@
 import { bridgeCases } from './bridges.js';
 import { channelCases } from './channel.js';
 import { handOverCases } from './hand-over.js';
+import { interworkingCases } from './interworking.js';
 import { l2tpCases } from './l2tp.js';
 import { mplsCases } from './mpls.js';
 import { portCases } from './ports.js';
@@ -19,6 +20,7 @@ const cases = {
   ...channelCases,
   ...sightingCases,
   ...bridgeCases,
+  ...interworkingCases,
   ...socketCases,
   ...handOverCases,
 };

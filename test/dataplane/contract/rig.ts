@@ -205,6 +205,8 @@ export class Rig {
         events.push(['control', { transport, source, destination }, message.toString('hex')]),
       portFrame: (row, frame) => events.push(['portFrame', row, frame.toString('hex')]),
       circuitFrame: (row, frame) => events.push(['circuitFrame', row, frame.toString('hex')]),
+      fromEquipment: (row, frame) => events.push(['fromEquipment', row, frame.toString('hex')]),
+      fromFarEnd: (row, packet) => events.push(['fromFarEnd', row, packet.toString('hex')]),
       portState: (row, fault) => events.push(['portState', row, fault?.reason]),
       channelPacket: (row, type, payload) => events.push(['channelPacket', row, type, payload.toString('hex')]),
       heartbeatLost: (row) => events.push(['heartbeatLost', row]),

@@ -14,6 +14,7 @@ import { EventQueue, type QueuedEvent } from './event-queue.js';
 import { Forwarder } from './forwarder.js';
 import { type Inheritance, restoreState, saveState } from './hand-over.js';
 import { HeartbeatRunner } from './heartbeat.js';
+import { Translator } from './interworking.js';
 import { type Arrival, openLink } from './links.js';
 import { Listeners } from './listeners.js';
 import { Policer } from './policer.js';
@@ -169,6 +170,10 @@ export class SimulatedDataplane implements contract.Dataplane {
     must(this.port(row).link.kind === 'tun', `port ${row} is not a tun port`);
   }
 
+  setNextHop(row: number): void {
+    must(this.port(row).link.kind === 'tun', `port ${row} is not a tun port`);
+  }
+
   setPath(row: number, path: contract.Path): contract.Fault | undefined {
     this.live.paths.set(row, { ...path });
     return path.xdp && this.started
@@ -208,6 +213,8 @@ export class SimulatedDataplane implements contract.Dataplane {
     if (idOf(spec, 'transmit') !== idOf(before, 'transmit')) circuit.numbered = 0;
     if (!isDeepStrictEqual(spec.contract, before.contract))
       circuit.policer = spec.contract && new Policer(spec.contract);
+    if (spec.interworking) (circuit.translator ??= new Translator(spec.interworking)).change(spec.interworking);
+    else circuit.translator = undefined;
     if (bridge !== circuit.bridge || !spec.toCarrier || !spec.toPort) circuit.bridge?.forget(circuit);
     if (bridge !== circuit.bridge) circuit.bridge?.members.delete(circuit);
     bridge?.members.add(circuit);
@@ -268,6 +275,14 @@ export class SimulatedDataplane implements contract.Dataplane {
     // The frame may cause an event, and no handler may run inside this call.
     const inject = () => this.tables.ports.get(port.row) === port && this.forwarder.fromPort(port, frame);
     if (this.phase !== 'filling') this.host.network.later(0, () => this.send(inject));
+  }
+
+  sendToEquipment(row: number, frame: Buffer): void {
+    this.sendSoon(row, (circuit) => this.forwarder.sendToEquipment(circuit, frame));
+  }
+
+  sendToFarEnd(row: number, packet: Buffer): void {
+    this.sendSoon(row, (circuit) => this.forwarder.sendToFarEnd(circuit, packet));
   }
 
   sendOnChannel(row: number, channelType: number, payload: Buffer): void {
@@ -397,6 +412,13 @@ export class SimulatedDataplane implements contract.Dataplane {
   private send(action: () => void): void {
     if (this.forwarding) action();
     else if (this.phase !== 'filling') this.unsent.push(action);
+  }
+
+  /** For what may cause an event, since no handler may run inside a call. */
+  private sendSoon(row: number, action: (circuit: CircuitRow) => void): void {
+    const circuit = this.circuit(row);
+    const run = () => !this.closed && this.tables.circuits.get(row) === circuit && action(circuit);
+    if (this.phase !== 'filling') this.host.network.later(0, () => this.send(run));
   }
 
   private sendUnsent(): void {

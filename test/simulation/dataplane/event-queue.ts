@@ -11,6 +11,8 @@ export const tableOfEvent: Record<keyof DataplaneEvents, InheritedTable | undefi
   portState: 'port',
   sourceChanged: 'path',
   circuitFrame: 'circuit',
+  fromEquipment: 'circuit',
+  fromFarEnd: 'circuit',
   channelPacket: 'circuit',
   heartbeatLost: 'circuit',
 };

@@ -19,6 +19,7 @@ import type { Timers } from '../../../src/time/timers.js';
 import type { Packet } from '../packet.js';
 import * as headers from './encapsulation.js';
 import * as frames from './frames.js';
+import type { Translated } from './interworking.js';
 import type { Listeners } from './listeners.js';
 import { RateLimit } from './rate-limit.js';
 import type { CircuitRow, PortRow, Tables } from './tables.js';
@@ -31,6 +32,10 @@ const sampleLength = 32;
 const sampleInterval = 1000;
 /** What is left of the shortest Ethernet payload after one label and the channel's header. */
 const paddedChannelPayload = 46 - 8;
+
+/** `writeToPort` fills in the DLCI. */
+const withAddress = ({ settings }: PortRow, payload: Buffer) =>
+  Buffer.concat([Buffer.alloc(settings.headerLength - 1), Buffer.of(1), payload]);
 
 export class Forwarder {
   private readonly sourceChanges = new RateLimit<number>();
@@ -73,6 +78,16 @@ export class Forwarder {
     const drop = this.listeners.send(path, 'data', packet, circuit.row);
     if (drop) this.tables.countersOfPath(carrier.path).add(drop);
     else this.tapCarrier(circuit, carrier.path, 'sent', packet);
+  }
+
+  sendToEquipment(circuit: CircuitRow, frame: Buffer): void {
+    const { port, translator, spec } = circuit;
+    if (!port || !translator || !spec.toPort) return;
+    circuit.counters.count(this.writeToPort(circuit, port, port.settings.ethernet ? frame : withAddress(port, frame)));
+  }
+
+  sendToFarEnd(circuit: CircuitRow, packet: Buffer): void {
+    if (circuit.translator && circuit.spec.toCarrier) circuit.counters.count(this.transmit(circuit, packet));
   }
 
   private fromSerial({ row, settings, circuits, sightings }: PortRow, frame: Buffer): Drop {
@@ -124,8 +139,25 @@ export class Forwarder {
         circuit.counters.add('markedDiscardEligible');
       }
     }
-    if (vlan && stripTag) frame = frames.popTag(frame);
-    return circuit.bridge ? this.toBridge(circuit, frame) : this.transmit(circuit, frame);
+    const { translator } = circuit;
+    if (vlan && (stripTag || translator)) frame = frames.popTag(frame);
+    const onward = (sent: Buffer) => (circuit.bridge ? this.toBridge(circuit, sent) : this.transmit(circuit, sent));
+    if (!translator) return onward(frame);
+    const translated = circuit.port!.settings.ethernet
+      ? translator.fromEthernet(frame, this.timers.now)
+      : translator.fromFrameRelay(frame.subarray(headerLength), this.timers.now);
+    return this.afterTranslation(translated, onward, (each) => this.events.fromEquipment?.(circuit.row, each));
+  }
+
+  /** The handler runs last, because in the addon it runs only after the frame has been forwarded. */
+  private afterTranslation(
+    { frame, drop, handedUp = [] }: Translated,
+    onward: (frame: Buffer) => Drop,
+    handUp: (frame: Buffer) => void,
+  ): Drop {
+    const outcome = frame ? onward(frame) : drop;
+    for (const each of handedUp) handUp(each);
+    return outcome;
   }
 
   private transmit(circuit: CircuitRow, frame: Buffer): Drop {
@@ -267,9 +299,19 @@ export class Forwarder {
   }
 
   private toPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
-    const { dlci, vlan, stripTag, toPort } = circuit.spec;
+    if (!circuit.spec.toPort) return 'circuit-down';
+    if (!circuit.translator) return this.writeToPort(circuit, port, frame);
+    const { ethernet } = port.settings;
+    return this.afterTranslation(
+      circuit.translator.toPort(frame, ethernet, this.timers.now),
+      (sent) => this.writeToPort(circuit, port, ethernet ? sent : withAddress(port, sent)),
+      (each) => this.events.fromFarEnd?.(circuit.row, each),
+    );
+  }
+
+  private writeToPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
+    const { dlci, vlan, stripTag } = circuit.spec;
     const { maxFrame, headerLength, ethernet, keepalives } = port.settings;
-    if (!toPort) return 'circuit-down';
     if (frame.length > maxFrame) return 'too-large';
     if (dlci !== undefined) {
       if (frames.addressLength(frame) !== headerLength) return 'malformed';

@@ -12,6 +12,7 @@ import type {
 } from '../../../src/dataplane/dataplane.js';
 import type { LearningBridge } from './bridge.js';
 import type { HeartbeatRunner } from './heartbeat.js';
+import type { Translator } from './interworking.js';
 import type { OpenLink } from './links.js';
 import type { Policer } from './policer.js';
 import { SequenceCheck } from './sequence.js';
@@ -59,6 +60,7 @@ export class CircuitRow {
   port: PortRow | undefined;
   bridge: LearningBridge | undefined;
   policer: Policer | undefined;
+  translator: Translator | undefined;
   sequenceCheck = new SequenceCheck();
   /** How many numbered packets have been sent. */
   numbered = 0;
