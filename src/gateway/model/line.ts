@@ -31,6 +31,11 @@ export interface Line {
   readonly blocked?: boolean;
   /** Whether the data plane is to hand up the header of the next ordinary frame. */
   readonly awaitsFrame?: boolean;
+  /**
+   * For a `tun` port: the addresses that its interface has now, written `192.0.2.1/30` or `fe80::1/64`. A change makes
+   * a new array and refreshes the port's circuits.
+   */
+  readonly addresses?: readonly string[];
   /** Runs once when the port opens, and again after each change in place. */
   configure(config: PortConfig): void;
   /** The equipment may not have noticed that the port was closed. This follows the first `configure`. */
@@ -44,6 +49,8 @@ export interface Line {
   circuitFault?(circuit: Attachment): Down<'pseudowire'> | undefined;
   /** Tells the equipment whether the rest of a circuit's way is open. */
   reportFarEnd?(circuit: Attachment, active: boolean): void;
+  /** Tells a hub all the addresses, without prefix lengths, that mediation knows of the router beyond a circuit. */
+  learn?(circuit: Attachment, addresses: readonly string[]): void;
   removeCircuit?(circuit: Attachment): void;
   save?(): LineState;
   /** Replaces the line's state. Sends nothing, and does not call the {@link LineOwner}. */
