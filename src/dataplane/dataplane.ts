@@ -101,6 +101,16 @@ export interface Listener {
   interface?: number;
 }
 
+/**
+ * What becomes of a frame that holds IP and does not fit into one packet of its path.
+ *
+ * - `fragment`: the packet that carries the frame is sent in fragments.
+ * - `advise`: the same, and the sender of a TCP segment that must not be fragmented also gets ICMP "too big".
+ * - `avoid`: the IP packet inside the frame is fragmented if it allows that. Otherwise it is dropped as `too-large`, and
+ *   its sender gets ICMP "too big". A frame that neither can help is still sent in fragments, where those are allowed.
+ */
+export type Oversize = 'fragment' | 'advise' | 'avoid';
+
 /** How packets are sent to one peer. */
 export interface Path {
   transport: Transport;
@@ -112,11 +122,15 @@ export interface Path {
   remote: Endpoint;
   /** The whole TOS or traffic class octet. */
   tos: number;
+  /** Whether a frame that holds IP gives its DSCP to the packet that carries it. Other packets have `tos`. */
+  reflectTos?: boolean | undefined;
   ttl: number;
   /** Whether a packet beyond the path MTU is dropped as `too-large`, and IPv4 has DF set. Otherwise it is fragmented. */
   dontFragment: boolean;
   /** The largest IP packet to send, if that is less than the kernel's path MTU. 0 leaves the limit to the kernel. */
   mtu: number;
+  /** The default is `fragment`. With `dontFragment`, and for `mpls-ethernet`, it is always `avoid`. */
+  oversize?: Oversize | undefined;
   /** For `mpls-ethernet`: the interface's index, the next hop's MAC address, and the label toward it, if any. */
   interface?: number;
   nextHop?: Buffer;
@@ -214,6 +228,11 @@ export interface Circuit {
   /** Translates between the port's frames and those of the carrier or bridge. A VLAN's tag is then always taken off. */
   interworking?: Interworking | undefined;
   /**
+   * Lowers the MSS option of TCP SYN segments in both directions, to this figure or, with `auto`, to what fits into one
+   * packet of the carrier's path and into the port. In a bridge, set it on the pseudowires and on the ports.
+   */
+  clampMss?: number | 'auto' | undefined;
+  /**
    * Whether the associated channel is on. It needs the L2TP sublayer (RFC 5085 6.1) or the MPLS control word (RFC 4385
    * section 5). Its packets pass whatever `toCarrier` and `toPort` say, use no sequence number, and are not counted as
    * frames. They never reach the equipment: while the channel is off, they are dropped as `unsupported-protocol`.
@@ -285,6 +304,8 @@ export interface DataplaneEvents {
    * had the session's cookie, if the session has one. This comes at most twice a second, and the path is not changed.
    */
   sourceChanged?(path: number, source: Endpoint, destination: Endpoint): void;
+  /** A frame did not fit into one packet of the path, whatever then became of it. At most twice a second for each. */
+  oversize?(path: number): void;
   /** ICMP says that `destination` does not serve the protocol or the UDP port. At most twice a second for each. */
   unreachable?(transport: Transport, destination: Endpoint): void;
 }
