@@ -22,12 +22,16 @@ export interface PortConfig {
   queue: number;
   lmi: EntrySettings<'ports'>['lmi'];
   vlanhello: EntrySettings<'ports'>['vlanhello'];
+  /** Present on a `tun` port that ends many PVCs. `map` gives the DLCI of each static next hop, by canonical address. */
+  multipoint: { map: Map<string, number> } | undefined;
 }
 
 export interface PeerConfig extends Omit<EntrySettings<'peers'>, 'secretFile' | 'secondSecretFile' | 'dscp' | 'tos'> {
   /** The shared secrets, in hexadecimal. They must never appear in a log, a message or the API. */
   secrets: string[];
   tos: number;
+  /** Whether a data packet takes the DSCP of the IP packet in its frame. `tos` then applies to other frames. */
+  reflectTos: boolean;
   /** False when every pseudowire of the peer is static and no control connection was asked for. */
   signalled: boolean;
 }
@@ -63,6 +67,14 @@ export interface BfdConfig {
   multiplier: number;
 }
 
+export interface InterworkingConfig {
+  kind: 'ip' | 'ethernet';
+  /** How frames are sent on a DLCI. `auto` starts with `ietf` and follows the router. */
+  encapsulation: 'auto' | 'ietf' | 'cisco';
+  /** With `ip`: canonical IPv4 and IPv6 addresses. With local switching, `remote` is the router at the other circuit. */
+  routers?: { local: string[]; localMac?: string; remote: string[] };
+}
+
 export interface PseudowireConfig extends CircuitConfig {
   carrier: CarrierConfig;
   /** `revert` is how long the primary must work before frames go back to it. It is Infinity for never. */
@@ -73,6 +85,10 @@ export interface PseudowireConfig extends CircuitConfig {
   wireDlci: number | undefined;
   contract: Contract | undefined;
   stripTag: boolean;
+  /** With local switching, `ip` applies to both circuits, and `ethernet` to the one that is a DLCI. */
+  interworking?: InterworkingConfig;
+  /** The highest MSS that a TCP SYN may carry. `auto` is what fits the path. */
+  clampMss?: number | 'auto';
 }
 
 export interface NeighborConfig extends Omit<NonNullable<SectionSettings<'bgp'>>['neighbors'][string], 'secretFile'> {
@@ -84,10 +100,15 @@ export interface NeighborConfig extends Omit<NonNullable<SectionSettings<'bgp'>>
   secret: string | undefined;
 }
 
+export interface SiteCircuitConfig extends CircuitConfig {
+  /** Present exactly if the circuit is a DLCI. Its kind is `ethernet`. */
+  interworking?: InterworkingConfig;
+}
+
 export interface SiteConfig {
   veId: number;
   delegateLearning: boolean;
-  circuits: Omit<CircuitConfig, 'dlci'>[];
+  circuits: SiteCircuitConfig[];
 }
 
 export interface VplsConfig extends Omit<EntrySettings<'vpls'>, 'veId' | 'ports' | 'sites' | 'delegateLearning'> {

@@ -34,6 +34,9 @@ const differing = <T extends object>(before: T, after: T) =>
     (key) => !isDeepStrictEqual(before[key as keyof T], after[key as keyof T]),
   ) as (keyof T & string)[];
 
+/** The setting in the file from which a field comes. */
+const settingName = (field: string) => (field === 'reflectTos' ? 'tos' : kebab(field));
+
 /** A change elsewhere that reaches an entry whose own settings may be the same. It interrupts, unless a backup prevents that. */
 interface Consequence {
   /** Such as `port serial0` or `router-id`. */
@@ -72,7 +75,7 @@ function* compare<T extends object>(
     if (keys.length === 0 && !consequence) return;
     const restart = consequence?.action === 'restart' || rules.restarts(keys, old, entry);
     const interrupts = restart || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
-    const because = [...keys.map(kebab), ...(consequence ? [consequence.of] : [])];
+    const because = [...new Set(keys.map(settingName)), ...(consequence ? [consequence.of] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
   });
   return changes;
@@ -80,9 +83,12 @@ function* compare<T extends object>(
 
 const portRules: Rules<PortConfig> = {
   restarts: (keys, before, after) =>
-    keys.includes('headerLength') || (keys.includes('link') && !sameOwnInterface(before.link, after.link)),
-  interrupts: ({ lmi: before }, { lmi: after }) =>
-    after.type !== 'none' && (before.type !== after.type || before.role !== after.role),
+    keys.includes('headerLength') ||
+    !before.multipoint !== !after.multipoint ||
+    (keys.includes('link') && !sameOwnInterface(before.link, after.link)),
+  interrupts: (before, after) =>
+    (after.lmi.type !== 'none' && (before.lmi.type !== after.lmi.type || before.lmi.role !== after.lmi.role)) ||
+    [...(before.multipoint?.map ?? [])].some(([nextHop, dlci]) => after.multipoint?.map.get(nextHop) !== dlci),
 };
 
 const identityKeys: (keyof PeerConfig)[] = [
@@ -118,9 +124,11 @@ const vplsRules: Rules<VplsConfig> = {
   restarts: () => false,
   interrupts(before, after) {
     const members = ({ sites }: VplsConfig) =>
-      sites.flatMap(({ veId, circuits }) => circuits.map((each) => JSON.stringify([veId, each])));
+      sites.flatMap(({ veId, circuits }) =>
+        circuits.map(({ port, dlci, vlan }) => JSON.stringify([veId, port, dlci, vlan])),
+      );
     const kept = new Set(members(after));
-    const harmless = ['ageing', 'macLimit', 'learning', 'sites'];
+    const harmless = ['ageing', 'macLimit', 'learning', 'sites', 'clampMss'];
     return (
       differing(before, after).some((key) => !harmless.includes(key)) || members(before).some((each) => !kept.has(each))
     );
@@ -152,7 +160,9 @@ function* pseudowireChanges(
     rolesOf(old).filter((role) => roleAfterReload(role, old, now, restarts));
   const changes = yield* compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
     restarts: (keys, old, now) =>
-      keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan') || keptLegs(old, now).length === 0,
+      keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan') ||
+      old.interworking?.kind !== now.interworking?.kind ||
+      keptLegs(old, now).length === 0,
     consequence(_, old) {
       if (restarted.size === 0) return undefined;
       const farEnds = carriersOf(old).map((each) =>

@@ -50,11 +50,12 @@ const { active, standby } = circuitStatusBits;
 /** How long the peer has to take the next step of the handshake. */
 const setupTimeout = 120_000;
 
-/** The CDN results for a circuit that is deleted or stays inactive. RFC 4719 defines none for Ethernet. */
-const ethernetResults = { deleted: disconnectResults.administrative, inactive: disconnectResults.administrative };
+/** The CDN results for a circuit that is deleted or stays inactive. None are defined for Ethernet or IP. */
+const generalResults = { deleted: disconnectResults.administrative, inactive: disconnectResults.administrative };
 const resultsByType = {
-  ethernet: ethernetResults,
-  'ethernet-vlan': ethernetResults,
+  ethernet: generalResults,
+  'ethernet-vlan': generalResults,
+  ip: generalResults,
   'frame-relay': { deleted: disconnectResults.pvcDeleted, inactive: disconnectResults.pvcInactive },
   hdlc: { deleted: disconnectResults.linkDeleted, inactive: disconnectResults.linkInactive },
 };

@@ -26,6 +26,7 @@ export interface FarEnd extends Pick<Entry, 'id' | 'static'> {
 }
 
 function circuitKind({ entry, port }: LocalEnd): CircuitKind {
+  if (entry.interworking) return entry.interworking;
   if (entry.dlci) return 'dlci';
   if (entry.vlan) return 'vlan';
   return port?.traits.carries === 'ethernet' ? 'ethernet' : 'serial';
@@ -67,7 +68,7 @@ export class CarrierResolver {
     const terms = {
       id: typeof id === 'number' ? id + offset : id,
       type,
-      headerLength: entry.dlci && port?.headerLength,
+      headerLength: type === 'frame-relay' ? port?.headerLength : undefined,
       cookieLength: entry.cookie,
       sublayer: entry.sublayer,
       ...(entry.bfd && { vccv: true }),
@@ -116,7 +117,7 @@ export class CarrierResolver {
       peer: far.peer,
       terms: {
         mtu: signalledMtu(local) ?? 1500,
-        headerLength: entry.dlci && port?.headerLength === 4 ? 4 : undefined,
+        headerLength: kind === 'dlci' && port?.headerLength === 4 ? 4 : undefined,
         id,
         types: chooseTypes(ldpTypes[kind], entry.type),
         controlWord: needsControlWord ? 'required' : entry.controlWord ? 'preferred' : 'off',

@@ -167,7 +167,8 @@ export function resolvePeer(
   checkZones(written, report);
   if (rules.addressProblem) report(['address'], rules.addressProblem.message, rules.addressProblem.remedy);
   checkAuthentication(written, report);
-  if (dscp !== undefined && tos !== undefined) report(['tos'], 'dscp sets the same octet', 'Keep one of the two.');
+  if (dscp !== undefined && typeof tos === 'number')
+    report(['tos'], 'dscp sets the same octet', 'Keep one of the two.');
   if (peer.deadTime < 1000)
     report(['deadTime'], 'it is too short for a control connection', 'Use at least 1s, or use bfd on the pseudowires.');
   if (retransmit.cap < retransmit.initial) report(['retransmit', 'cap'], 'it is less than initial', 'Raise it.');
@@ -191,5 +192,6 @@ export function resolvePeer(
   } else context.identities.set(rules.identity, name);
 
   const initiate = peer.initiate && address.kind !== 'prefix';
-  return { ...peer, localAddress, initiate, secrets, tos: tos ?? (dscp ?? 0) << 2, signalled: true };
+  const marking = { tos: typeof tos === 'number' ? tos : (dscp ?? 0) << 2, reflectTos: tos === 'reflect' };
+  return { ...peer, localAddress, initiate, secrets, ...marking, signalled: true };
 }

@@ -5,9 +5,11 @@ import { endpointText, isIpv6, wildcardLike, zoneOf } from '../../wire/address.j
 import type { PortConfig } from '../config.js';
 import type { Claims } from '../claims.js';
 import { defaultMtu, traitsOf } from '../port-kinds.js';
+import { readRouterAddress } from '../schema/interworking.js';
 import { linkSchemas } from '../schema/port.js';
-import type { Report } from '../problems.js';
+import { passes, type Report } from '../problems.js';
 import type { EntrySettings } from '../schema/file.js';
+import { checkDlci } from './circuits.js';
 
 const linkKeys = Object.keys(linkSchemas) as (keyof typeof linkSchemas)[];
 
@@ -77,6 +79,23 @@ function linkOf(port: PortSettings, folder: string, report: Report): Link | unde
   return undefined;
 }
 
+function resolveMultipoint({ tun, headerLength }: PortSettings, report: Report): PortConfig['multipoint'] {
+  if (!tun?.multipoint) {
+    if (tun?.map) report(['tun', 'map'], 'a port with one PVC needs no map', 'Remove it, or add multipoint: true.');
+    return undefined;
+  }
+  const map = new Map<string, number>();
+  for (const [written, dlci] of Object.entries(tun.map ?? {})) {
+    const [at, nextHop] = [['tun', 'map', written], readRouterAddress(written)];
+    if (!nextHop) report(at, 'this is not a next hop', 'Give a unicast IPv4 or IPv6 address without a prefix length.');
+    else if (map.has(nextHop)) report(at, `${nextHop} is in the map already`, 'Keep one of the two.');
+    else if (tun.addresses.some((own) => own.startsWith(`${nextHop}/`)))
+      report(at, 'the next hop is this host', 'Give the address of the router at the far end of the PVC.');
+    else if (passes(report, () => checkDlci(dlci, headerLength, at))) map.set(nextHop, dlci);
+  }
+  return { map };
+}
+
 export function resolvePort(
   name: string,
   port: PortSettings,
@@ -108,6 +127,7 @@ export function resolvePort(
     maxFrame,
     queue,
     vlanhello,
+    multipoint: resolveMultipoint(port, report),
     lmi: traits.carries === 'serial' ? lmi : { ...lmi, type: 'none' },
   };
 }

@@ -3,14 +3,15 @@ import type { PseudowireType } from '../../l2tp/avps.js';
 import type { PwType } from '../../ldp/fec.js';
 import { Rejected } from '../problems.js';
 
-/** `serial` and `ethernet` stand for a whole port of that kind. */
-export type CircuitKind = 'dlci' | 'serial' | 'vlan' | 'ethernet';
+/** `serial` and `ethernet` stand for a whole port of that kind. With interworking, a circuit counts as `ip` or `ethernet`. */
+export type CircuitKind = 'dlci' | 'serial' | 'vlan' | 'ethernet' | 'ip';
 
 export const l2tpTypes: Record<CircuitKind, [PseudowireType, ...PseudowireType[]]> = {
   dlci: ['frame-relay'],
   serial: ['hdlc'],
   vlan: ['ethernet-vlan', 'ethernet'],
   ethernet: ['ethernet'],
+  ip: ['ip'],
 };
 
 export const ldpTypes: Record<CircuitKind, [PwType, ...PwType[]]> = {
@@ -18,11 +19,16 @@ export const ldpTypes: Record<CircuitKind, [PwType, ...PwType[]]> = {
   serial: ['frame-relay-port', 'hdlc'],
   vlan: ['ethernet-vlan', 'ethernet'],
   ethernet: ['ethernet'],
+  ip: ['ip'],
 };
 
 /** Returns the type that the file gives, or all of `suitable` if it gives none. Rejects a type that is not suitable. */
 export function chooseTypes<T extends string>(suitable: [T, ...T[]], written: string | undefined): [T, ...T[]] {
   const chosen = suitable.find((each) => each === written);
+  if (written === 'ip' && !chosen)
+    throw new Rejected(['type'], 'this type needs interworking', 'Write interworking: ip instead.');
+  if (written === 'ethernet' && suitable[0] === 'frame-relay')
+    throw new Rejected(['type'], 'on a DLCI this type needs interworking', 'Write interworking: ethernet instead.');
   if (written && !chosen)
     throw new Rejected(
       ['type'],

@@ -1,11 +1,18 @@
 /** Expands ranges of DLCIs into single pseudowires, and checks each against the ports, the peers and the other pseudowires. */
 import { maxDlci } from '../../frame-relay/address.js';
 import type { SessionPolicy } from '../../l2tp/settings.js';
-import { type CarrierConfig, maxPseudowires, type PeerConfig, type PseudowireConfig } from '../config.js';
+import {
+  type CarrierConfig,
+  type InterworkingConfig,
+  maxPseudowires,
+  type PeerConfig,
+  type PseudowireConfig,
+} from '../config.js';
 import { passes, Rejected, type Report } from '../problems.js';
 import type { EntrySettings } from '../schema/file.js';
 import { CarrierResolver } from './carriers.js';
 import type { Circuits } from './circuits.js';
+import { resolveInterworking } from './interworking.js';
 
 type Entry = EntrySettings<'pseudowires'>;
 
@@ -37,7 +44,7 @@ export class PseudowireResolver {
 
   /** Adds the pseudowire of one entry of the file, or one pseudowire for each DLCI if the entry has a range. */
   add(name: string, entry: Entry, report: Report): void {
-    const { port, vlan, dlci, police, retry, sequenceReset, bfd } = entry;
+    const { port, vlan, dlci, police, retry, sequenceReset, bfd, clampMss } = entry;
     const count = dlci ? dlci.last - dlci.first + 1 : 1;
     const policy = this.sharedPolicy({
       signalWhenActive: entry.signal === 'when-active',
@@ -46,13 +53,16 @@ export class PseudowireResolver {
       retryMax: retry.max,
     });
     // Between two VLANs the tag is rewritten, which keeps its priority.
-    const stripTag = entry.to ? !(entry.vlan && entry.to.vlan) : entry.type === 'ethernet';
+    const stripTag =
+      entry.interworking !== undefined || (entry.to ? !(entry.vlan && entry.to.vlan) : entry.type === 'ethernet');
     const contract = police && { cir: police.cir, bc: police.bc ?? police.cir, be: police.be };
+    let interworking: InterworkingConfig | undefined;
     if (
       !passes(
         report,
         () => this.checkCombination(entry, count),
         () => checkProtection(entry, count),
+        () => (interworking = resolveInterworking(entry, this.circuits.ports)),
       )
     )
       return;
@@ -62,7 +72,7 @@ export class PseudowireResolver {
       const wireDlci = countUp(entry.wireDlci, offset);
       const added = passes(
         report,
-        () => this.circuits.claim(fullName, circuit, []),
+        () => this.circuits.claim(fullName, circuit, [], entry.interworking),
         () => {
           if (this.pseudowires.has(fullName))
             throw new Rejected([], `the name ${fullName} is taken`, 'Rename one of the two.');
@@ -81,6 +91,8 @@ export class PseudowireResolver {
             carrier,
             backup: this.backup(fullName, entry, offset),
             bfd,
+            ...(interworking && { interworking }),
+            ...(clampMss && { clampMss }),
           });
         },
       );
@@ -113,9 +125,6 @@ export class PseudowireResolver {
     if (!to && !staticSession && id === undefined) {
       throw new Rejected(['id'], 'this is missing', 'Give the Remote End ID that both ends use, or add static.');
     }
-    if (to && (to.dlci === undefined) !== (dlci === undefined)) {
-      throw new Rejected(['to'], 'a DLCI cannot be joined to a whole port', 'Give a dlci at both ends, or at neither.');
-    }
     if (count > 1 && typeof id === 'string')
       throw new Rejected(['id'], 'text cannot count up', 'Give a range a number.');
     if (!dlci && (police || wireDlci !== undefined)) {
@@ -144,12 +153,9 @@ export class PseudowireResolver {
       return this.carriers.resolve({ name, entry, offset, port }, farEnd);
     }
     const to = { port: entry.to.port, dlci: countUp(entry.to.dlci, offset), vlan: entry.to.vlan };
-    this.circuits.claim(name, to, ['to']);
+    this.circuits.claim(name, to, ['to'], entry.interworking);
     const other = this.circuits.ports.get(to.port);
-    if (port && other && (port.traits.carries === 'ethernet') !== (other.traits.carries === 'ethernet')) {
-      throw new Rejected(['to', 'port'], 'Ethernet cannot be joined to a serial port', 'Use two ports of one kind.');
-    }
-    if (port && other && to.dlci !== undefined && port.headerLength !== other.headerLength) {
+    if (!entry.interworking && port && other && to.dlci !== undefined && port.headerLength !== other.headerLength) {
       throw new Rejected(['to', 'port'], 'the two ports differ in header-length', 'Give them the same.');
     }
     return { kind: 'local', to };

@@ -1,7 +1,7 @@
 /** Checks the settings of BGP neighbours and VPLS instances against each other and against the ports. */
 import { isIpv6, isUnicast } from '../../wire/address.js';
 import type { Circuits } from './circuits.js';
-import type { NeighborConfig, VplsConfig } from '../config.js';
+import type { NeighborConfig, SiteCircuitConfig, VplsConfig } from '../config.js';
 import { readSecrets } from './peers.js';
 import { passes, type Report } from '../problems.js';
 import type { SectionSettings, EntrySettings } from '../schema/file.js';
@@ -36,6 +36,17 @@ export function resolveNeighbors(
     });
   }
   return neighbors;
+}
+
+type Member = NonNullable<EntrySettings<'vpls'>['ports']>[number];
+
+function resolveMember(member: Member, report: Report): SiteCircuitConfig {
+  const { port, dlci, vlan, interworking, encapsulation } = typeof member === 'string' ? { port: member } : member;
+  if (dlci !== undefined)
+    return { port, dlci, vlan, interworking: { kind: 'ethernet', encapsulation: encapsulation ?? 'auto' } };
+  if (interworking ?? encapsulation)
+    report([], 'interworking and encapsulation are for a DLCI', 'Add a dlci, or remove them.');
+  return { port, dlci, vlan };
 }
 
 export function resolveVpls(
@@ -79,13 +90,12 @@ export function resolveVpls(
           'a site that delegates learning has one port, which leads to its switch',
           'Give each port a site of its own, or remove delegate-learning.',
         );
-      const circuits = members.map((member) =>
-        typeof member === 'string' ? { port: member, vlan: undefined } : member,
-      );
-      for (const [place, circuit] of circuits.entries()) {
+      const circuits = members.map((member, place) => {
         const here: Report = (_, ...problem) => report([...at, 'ports', place], ...problem);
-        passes(here, () => context.circuits.claim(`VPLS ${name}`, { ...circuit, dlci: undefined }, [], true));
-      }
+        const circuit = resolveMember(member, here);
+        passes(here, () => context.circuits.claim(`VPLS ${name}`, circuit, [], 'ethernet'));
+        return circuit;
+      });
       return { veId: id, delegateLearning: delegates, circuits };
     },
   );

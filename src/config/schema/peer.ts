@@ -75,7 +75,12 @@ export const peerSchema = z.strictObject({
     sccrqMax: integer(0, 1000).default(3).describe('Retransmissions of a call before a fresh one is made.'),
   }),
   dscp: integer(0, 63).optional().describe('The DSCP of data packets. Default: 0.'),
-  tos: integer(0, 255).optional().describe('The whole TOS octet of data packets, instead of `dscp`.'),
+  tos: z
+    .union([integer(0, 255), z.enum(['reflect'])], 'Give a whole number from 0 to 255, or "reflect".')
+    .optional()
+    .describe(
+      'The whole TOS octet of data packets, instead of `dscp`. `reflect` copies the DSCP of the IP packet in each frame, and other frames get `dscp`.',
+    ),
   controlDscp: integer(0, 63).default(48).describe('The DSCP of control packets.'),
   ttl: integer(1, 255).default(64).describe('The TTL or hop limit.'),
   dontFragment: z.boolean().default(false).describe('Set DF on data, and drop and count what exceeds the path MTU.'),

@@ -9,6 +9,8 @@ import {
   interfaceAddress,
   interfaceName,
   ipAddress,
+  largestDlci,
+  macAddress,
   parsed,
   section,
 } from './values.js';
@@ -42,10 +44,6 @@ const routes = z
     z.union([routePrefix, route], 'Give a prefix without host bits, or a map with to, and perhaps via and metric.'),
   )
   .max(1024);
-
-const macAddress = parsed('Give a unicast MAC address, such as "02:00:5e:00:53:01".', (text) =>
-  /^[\da-f][02468ace](:[\da-f]{2}){5}$/i.test(text) && /[^0:]/.test(text) ? text.toLowerCase() : undefined,
-);
 
 /** The kinds of link. A port has exactly one of these keys. */
 export const linkSchemas = {
@@ -91,9 +89,16 @@ export const linkSchemas = {
       routes: routes
         .default([])
         .describe('Routes through the interface. Each is a prefix, or a map with `to`, `via` and `metric`.'),
+      multipoint: z.boolean().default(false).describe('End many PVCs on this one interface, as the hub of a subnet.'),
+      map: z
+        .record(z.string(), integer(0, largestDlci))
+        .optional()
+        .describe(
+          'With `multipoint`: the DLCI of each next hop that Inverse ARP does not find, as `{ 10.0.0.2: 102 }`.',
+        ),
     })
     .optional()
-    .describe('Ends one PVC on this host, as an IP interface.'),
+    .describe('Ends one PVC on this host, or many with `multipoint`, as an IP interface.'),
   ethernet: z
     .strictObject({
       interface: interfaceName.describe('The interface. It is put in promiscuous mode, and should have no address.'),

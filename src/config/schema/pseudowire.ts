@@ -1,9 +1,20 @@
 /** The schema of one entry under `pseudowires`. */
 import { z } from 'zod';
 import { pwTypes, type PwType } from '../../ldp/fec.js';
-import { bits, duration, integer, isInteger, nonEmpty, numberOrText, parsed, section, vlanId } from './values.js';
+import { clampMss, frameRelayEncapsulation, routersSchema } from './interworking.js';
+import {
+  bits,
+  duration,
+  integer,
+  isInteger,
+  largestDlci,
+  nonEmpty,
+  numberOrText,
+  parsed,
+  section,
+  vlanId,
+} from './values.js';
 
-const largestDlci = 2 ** 23 - 1;
 export const largestId = 2 ** 32 - 1;
 
 const dlciRange = numberOrText('Give a DLCI such as 102, or a range such as 100-199.', (value) => {
@@ -58,10 +69,23 @@ export const pseudowireSchema = z.strictObject({
     .describe(
       'Default: what suits the circuit, and over LDP whichever of those the peer uses. `ethernet` strips the tag of a `vlan`.',
     ),
+  interworking: z
+    .enum(['ip', 'ethernet'])
+    .optional()
+    .describe(
+      'Join circuits of different kinds. `ip` carries bare IPv4 and IPv6, and both ends need it. `ethernet` carries the bridged frames of a DLCI as Ethernet.',
+    ),
+  encapsulation: frameRelayEncapsulation
+    .default('auto')
+    .describe('With `interworking`: how frames are sent on a DLCI. `auto` starts with `ietf` and follows the router.'),
+  routers: routersSchema
+    .optional()
+    .describe('With `interworking: ip`: addresses that are fixed instead of being learned.'),
+  clampMss,
   controlWord: z
     .boolean()
     .default(true)
-    .describe('Over LDP: prefer the control word. A DLCI and sequencing always have it.'),
+    .describe('Over LDP: prefer the control word. Sequencing, and a DLCI without `interworking`, always have it.'),
   to: z
     .strictObject({
       port: nonEmpty('the name of a port').describe('The other port, or the same one.'),

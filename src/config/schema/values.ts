@@ -106,3 +106,9 @@ export const ipv4Address = parsed('Give an IPv4 address.', (text) =>
 );
 
 export const vlanId = integer(1, 4094);
+
+export const largestDlci = 2 ** 23 - 1;
+
+export const macAddress = parsed('Give a unicast MAC address, such as "02:00:5e:00:53:01".', (text) =>
+  /^[\da-f][02468ace](:[\da-f]{2}){5}$/i.test(text) && /[^0:]/.test(text) ? text.toLowerCase() : undefined,
+);

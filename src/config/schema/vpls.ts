@@ -2,8 +2,9 @@
 import { z } from 'zod';
 import { parseDistinguisher, parseTarget } from '../../bgp/distinguisher.js';
 import { usualPreference } from '../../bgp/update.js';
+import { clampMss, frameRelayEncapsulation } from './interworking.js';
 import { encapsulation } from './ldp.js';
-import { duration, filePath, integer, ipAddress, nonEmpty, parsed, vlanId } from './values.js';
+import { duration, filePath, integer, ipAddress, largestDlci, nonEmpty, parsed, vlanId } from './values.js';
 
 const asNumber = integer(1, 2 ** 32 - 1);
 const pairRemedy = 'Give AS:number or address:number, such as "65000:100" or "192.0.2.1:100".';
@@ -41,10 +42,17 @@ export const bgpSchema = z
   .describe('The BGP speaker, for VPLS alone.');
 
 const portName = nonEmpty('the name of a port');
+const member = z.strictObject({
+  port: portName.describe('The name of the port.'),
+  vlan: vlanId.optional().describe('On an Ethernet port: the outer VLAN tag.'),
+  dlci: integer(0, largestDlci).optional().describe('On a Frame Relay port: a DLCI that carries bridged frames.'),
+  interworking: z.enum(['ethernet']).optional().describe('It may be left out, because `dlci` implies it.'),
+  encapsulation: frameRelayEncapsulation
+    .optional()
+    .describe('How frames are sent on the DLCI. Default: `auto`, which starts with `ietf` and follows the router.'),
+});
 const members = z
-  .array(
-    z.union([portName, z.strictObject({ port: portName, vlan: vlanId })], 'Give a port, or { port: NAME, vlan: N }.'),
-  )
+  .array(z.union([portName, member], 'Give a port, { port: NAME, vlan: N } or { port: NAME, dlci: N }.'))
   .max(4096);
 const veId = integer(1, 65535);
 
@@ -58,7 +66,11 @@ export const vplsSchema = z.strictObject({
       'The two gateways of one site must have the same. Default: the Router ID, and the number of the route target.',
     ),
   veId: veId.optional().describe("This site's number, which no other site has."),
-  ports: members.optional().describe("This site's Ethernet ports: each a name, or `{ port: NAME, vlan: N }`."),
+  ports: members
+    .optional()
+    .describe(
+      "This site's circuits: each the name of an Ethernet port, `{ port: NAME, vlan: N }` or `{ port: NAME, dlci: N }`.",
+    ),
   sites: z
     .array(z.strictObject({ veId, ports: members, delegateLearning: z.boolean().optional() }))
     .max(64)
@@ -79,6 +91,7 @@ export const vplsSchema = z.strictObject({
     .describe('Of two gateways of one site, the one with the higher serves it.'),
   mpls: encapsulation,
   mtu: integer(0, 65535).default(1500).describe('The MTU that is signalled and compared. 0 matches any.'),
+  clampMss,
   controlWord: z.boolean().default(false).describe('Use the control word toward gateways that want it too.'),
   sequencing: z.boolean().default(false).describe('Use sequence numbers, and so the control word. Both ends must.'),
   learning: z

@@ -51,6 +51,10 @@ export interface Carrier extends StatusSource {
   readonly farCircuitInactive?: boolean;
   /** The carrier's status for when BFD proves that data passes, so that the silence of control messages does not count. */
   readonly givenThatDataPasses?: StatusSource;
+  /** The far router's IPv4 address, if the far end of an IP pseudowire has signalled it. A change refreshes the pseudowire. */
+  readonly farRouter?: string | undefined;
+  /** Takes the local router's IPv4 address on an IP pseudowire. It is signalled now, or when the carrier is set up. */
+  announceRouter?(address: string | undefined): void;
   /** Gives nothing until the carrier is set up. */
   channelEnds?(platform: Platform): ChannelEnds | undefined;
   /**

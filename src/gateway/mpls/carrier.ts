@@ -14,6 +14,8 @@ const formats: Record<PwType, LabelFormat> = {
   'frame-relay-martini': 'martini',
   'frame-relay-port': 'hdlc',
   hdlc: 'hdlc',
+  // An IP packet is carried as an HDLC frame is: whole, and with its length in the control word if it is short.
+  ip: 'hdlc',
   ethernet: 'ethernet',
   'ethernet-vlan': 'ethernet',
 };
@@ -40,7 +42,7 @@ export class LdpCarrier implements Carrier {
   }
 
   get stripsTag(): boolean {
-    return this.type === 'ethernet';
+    return this.type === 'ethernet' || this.type === 'ip';
   }
 
   get down(): Down<'pseudowire'> | undefined {
