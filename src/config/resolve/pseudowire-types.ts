@@ -25,15 +25,11 @@ export const ldpTypes: Record<CircuitKind, [PwType, ...PwType[]]> = {
 /** Returns the type that the file gives, or all of `suitable` if it gives none. Rejects a type that is not suitable. */
 export function chooseTypes<T extends string>(suitable: [T, ...T[]], written: string | undefined): [T, ...T[]] {
   const chosen = suitable.find((each) => each === written);
-  if (written === 'ip' && !chosen)
-    throw new Rejected(['type'], 'this type needs interworking', 'Write interworking: ip instead.');
-  if (written === 'ethernet' && suitable[0] === 'frame-relay')
-    throw new Rejected(['type'], 'on a DLCI this type needs interworking', 'Write interworking: ethernet instead.');
-  if (written && !chosen)
-    throw new Rejected(
-      ['type'],
-      'it does not suit this circuit and peer',
-      `Use ${suitable.join(' or ')}, or leave it out.`,
-    );
+  if (written && !chosen) {
+    const byInterworking = written === 'ip' || (written === 'ethernet' && suitable[0] === 'frame-relay');
+    const instead = byInterworking ? ` To carry ${written}, write interworking: ${written} instead.` : '';
+    const remedy = `Use ${suitable.join(' or ')}, or leave it out.${instead}`;
+    throw new Rejected(['type'], 'it does not suit this circuit and peer', remedy);
+  }
   return chosen ? [chosen] : suitable;
 }
