@@ -7,7 +7,7 @@ import type { Line, LineOwner } from '../model/line.js';
 
 export class IpLine implements Line {
   readonly carries = 'ip';
-  private addresses: readonly string[] = [];
+  addresses: readonly string[] = [];
 
   constructor(
     private readonly context: Context,
