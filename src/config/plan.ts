@@ -34,9 +34,6 @@ const differing = <T extends object>(before: T, after: T) =>
     (key) => !isDeepStrictEqual(before[key as keyof T], after[key as keyof T]),
   ) as (keyof T & string)[];
 
-/** The setting in the file from which a field comes. */
-const settingName = (field: string) => (field === 'reflectTos' ? 'tos' : kebab(field));
-
 /** A change elsewhere that reaches an entry whose own settings may be the same. It interrupts, unless a backup prevents that. */
 interface Consequence {
   /** Such as `port serial0` or `router-id`. */
@@ -51,6 +48,8 @@ interface Rules<T> {
   /** Whether an update in place can stop frames all the same. */
   interrupts?(before: T, after: T): boolean;
   consequence?(name: string, before: T): Consequence | undefined;
+  /** The settings in the file that make a field differ, if they do not have the field's name. */
+  settings?(key: keyof T & string, before: T, after: T): string[] | undefined;
 }
 
 function* compare<T extends object>(
@@ -75,13 +74,16 @@ function* compare<T extends object>(
     if (keys.length === 0 && !consequence) return;
     const restart = consequence?.action === 'restart' || rules.restarts(keys, old, entry);
     const interrupts = restart || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
-    const because = [...new Set(keys.map(settingName)), ...(consequence ? [consequence.of] : [])];
+    const settings = keys.flatMap((key) => rules.settings?.(key, old, entry) ?? kebab(key));
+    const because = [...new Set(settings), ...(consequence ? [consequence.of] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
   });
   return changes;
 }
 
 const portRules: Rules<PortConfig> = {
+  settings: (key, before, after) =>
+    key === 'multipoint' && before.multipoint && after.multipoint ? ['map'] : undefined,
   restarts: (keys, before, after) =>
     keys.includes('headerLength') ||
     !before.multipoint !== !after.multipoint ||
@@ -103,6 +105,7 @@ const identityKeys: (keyof PeerConfig)[] = [
 ];
 
 const peerRules: Rules<PeerConfig> = {
+  settings: (key) => (key === 'reflectTos' ? ['tos'] : undefined),
   // Secrets change in place, but a connection cannot begin or cease to have nonces.
   restarts: (keys, before, after) =>
     keys.some((key) => identityKeys.includes(key)) ||
@@ -159,6 +162,8 @@ function* pseudowireChanges(
   const keptLegs = (old: PseudowireConfig, now: PseudowireConfig) =>
     rolesOf(old).filter((role) => roleAfterReload(role, old, now, restarts));
   const changes = yield* compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
+    settings: (key, { interworking: old }, { interworking: now }) =>
+      key === 'interworking' && old && now?.kind === old.kind ? differing(old, now) : undefined,
     restarts: (keys, old, now) =>
       keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan') ||
       old.interworking?.kind !== now.interworking?.kind ||
