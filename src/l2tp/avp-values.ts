@@ -1,4 +1,5 @@
 /** The forms that an AVP's value takes. */
+import { addressBytes, addressText } from '../wire/address.js';
 import { printable } from '../wire/text.js';
 import { maxAvpValue } from './packet.js';
 import type { Result } from './results.js';
@@ -31,6 +32,11 @@ export function octets(...lengths: number[]): ValueCodec<Buffer> {
       (lengths.length > 0 ? lengths.includes(bytes.length) : bytes.length > 0) ? Buffer.from(bytes) : undefined,
   };
 }
+
+export const ipv4Address: ValueCodec<string> = {
+  encode: addressBytes,
+  decode: (bytes) => (bytes.length === 4 ? addressText(bytes) : undefined),
+};
 
 export const flag: ValueCodec<true> = {
   encode: () => Buffer.alloc(0),

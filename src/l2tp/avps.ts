@@ -4,12 +4,19 @@ import * as values from './avp-values.js';
 import { octets, text, uint16, uint32, type ValueCodec } from './avp-values.js';
 
 export const ciscoVendor = 9;
+/**
+ * framewire has no enterprise number, so its own AVPs use the one that is reserved for documentation. Others may use that
+ * number too, so these AVPs pass only between two ends whose Vendor Name is framewire's.
+ */
+export const ownVendor = 32473;
 
 export interface AvpDefinition<T = unknown> {
   /** The IETF's Attribute Type. */
   ietf?: number;
   /** The type under vendor 9 that Cisco IOS uses for the same value. */
   cisco?: number;
+  /** The type under {@link ownVendor}, for a value that no standard defines. */
+  own?: number;
   codec: ValueCodec<T>;
   /** The M bit that the RFC recommends. */
   mandatory?: boolean;
@@ -75,6 +82,9 @@ export const avpTable = {
 
   // RFC 5085 6.3.1
   vccvCapability: { ietf: 96, codec: uint16 },
+
+  /** On an IP pseudowire, in ICRQ, ICRP and SLI: the local router's address, as RFC 6575 5.2 signals it in LDP. */
+  routerAddress: { own: 1, codec: values.ipv4Address, hide: true },
 } satisfies Record<string, AvpDefinition>;
 
 export type AvpName = keyof typeof avpTable;
@@ -86,9 +96,10 @@ export const avpDefinitions = Object.entries(avpTable) as [AvpName, AvpDefinitio
 
 const key = (vendor: number, type: number) => vendor * 0x10000 + type;
 const names = new Map<number, AvpName>();
-for (const [name, { ietf, cisco }] of avpDefinitions) {
+for (const [name, { ietf, cisco, own }] of avpDefinitions) {
   if (ietf !== undefined && !names.has(ietf)) names.set(ietf, name);
   if (cisco !== undefined) names.set(key(ciscoVendor, cisco), name);
+  if (own !== undefined) names.set(key(ownVendor, own), name);
 }
 
 /** An AVP is known by its vendor and its type together. */

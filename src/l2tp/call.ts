@@ -1,9 +1,11 @@
 /** One session, from its ICRQ to its CDN: what the two ends have told each other, and the messages that it sends. */
+import { unknownRouter } from '../wire/router-address.js';
 import { agreeOnVccv, type VccvAgreement } from '../wire/vccv.js';
 import type { CircuitErrors } from './avp-values.js';
 import { type Avps, circuitStatusBits } from './avps.js';
 import type { Confirmation } from './confirmation.js';
 import type { Connection } from './connection.js';
+import { vendorName } from './dialects.js';
 import type { MessageType } from './message.js';
 import type { Direction } from './negotiation.js';
 import { fromHex, restoreDirection, type SavedCall, saveDirection, toHex } from './saved.js';
@@ -27,6 +29,10 @@ export class Call {
   remoteVccv: number | undefined;
   remoteErrors: CircuitErrors | undefined;
   localErrors: (CircuitErrors & { unsent: boolean }) | undefined;
+  // These two are only declared, so that they take no memory in a session that is not an IP pseudowire.
+  /** The Router Address that we last sent, and the one that the peer last sent. */
+  declare private sentRouter: string | undefined;
+  declare remoteRouter: string | undefined;
 
   constructor(
     public state: 'wait-reply' | 'wait-connect' | 'established',
@@ -47,12 +53,18 @@ export class Call {
     call.remoteVccv = saved.remoteVccv;
     call.remoteErrors = saved.remoteErrors;
     call.localErrors = saved.localErrors;
+    if (saved.sentRouter) call.sentRouter = saved.sentRouter;
+    if (saved.remoteRouter) call.remoteRouter = saved.remoteRouter;
     return call;
   }
 
   /** What both ends have offered of VCCV. It needs the sublayer in both directions (RFC 5085 6.1). */
   get vccv(): VccvAgreement | undefined {
     return this.offersVccv && this.transmit?.sublayer ? agreeOnVccv(this.remoteVccv) : undefined;
+  }
+
+  private get peerIsFramewire(): boolean {
+    return this.connection.remote.vendorName === vendorName;
   }
 
   save(): SavedCall {
@@ -68,6 +80,8 @@ export class Call {
       remoteMtu: this.remoteMtu,
       remoteErrors: this.remoteErrors,
       localErrors: this.localErrors,
+      sentRouter: this.sentRouter,
+      remoteRouter: this.remoteRouter,
     };
   }
 
@@ -83,6 +97,14 @@ export class Call {
     this.remoteStatus = (avps.circuitStatus ?? this.remoteStatus) & ~circuitStatusBits.new;
     this.remoteMtu = avps.interfaceMtu ?? this.remoteMtu;
     this.remoteErrors = avps.circuitErrors ?? this.remoteErrors;
+    if (avps.routerAddress && this.peerIsFramewire) this.remoteRouter = avps.routerAddress;
+  }
+
+  /** Returns the value of the Router Address AVP if the peer has to be told of `router`, and records it as sent. */
+  announceRouter(router: string | undefined): string | undefined {
+    if (router === this.sentRouter || !this.peerIsFramewire) return undefined;
+    this.sentRouter = router;
+    return router ?? unknownRouter;
   }
 
   /** Returns the bits of the local Circuit Status that the peer's dialect understands, and records them as sent. */
@@ -99,11 +121,12 @@ export class Call {
     this.localErrors.unsent = true;
   }
 
-  /** Sends an SLI if the local Circuit Status has changed, and a WEN if the error counters have. */
-  sendUpdates(localStatus: number): void {
+  /** Sends an SLI if the local Circuit Status or the local router has changed, and a WEN if the error counters have. */
+  sendUpdates(localStatus: number, router: string | undefined): void {
     const previous = this.sentStatus;
     const circuitStatus = this.announceStatus(localStatus);
-    if (circuitStatus !== previous) this.send('SLI', { circuitStatus });
+    const routerAddress = this.announceRouter(router);
+    if (circuitStatus !== previous || routerAddress) this.send('SLI', { circuitStatus, routerAddress });
     if (this.localErrors?.unsent) {
       this.localErrors.unsent = false;
       this.send('WEN', { circuitErrors: { ...this.localErrors } });

@@ -1,5 +1,9 @@
 /** Why a control connection or a session is down. `detail` is a sentence for the operator. */
+import { nameOf } from '../wire/bytes.js';
+import { withTypeAdvice } from '../wire/type-advice.js';
 import type { AuthenticationSettings } from './authentication.js';
+import { type PseudowireType, pseudowireTypes } from './avps.js';
+import { refusedTypes } from './negotiation.js';
 import type { PathState } from './path-monitor.js';
 import { describeResult, disconnectResults, type Result, stopResults } from './results.js';
 import type { Ends } from './settings.js';
@@ -139,8 +143,23 @@ export function sameMismatch(one: SessionFault, other: SessionFault): boolean {
 
 /** The fault that a CDN leaves behind, whoever sent it. */
 export function disconnected(by: 'peer' | 'us', result: Result): SessionFault {
-  return {
-    reason: reasonsByResult[result.result] ?? (by === 'peer' ? 'closed-by-peer' : 'protocol-error'),
-    detail: `${by === 'peer' ? 'The peer' : 'We'} sent ${describeResult('CDN', result)}.`,
-  };
+  const reason = reasonsByResult[result.result] ?? (by === 'peer' ? 'closed-by-peer' : 'protocol-error');
+  const detail = `${by === 'peer' ? 'The peer' : 'We'} sent ${describeResult('CDN', result)}.`;
+  const types = refusedTypes(result);
+  if (!types) return { reason, detail };
+  const [ours, theirs] = by === 'us' ? [types.configured, types.offered] : [types.offered, types.configured];
+  return { reason, detail: withTypeAdvice(detail, nameOf(pseudowireTypes, ours), nameOf(pseudowireTypes, theirs)) };
+}
+
+/** RFC 3931 5.4.4 forbids asking for a pseudowire type that the peer has not `listed`. Returns the fault if it has not. */
+export function unlistedType(type: PseudowireType, listed: number[] = []): SessionFault | undefined {
+  const code = pseudowireTypes[type];
+  if (listed.includes(code)) return undefined;
+  const detail = `The peer does not list pseudowire type ${code} (${type}), only: ${listed.slice(0, 32).join(', ')}.`;
+  const options = [
+    listed.includes(pseudowireTypes.ip) && 'interworking: ip at both ends',
+    listed.includes(pseudowireTypes.ethernet) && 'interworking: ethernet for bridged frames',
+  ].filter(Boolean);
+  const advised = (type === 'frame-relay' || type === 'ip') && options.length > 0;
+  return { reason: 'type-mismatch', detail: advised ? `${detail} A DLCI can use ${options.join(', or ')}.` : detail };
 }

@@ -11,7 +11,7 @@ const mostHeld = 65_536;
 interface Held {
   id: EndId;
   request: ReceivedMessage;
-  /** The last SLI that has followed the request. */
+  /** The SLIs that have followed the request, merged so that the latest value of each AVP counts. */
   status?: ReceivedMessage;
 }
 
@@ -34,7 +34,7 @@ export class HeldRequests {
   absorb(message: ReceivedMessage): boolean {
     const { type, avps } = message;
     const held = avps.remoteSessionId ? undefined : this.byRemoteId.get(avps.localSessionId);
-    if (held && type === 'SLI') held.status = message;
+    if (held && type === 'SLI') held.status = { ...message, avps: { ...held.status?.avps, ...message.avps } };
     else if (held && type === 'CDN') this.take(held.id);
     else return false;
     return true;

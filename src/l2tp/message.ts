@@ -1,6 +1,15 @@
 /** Control messages by meaning (RFC 3931 section 6), and their translation to and from raw AVPs. */
 import { uint16 } from './avp-values.js';
-import { type AvpDefinition, avpDefinitions, type AvpName, avpName, type Avps, avpTable, ciscoVendor } from './avps.js';
+import {
+  type AvpDefinition,
+  avpDefinitions,
+  type AvpName,
+  avpName,
+  type Avps,
+  avpTable,
+  ciscoVendor,
+  ownVendor,
+} from './avps.js';
 import type { Dialect } from './dialects.js';
 import { reveal } from './hiding.js';
 import type { Packet, RawAvp } from './packet.js';
@@ -131,20 +140,22 @@ export function missingAvp({ type, avps }: ReceivedMessage, dialect: Dialect): R
   return generalError(errorCodes.vendorSpecific, `${type} lacks AVP ${ietf ?? 0} (${name})`);
 }
 
+const vendors = { ietf: 0, cisco: ciscoVendor, own: ownVendor };
+
 /** One value as a raw AVP in one numbering, if that numbering has it. */
 export function rawAvp(
   name: AvpName,
   value: unknown,
-  numbering: 'ietf' | 'cisco',
+  numbering: keyof typeof vendors,
   dialect: Dialect,
 ): RawAvp | undefined {
   const definition: AvpDefinition = avpTable[name];
   const type = definition[numbering];
   if (type === undefined) return undefined;
   return {
-    mandatory: dialect.mandatory?.[numbering].includes(name) ?? definition.mandatory ?? false,
+    mandatory: numbering !== 'own' && (dialect.mandatory?.[numbering].includes(name) ?? definition.mandatory ?? false),
     hidden: false,
-    vendor: numbering === 'cisco' ? ciscoVendor : 0,
+    vendor: vendors[numbering],
     type,
     value: definition.codec.encode(value),
   };
@@ -162,7 +173,7 @@ export function writeMessage({ type, avps, extra = [] }: Message, dialect: Diale
     const definition: AvpDefinition = avpTable[name];
     if (all[name] === undefined || dialect.omits.includes(name)) continue;
     const shared = name === 'nonce' ? [dialect.digests] : dialect.numberings;
-    for (const numbering of definition.cisco === undefined ? (['ietf'] as const) : shared) {
+    for (const numbering of definition.cisco === undefined ? (['ietf', 'own'] as const) : shared) {
       const avp = rawAvp(name, all[name], numbering, dialect);
       if (avp) raw.push(avp);
     }

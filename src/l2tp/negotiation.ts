@@ -64,6 +64,13 @@ export function directionProblem(avps: Avps, transmit: Direction): Result | unde
   return generalError(errorCodes.outOfRange, `L2-Specific Sublayer type ${avps.sublayer ?? 0} is not supported`);
 }
 
+/** The two types that a refusal by {@link circuitProblem} names, whichever of two framewires sent it. */
+export function refusedTypes({ result, message = '' }: Result): { offered: number; configured: number } | undefined {
+  const [, offered, configured] = /^type (\d+) was offered, (\d+) is configured$/.exec(message) ?? [];
+  if (result !== disconnectResults.unsupportedType || !offered) return undefined;
+  return { offered: Number(offered), configured: Number(configured) };
+}
+
 /** Why the circuit that an ICRQ or ICRP describes cannot be joined to ours. */
 export function circuitProblem(terms: SessionTerms, avps: Avps): Result | undefined {
   const type = pseudowireTypes[terms.type];

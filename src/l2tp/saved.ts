@@ -97,6 +97,8 @@ export interface SavedCall {
   remoteStatus: number;
   remoteMtu?: number | undefined;
   remoteErrors?: CircuitErrors | undefined;
+  sentRouter?: string | undefined;
+  remoteRouter?: string | undefined;
   localErrors?: (CircuitErrors & { unsent: boolean }) | undefined;
 }
 
@@ -111,6 +113,8 @@ export interface SavedSession {
   lastResult?: Result | undefined;
   inactiveTooLong?: true | undefined;
   vccvRefused?: true | undefined;
+  /** The local router's address on an IP pseudowire. */
+  router?: string | undefined;
   setupEndsIn?: number | undefined;
   retryIn?: number | undefined;
   inactivityEndsIn?: number | undefined;

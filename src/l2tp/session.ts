@@ -11,7 +11,7 @@ import { Call } from './call.js';
 import { Confirmation, isShortLived } from './confirmation.js';
 import type { Connection } from './connection.js';
 import { encodeEndId } from './end-id.js';
-import { disconnected, outlastsConnection, sameMismatch, type SessionFault } from './faults.js';
+import { disconnected, outlastsConnection, sameMismatch, type SessionFault, unlistedType } from './faults.js';
 import { missingAvp, type ReceivedMessage } from './message.js';
 import {
   circuitProblem,
@@ -149,6 +149,8 @@ export class Session {
   private vccvRefused = false;
   /** Set while the operator keeps the pseudowire down, or for good once it is removed. */
   private disabled = false;
+  /** The local router's IPv4 address. It is only declared, so that it takes no memory on other types of pseudowire. */
+  declare private router: string | undefined;
 
   // There can be 500,000 sessions, so each timer exists only while it runs.
   /** Ends a handshake in which the peer has not sent its ICRP or ICCN in time. */
@@ -212,6 +214,13 @@ export class Session {
     this.table.requestTurn(this);
   }
 
+  /** On an IP pseudowire, takes the local router's IPv4 address, which the peer is told if it is a framewire. */
+  setRouter(address: string | undefined): void {
+    if (address === this.router) return;
+    this.router = address;
+    this.table.requestTurn(this);
+  }
+
   /** Adds to the counters that WEN reports. RFC 3931 6.13 allows one report a minute. */
   reportErrors(bufferOverruns: number, alignmentErrors: number): void {
     const { call } = this;
@@ -244,10 +253,11 @@ export class Session {
 
   /** Sends what is due. The table calls this only when the window has room, so no message goes stale in a queue. */
   takeTurn(connection: Connection): void {
-    if (this.call) return this.call.sendUpdates(this.localStatus);
+    if (this.call) return this.call.sendUpdates(this.localStatus, this.router);
     const withheld = this.disabled || this.inactiveTooLong || this.awaitsCircuit || this.retryTimer !== undefined;
     if (!this.table.initiates || withheld || this.failures > this.policy.retryMax) return;
-    const fault = unlistedType(this.terms.type, connection);
+    const fault =
+      connection.dialect.listsCapabilities && unlistedType(this.terms.type, connection.remote.pseudowireCapabilities);
     if (fault) this.setFault(fault);
     else this.handle('Call signal', { connection });
   }
@@ -306,6 +316,7 @@ export class Session {
       lastResult: this.lastResult,
       inactiveTooLong: this.inactiveTooLong || undefined,
       vccvRefused: this.vccvRefused || undefined,
+      router: this.router,
       setupEndsIn: this.setupTimer?.save() ?? undefined,
       retryIn: this.retryTimer?.save() ?? undefined,
       inactivityEndsIn: this.inactivityTimer?.save() ?? undefined,
@@ -326,6 +337,7 @@ export class Session {
     this.lastResult = saved.lastResult;
     this.inactiveTooLong = saved.inactiveTooLong ?? false;
     this.vccvRefused = saved.vccvRefused ?? false;
+    if (saved.router) this.router = saved.router;
     if (saved.setupEndsIn !== undefined) this.startTimer('setupTimer', saved.setupEndsIn);
     if (saved.retryIn !== undefined) this.startTimer('retryTimer', saved.retryIn);
     if (saved.inactivityEndsIn !== undefined) this.startTimer('inactivityTimer', saved.inactivityEndsIn);
@@ -381,7 +393,13 @@ export class Session {
   private describeOurEnd(call: Call): Avps {
     const circuitStatus = call.announceStatus(this.localStatus) | (this.isNew ? circuitStatusBits.new : 0);
     const vccvCapability = call.offersVccv ? vccvOffer : undefined;
-    return { circuitStatus, vccvCapability, ...offer(this.terms, call.receive, call.connection.dialect) };
+    const routerAddress = call.announceRouter(this.router);
+    return {
+      circuitStatus,
+      vccvCapability,
+      routerAddress,
+      ...offer(this.terms, call.receive, call.connection.dialect),
+    };
   }
 
   private learnPeerEnd(call: Call, { message, transmit }: Received & Accepted): void {
@@ -534,15 +552,4 @@ export class Session {
     this[name]?.stop();
     this[name] = undefined;
   }
-}
-
-/** RFC 3931 5.4.4 forbids asking for a pseudowire type that the peer has not listed. Returns the fault if it has not. */
-function unlistedType(type: SessionTerms['type'], { dialect, remote }: Connection): SessionFault | undefined {
-  const code = pseudowireTypes[type];
-  if (!dialect.listsCapabilities || remote.pseudowireCapabilities?.includes(code)) return undefined;
-  const listed = remote.pseudowireCapabilities?.slice(0, 32).join(', ') ?? '';
-  return {
-    reason: 'type-mismatch',
-    detail: `The peer does not list pseudowire type ${code} (${type}), only: ${listed}.`,
-  };
 }

@@ -13,7 +13,8 @@ import {
   statusTlv,
   tlv,
 } from './codec.js';
-import { type Fec, isTypedWildcard, type PwFec, pwFecTlv, readFecs, typedWildcardTlv } from './fec.js';
+import { type Fec, isTypedWildcard, type PwFec, pwFecTlv, pwTypes, readFecs, typedWildcardTlv } from './fec.js';
+import { type IpParameters, readRouter } from './ip-pseudowire.js';
 import type { LdpPseudowire } from './pseudowire.js';
 import type { Session } from './session.js';
 import { Withdrawals } from './withdrawals.js';
@@ -22,15 +23,19 @@ export const bindingLimits = { addresses: 10_000, prefixes: 100_000, pseudowires
 /** RFC 5919 4.1. */
 const endOfLibTimeout = 60_000;
 
-export interface Mapping extends PwFec {
+export interface Mapping extends PwFec, IpParameters {
   id: number;
   label: number;
   /** Absent from a peer that signals status by withdrawing its label. */
   status: number | undefined;
 }
 
-/** What the peer last said about a pseudowire for which it now has no label: its PW Status, or Wrong C-bit. */
-export type LastWord = number | 'wrong-control-word';
+/** What the peer last said about a pseudowire for which it now has no label: its PW Status, or why it withdrew. */
+export type LastWord = number | WithdrawalCause;
+
+/** The statuses with which a label is withdrawn in order to negotiate (RFC 8077 7.2, RFC 6575 6.1 and 6.2). */
+const withdrawalCauses = ['wrongControlWordBit', 'ipAddressTypeMismatch', 'wrongIpAddressType'] as const;
+export type WithdrawalCause = (typeof withdrawalCauses)[number];
 
 export const labelTlv = (label: number): Buffer => tlv('label', uint(4, label));
 
@@ -98,9 +103,9 @@ export class Bindings {
       this.session.send('notification', statusTlv('endOfLib'), typedWildcardTlv(of));
   }
 
-  withdraw(mapping: Mapping, wrongControlWord: boolean): void {
-    this.withdrawals.sent(mapping, wrongControlWord);
-    const status = wrongControlWord && statusTlv('wrongControlWordBit');
+  withdraw(mapping: Mapping, cause: WithdrawalCause | undefined): void {
+    this.withdrawals.sent(mapping, cause === 'wrongControlWordBit');
+    const status = cause && statusTlv(cause);
     this.session.send('labelWithdraw', pwFecTlv(mapping), labelTlv(mapping.label), status);
   }
 
@@ -126,16 +131,16 @@ export class Bindings {
     if (fecs.some(isTypedWildcard) && !this.session.capabilities.accepted.has('typedWildcard'))
       throw new LdpError('unknownFec');
     const code = parameters.optional('status', readStatus)?.code;
-    const wrongControlWord = code === statusCodes.wrongControlWordBit;
+    const cause = withdrawalCauses.find((each) => statusCodes[each] === code);
     for (const fec of fecs) {
       const expected = name === 'labelMapping' && this.expectedFor(fec, parameters.word('requestId'));
       if (expected) this.mapped(expected, label, this.latestStatus(expected));
-      else if (name === 'labelMapping') this.mapped(fec, label, parameters.word('pwStatus'));
-      else if (name === 'labelWithdraw') this.withdrawn(fec, label, wrongControlWord);
+      else if (name === 'labelMapping') this.mapped(fec, label, parameters.word('pwStatus'), readRouter(parameters));
+      else if (name === 'labelWithdraw') this.withdrawn(fec, label, cause);
       else if (name === 'labelRelease') this.givenBack(fec, label, code);
       else if (name === 'labelRequest') this.requested(fec, tlv('requestId', uint(4, message.id)), own);
     }
-    if (name !== 'labelWithdraw' || wrongControlWord) return;
+    if (name !== 'labelWithdraw' || cause === 'wrongControlWordBit' || cause === 'wrongIpAddressType') return;
     const [first] = fecs;
     const echo =
       first?.kind === 'pseudowire'
@@ -166,6 +171,7 @@ export class Bindings {
 
   private notified(parameters: Parameters): void {
     const { code } = parameters.required('status', readStatus);
+    if (code === statusCodes.ipAddressOfCe) return this.routerChanged(parameters);
     const status = parameters.word('pwStatus');
     const ended = code === statusCodes.endOfLib && this.session.capabilities.accepted.has('unrecognizedNotification');
     if (!ended && code !== statusCodes.pwStatus) return;
@@ -181,12 +187,22 @@ export class Bindings {
     }
   }
 
+  /** RFC 6575 5.2. An address belongs to one circuit, so a FEC that names a group of pseudowires is ignored. */
+  private routerChanged(parameters: Parameters): void {
+    const [fec] = parameters.optional('fec', readFecs) ?? [];
+    const mapping = fec?.kind === 'pseudowire' && fec.id !== undefined ? this.find(fec.type, fec.id) : undefined;
+    const router = readRouter(parameters);
+    if (mapping?.type !== pwTypes.ip || router === undefined) return;
+    mapping.router = router;
+    this.pseudowires()?.get(mapping.id)?.review();
+  }
+
   /** Keeps it only for a pseudowire that we have, so that the peer cannot fill our memory. */
   private noteLastWord(id: number, word: LastWord): void {
     const pseudowire = this.pseudowires()?.get(id);
     if (!pseudowire) return;
     this.lastWords.set(id, word);
-    if (word === 'wrong-control-word') this.gaveUpControlWord.add(id);
+    if (word === 'wrongControlWordBit') this.gaveUpControlWord.add(id);
     pseudowire.review();
   }
 
@@ -225,7 +241,7 @@ export class Bindings {
     return status !== undefined && typeof lastWord === 'number' ? lastWord : status;
   }
 
-  private mapped(fec: Fec, label: number | undefined, status: number | undefined): void {
+  private mapped(fec: Fec, label: number | undefined, status: number | undefined, router?: string): void {
     if (label === undefined) throw new LdpError('missingMessageParameters');
     if (!this.complete) this.timer.start(endOfLibTimeout);
     if (fec.kind === 'prefix') {
@@ -236,7 +252,8 @@ export class Bindings {
       return;
     }
     if (fec.kind !== 'pseudowire' || fec.id === undefined) throw new LdpError('unknownFec');
-    const mapping = { ...fec, id: fec.id, label, status };
+    const mapping: Mapping = { ...fec, id: fec.id, label, status };
+    if (router !== undefined && fec.type === pwTypes.ip) mapping.router = router;
     const old = this.find(fec.type, fec.id);
     this.hasMappedPseudowire = true;
     this.withdrawals.mappedAgain(fec.id);
@@ -251,7 +268,7 @@ export class Bindings {
     this.pseudowires()?.get(fec.id)?.mapped();
   }
 
-  private withdrawn(fec: Fec, label: number | undefined, wrongControlWord: boolean): void {
+  private withdrawn(fec: Fec, label: number | undefined, cause: WithdrawalCause | undefined): void {
     const all = fec.kind === 'wildcard' || (fec.kind === 'all-prefixes' && fec.family === 1);
     for (const prefix of fec.kind === 'prefix' ? [fec.text] : all ? [...this.prefixes.keys()] : []) {
       if (label === undefined || this.prefixes.get(prefix) === label) this.prefixes.delete(prefix);
@@ -259,9 +276,9 @@ export class Bindings {
     for (const mapping of this.matching(fec)) {
       if (label !== undefined && mapping.label !== label) continue;
       this.mappings.delete(keyOf(mapping.type, mapping.id));
-      if (wrongControlWord) this.withdrawals.holdBack(mapping.id, () => this.release(mapping));
+      if (cause === 'wrongControlWordBit') this.withdrawals.holdBack(mapping.id, () => this.release(mapping));
       else this.gaveUpControlWord.delete(mapping.id);
-      this.noteLastWord(mapping.id, wrongControlWord ? 'wrong-control-word' : (mapping.status ?? 0));
+      this.noteLastWord(mapping.id, cause ?? mapping.status ?? 0);
     }
   }
 

@@ -74,8 +74,11 @@ export const statusCodes = {
   pwStatus: 0x28,
   genericMisconfiguration: 0x2a,
   withdrawMethodNotSupported: 0x2b,
+  ipAddressOfCe: 0x2c,
   unsupportedCapability: 0x2e,
   endOfLib: 0x2f,
+  ipAddressTypeMismatch: 0x4a,
+  wrongIpAddressType: 0x4b,
 } as const;
 export type StatusName = keyof typeof statusCodes;
 
@@ -84,7 +87,9 @@ const fatalCodes = [0x01, 0x02, 0x03, 0x05, 0x07, 0x08, 0x09, 0x0a, 0x10, 0x11, 
 export const isFatal = (status: StatusName): boolean => fatalCodes.includes(statusCodes[status]);
 
 export const describeStatus = (code: number): string =>
-  spaced(nameOf(statusCodes, code) ?? `status ${hexNumber(code, 8)}`);
+  spaced(nameOf(statusCodes, code) ?? `status ${hexNumber(code, 8)}`).replace(/\b(ip|ce)\b/g, (word) =>
+    word.toUpperCase(),
+  );
 
 /** What is wrong with something received, as the peer is to be told. */
 export class LdpError extends Error {

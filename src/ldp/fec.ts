@@ -19,7 +19,9 @@ export type PwType = keyof typeof pwTypes;
 export const pwTypeText = (type: number): string => nameOf(pwTypes, type) ?? hexNumber(type);
 
 const elementTypes = { wildcard: 1, prefix: 2, typedWildcard: 5, pseudowire: 0x80 } as const;
-const parameterTypes = { mtu: 1, headerLength: 8, vccv: 0x0c } as const;
+const parameterTypes = { mtu: 1, headerLength: 8, vccv: 0x0c, stack: 0x16 } as const;
+/** The only bit that the Stack Capability has (RFC 6575 section 6). */
+export const ipv6Stack = 0x0001;
 /** RFC 6667. */
 const anyPwType = 0x7fff;
 
@@ -34,6 +36,8 @@ export interface PwFec {
   headerLength?: number | undefined;
   /** The CC Types and CV Types (RFC 5085 5.3.1). */
   vccv?: number | undefined;
+  /** The Stack Capability of an IP pseudowire. */
+  stack?: number | undefined;
 }
 
 export type Fec =
@@ -95,7 +99,7 @@ export function readFecs(reader: Reader): Fec[] {
 export function pwFecTlv(fec: PwFec, withParameters = false): Buffer {
   const parameter = (name: keyof typeof parameterTypes) =>
     withParameters && fec[name] !== undefined && join(Buffer.of(parameterTypes[name], 4), uint(2, fec[name]));
-  const parameters = [parameter('mtu'), parameter('headerLength'), parameter('vccv')];
+  const parameters = [parameter('mtu'), parameter('headerLength'), parameter('vccv'), parameter('stack')];
   const information = join(fec.id !== undefined && uint(4, fec.id), ...parameters);
   const head = join(Buffer.of(elementTypes.pseudowire), uint(2, fec.type + (fec.controlWord ? 0x8000 : 0)));
   return tlv('fec', head, uint(1, information.length), uint(4, fec.group), information);
@@ -118,6 +122,7 @@ export function describeFec(fec: Fec): string {
     fec.mtu !== undefined && `MTU ${fec.mtu}`,
     fec.headerLength !== undefined && `header length ${fec.headerLength}`,
     fec.vccv !== undefined && `VCCV ${describeVccv(fec.vccv)}`,
+    fec.stack !== undefined && `stack capability ${fec.stack === ipv6Stack ? 'IPv6' : hexNumber(fec.stack)}`,
   ]
     .filter(Boolean)
     .join(', ');

@@ -1,4 +1,6 @@
 /** Why an LDP pseudowire is down: what is wrong with the peer's label, or why there is none. */
+import { nameOf } from '../wire/bytes.js';
+import { withTypeAdvice } from '../wire/type-advice.js';
 import type { Bindings, Mapping } from './bindings.js';
 import { describeStatus, statusCodes } from './codec.js';
 import { describePwStatus, pwStatusBits, pwTypes, pwTypeText } from './fec.js';
@@ -63,10 +65,11 @@ export function explainAbsence(bindings: Bindings, terms: PwTerms, byWithdrawal:
   const other = Object.values(pwTypes).find((type) => bindings.find(type, terms.id));
   if (other) {
     const detail = `The peer's type for ID ${terms.id} is ${pwTypeText(other)}, ours is ${terms.types[0]}.`;
-    return { reason: 'type-mismatch', detail };
+    return { reason: 'type-mismatch', detail: withTypeAdvice(detail, terms.types[0], nameOf(pwTypes, other)) };
   }
   const lastWord = bindings.lastWords.get(terms.id);
-  if (lastWord === 'wrong-control-word') return awaitingLabel;
+  // The peer has withdrawn its label in order to negotiate, and will map another.
+  if (typeof lastWord === 'string') return awaitingLabel;
   // IOS reports a circuit fault in PW Status and then withdraws its label as well.
   const reported = explainStatus(lastWord);
   if (reported?.reason === 'remote-circuit-down')

@@ -1,11 +1,13 @@
-/** One pseudowire's labels, control word and status: RFC 8077 sections 6 and 7. */
+/** One pseudowire's labels, control word and status: RFC 8077 sections 6 and 7, and RFC 6575 for an IP pseudowire. */
 import type { Timer } from '../time/timers.js';
 import { uint } from '../wire/bytes.js';
 import type { LabelSpace } from '../wire/labels.js';
+import { unknownRouter, usableRouter } from '../wire/router-address.js';
 import { agreeOnVccv, type VccvAgreement, vccvOffer } from '../wire/vccv.js';
-import { type Bindings, labelTlv, type Mapping } from './bindings.js';
+import { type Bindings, labelTlv, type Mapping, type WithdrawalCause } from './bindings.js';
 import { statusTlv, tlv, tlvTypes, unknownBit } from './codec.js';
 import { type Fec, pwFecTlv, type PwType, pwTypes } from './fec.js';
+import { ipParameters, offersIpv6, routerTlv } from './ip-pseudowire.js';
 import {
   awaitingLabel,
   compareParameters,
@@ -55,6 +57,8 @@ export class LdpPseudowire {
   private refusal: PwFault | undefined;
   /** The peer's mapping that we released with Illegal C-bit, until the peer maps again. */
   private declined: Mapping | undefined;
+  /** The local router's IPv4 address. It is only declared, so that it takes no memory on other types of pseudowire. */
+  declare private router: string | undefined;
 
   constructor(
     readonly terms: PwTerms,
@@ -66,6 +70,11 @@ export class LdpPseudowire {
   get vccv(): VccvAgreement | undefined {
     const { advertised, remote } = this;
     return advertised?.vccv !== undefined && remote?.controlWord ? agreeOnVccv(remote.vccv) : undefined;
+  }
+
+  /** The IPv4 address that the peer has signalled for its router. */
+  get farRouter(): string | undefined {
+    return usableRouter(this.remote?.router);
   }
 
   /** A session has begun, or has ended. */
@@ -91,6 +100,12 @@ export class LdpPseudowire {
     if (status === this.status) return;
     this.status = status;
     this.settle();
+  }
+
+  setRouter(address: string | undefined): void {
+    if (address === this.router) return;
+    this.router = address;
+    this.notifyRouter();
   }
 
   /** Withdraws the label. If `enabled`, it then starts afresh. */
@@ -154,14 +169,40 @@ export class LdpPseudowire {
     this.advertised = undefined;
   }
 
-  private withdraw(wrongControlWord = false): void {
-    if (this.advertised) this.bindings?.withdraw(this.advertised, wrongControlWord);
+  private withdraw(cause?: WithdrawalCause): void {
+    if (this.advertised) this.bindings?.withdraw(this.advertised, cause);
     this.forget();
   }
 
   private sendMapping(mapping: Mapping, requestId?: Buffer): void {
     const status = mapping.status !== undefined && pwStatusTlv(mapping.status);
-    this.bindings?.session.send('labelMapping', pwFecTlv(mapping, true), labelTlv(mapping.label), status, requestId);
+    const router = mapping.router !== undefined && routerTlv(mapping.router);
+    this.bindings?.session.send(
+      'labelMapping',
+      pwFecTlv(mapping, true),
+      labelTlv(mapping.label),
+      status,
+      router,
+      requestId,
+    );
+  }
+
+  /** RFC 6575 5.2. Only a peer that signals its own router's address is notified of a change in ours. */
+  private notifyRouter(): void {
+    const { advertised, remote, router = unknownRouter } = this;
+    if (!advertised || remote?.router === undefined || advertised.router === router) return;
+    advertised.router = router;
+    this.bindings?.session.send('notification', statusTlv('ipAddressOfCe'), routerTlv(router), pwFecTlv(advertised));
+  }
+
+  /**
+   * Withdraws our label if its Stack Capability does not suit the peer (RFC 6575 6.2). The capability is offered again only
+   * to a peer that insists on it (6.1). Two ends that each followed the other in both directions might never settle.
+   */
+  private reconcileStack(advertised: Mapping): void {
+    if (offersIpv6(advertised)) {
+      if (this.remote && !offersIpv6(this.remote)) this.withdraw('wrongIpAddressType');
+    } else if (!this.remote && this.bindings?.lastWords.get(advertised.id) === 'ipAddressTypeMismatch') this.withdraw();
   }
 
   private endRequest(): void {
@@ -196,6 +237,7 @@ export class LdpPseudowire {
     const type = remote?.type ?? this.advertised?.type ?? peersType ?? pwTypes[terms.types[0]];
     const controlWord = this.chooseControlWord(type);
     this.advertise(type, controlWord, requestId);
+    this.notifyRouter();
     this.watchControlWord();
     this.fault = this.judge(controlWord);
   }
@@ -225,7 +267,9 @@ export class LdpPseudowire {
     const offered = this.enabled && !this.request && status !== undefined && !(byWithdrawal && status !== 0);
     const methodChanged = this.advertised?.status === undefined && !byWithdrawal;
     if (!offered || methodChanged || this.advertised?.type !== type) this.withdraw();
-    else if (this.advertised.controlWord !== controlWord) this.withdraw(!controlWord);
+    else if (this.advertised.controlWord !== controlWord)
+      this.withdraw(controlWord ? undefined : 'wrongControlWordBit');
+    else if (type === pwTypes.ip) this.reconcileStack(this.advertised);
     if (!bindings || !offered) return;
 
     if (this.advertised) {
@@ -240,7 +284,8 @@ export class LdpPseudowire {
     const { id, mtu, headerLength } = terms;
     const vccv = terms.vccv && controlWord ? vccvOffer : undefined;
     const fec = { kind: 'pseudowire', type, controlWord, group: 0, id, mtu, headerLength, vccv } as const;
-    this.advertised = { ...fec, label, status: byWithdrawal ? undefined : status };
+    const ip = type === pwTypes.ip ? ipParameters(this.router ?? unknownRouter, this.remote) : undefined;
+    this.advertised = { ...fec, label, status: byWithdrawal ? undefined : status, ...ip };
     this.sendMapping(this.advertised, requestId);
   }
 

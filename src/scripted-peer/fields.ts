@@ -24,7 +24,7 @@ const kindOf = ({ codec }: AvpDefinition) => {
 /** A field is a number up to some limit, or text, or octets. */
 const kinds = new Map<FieldName, number | 'text' | 'octets'>([
   ...avpDefinitions
-    .filter(([, { codec }]) => codec !== values.flag && codec !== values.circuitErrors)
+    .filter(([, { codec, own }]) => own === undefined && codec !== values.flag && codec !== values.circuitErrors)
     .map(([name, definition]) => [name, kindOf(definition)] as const),
   ['result', 0xffff],
   ['error', 0xffff],

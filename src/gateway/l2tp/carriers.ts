@@ -5,6 +5,7 @@ import { circuitStatusBits } from '../../l2tp/avps.js';
 import type { Session, SessionObserver } from '../../l2tp/session.js';
 import type { SessionTerms } from '../../l2tp/settings.js';
 import { wildcardLike } from '../../wire/address.js';
+import { usableRouter } from '../../wire/router-address.js';
 import { staticAgreement, type VccvAgreement } from '../../wire/vccv.js';
 import type { Carrier, ChannelEnds, LocalStatus, StatusSource } from '../model/carrier.js';
 import type { Pseudowire } from '../model/pseudowire.js';
@@ -84,6 +85,14 @@ export class SignalledCarrier implements Carrier, SessionObserver {
 
   get farCircuitInactive(): boolean {
     return !((this.session.call?.remoteStatus ?? 0) & circuitStatusBits.active);
+  }
+
+  get farRouter(): string | undefined {
+    return usableRouter(this.session.call?.remoteRouter);
+  }
+
+  announceRouter(address: string | undefined): void {
+    this.session.setRouter(address);
   }
 
   channelEnds(platform: Platform): ChannelEnds | undefined {

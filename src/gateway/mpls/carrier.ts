@@ -58,6 +58,14 @@ export class LdpCarrier implements Carrier {
     return this.signalled.fault === undefined;
   }
 
+  get farRouter(): string | undefined {
+    return this.signalled.farRouter;
+  }
+
+  announceRouter(address: string | undefined): void {
+    this.signalled.setRouter(address);
+  }
+
   channelEnds(): ChannelEnds | undefined {
     const { advertised, vccv } = this.signalled;
     const { tunnel, address } = this.peer;
