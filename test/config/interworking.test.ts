@@ -118,6 +118,7 @@ test.each<[string, object, object?]>([
   ['unless it has multipoint: true', { port: 'host', dlci: '100-101' }],
   ['tun.map: a port with one PVC', dlci, { hub: { multipoint: false, map: { '10.0.0.2': 102 } } }],
   ['tun.map.10.0.0.0/24: this is not a next hop', dlci, { hub: { map: { '10.0.0.0/24': 102 } } }],
+  ['tun.map.10.0.0.2: this is missing', dlci, { hub: { map: { '10.0.0.2': null } } }],
   ['the next hop is this host', dlci, { hub: { map: { '10.0.0.1': 102 } } }],
   ['fe80::2 is in the map already', dlci, { hub: { map: { 'fe80::2': 102, 'fe80::0:2': 103 } } }],
   ['DLCI 1023 is reserved', dlci, { hub: { map: { '10.0.0.2': 1023 } } }],

@@ -208,9 +208,11 @@ export class YamlFile {
         this.addProblem(offset, below, message, 'Remove or rename one of the two.');
       } else {
         seen.set(name, entry);
-        const converted = this.convert(entry, asShape(properties?.[name] ?? additionalProperties), below, depth + 1);
+        const shape = asShape(properties?.[name] ?? additionalProperties);
+        const converted = this.convert(entry, shape, below, depth + 1);
         // An empty setting counts as absent. An empty named entry is kept, so that its missing settings are reported.
-        if (converted !== undefined || !properties) result[name] = converted ?? {};
+        if (converted !== undefined) result[name] = converted;
+        else if (!properties) result[name] = acceptedBy(shape).byType.has('object') ? {} : undefined;
       }
     }
     return result;
