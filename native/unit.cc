@@ -1,6 +1,7 @@
 // The engine as one translation unit, which compiles several times faster than its files do apart.
 #include "base/host.cc"
 #include "base/host_watcher.cc"
+#include "base/interface_routes.cc"
 #include "base/next_hop.cc"
 #include "base/slow_calls.cc"
 #include "base/system.cc"

@@ -5,6 +5,7 @@
 #include "base/host_watcher.h"
 #include "base/next_hop.h"
 #include "binding/define.h"
+#include "binding/interface_functions.h"
 #include "binding/slow_functions.h"
 
 namespace framewire::binding {
@@ -62,6 +63,7 @@ inline void defineHostFunctions(Napi::Object& exports) {
   // The socket is opened now, while there are descriptors to spare.
   interfaceSocket();
   defineSlowFunctions(exports);
+  defineInterfaceFunctions(exports);
   define(exports, "watchHost", watchHost);
   define(exports, "openRawSocket", openRawSocket);
   define(exports, "routeTo", [](Call call) -> Napi::Value {

@@ -1,8 +1,8 @@
 // Gives a tun or TAP interface the MTU, MAC address, addresses and routes of its port, and leaves the rest of it alone.
 #pragma once
 
+#include "base/netlink.h"
 #include "links/link.h"
-#include "links/netlink.h"
 
 namespace framewire {
 

@@ -15,7 +15,7 @@ export interface PortTraits {
    * - `serial`: Frame Relay frames, or any HDLC frames if the port is carried whole. Only these ports run LMI.
    * - `ethernet`: Ethernet frames.
    * - `ip`: this host's own IP packets. The port ends exactly one PVC, shows that PVC's status as the state of its
-   *   interface, and answers Inverse ARP for `addresses`.
+   *   interface, and answers Inverse ARP.
    */
   carries: 'serial' | 'ethernet' | 'ip';
   /** For people, such as `udp 127.0.0.1:5000`. */
@@ -31,8 +31,6 @@ export interface PortTraits {
   signalledMtu?: number;
   /** The interface that the port creates. The host's own packets enter the pseudowire through it. */
   ownInterface?: string;
-  /** This host's addresses on the link, written like `192.0.2.1/30`. */
-  addresses?: readonly string[];
 }
 
 /** The MTU with which Linux creates a tun or TAP interface. */
@@ -107,7 +105,6 @@ export function traitsOf(link: Link): PortTraits {
         ...onInterface(link),
         ...createdByUs(link),
         signalledMtu: link.mtu ?? defaultMtu,
-        addresses: link.addresses,
       };
   }
 }

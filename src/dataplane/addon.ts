@@ -20,6 +20,15 @@ export interface FileContent {
   openForWriting: boolean | undefined;
 }
 
+/** `peer` is the address to which the prefix length applies. It is `address` itself unless it was added with a peer. */
+export type AssignedAddress = Prefix & { peer: string };
+
+/** native/base/interface_routes.h explains the fields. */
+export interface RouteListing {
+  text: string;
+  omitted: number;
+}
+
 interface Addon {
   counterColumns: number;
   wantedBuffer: number;
@@ -46,6 +55,9 @@ interface Addon {
   /** `error` is empty on success. */
   lookUpName(name: string, family: 0 | 4 | 6, done: (answer: { error: string; addresses: string[] }) => void): void;
   hostInterfaces(): HostInterface[];
+  addressesOf(interfaceName: string): AssignedAddress[];
+  /** Runs on a thread of its own. `done` gets nothing if the kernel could not be asked. */
+  routesThrough(interfaceName: string, limit: number, done: (listing: RouteListing | undefined) => void): void;
   interfaceIndex(name: string): number;
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;

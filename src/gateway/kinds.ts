@@ -10,6 +10,7 @@ import type { HelloPort } from '../vlanhello/port.js';
 import { SignalledCarrier, StaticCarrier } from './l2tp/carriers.js';
 import type { L2tpPeer } from './l2tp/peer.js';
 import { EthernetLine, type HelloAgent } from './lines/ethernet.js';
+import type { Hub } from './lines/hub.js';
 import { IpLine } from './lines/ip.js';
 import { SerialLine } from './lines/serial.js';
 import { Attachment } from './model/attachment.js';
@@ -33,6 +34,7 @@ export type AnyPort = Port<AnyLine>;
 export type AnyPseudowire = Pseudowire<AnyCarrier>;
 
 export const lmiOf = ({ line }: AnyPort): Lmi | undefined => (line?.carries === 'serial' ? line.lmi : undefined);
+export const hubOf = ({ line }: AnyPort): Hub | undefined => (line?.carries === 'ip' ? line.hub : undefined);
 export const helloOf = ({ line }: AnyPort): HelloPort | undefined =>
   line?.carries === 'ethernet' ? line.hello : undefined;
 

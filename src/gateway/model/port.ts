@@ -28,7 +28,7 @@ export interface PortState {
 }
 
 const portSettings = (
-  { traits, headerLength, maxFrame, queue, lmi, vlanhello }: PortConfig,
+  { traits, headerLength, maxFrame, queue, lmi, vlanhello, multipoint }: PortConfig,
   awaitsFrame = false,
 ): PortSettings => ({
   headerLength,
@@ -38,6 +38,7 @@ const portSettings = (
   ethernet: traits.carries === 'ethernet',
   keepalives: vlanhello !== undefined,
   awaitsFrame,
+  multipoint: multipoint !== undefined,
 });
 
 /** `changeLink` in the data plane's contract explains this mark. */

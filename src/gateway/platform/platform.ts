@@ -1,7 +1,7 @@
 /**
  * All that a gateway needs from the world: the clock, sockets, routes and the engine. Tests give it a simulated one.
  */
-import type { HostInterface } from '../../dataplane/addon.js';
+import type { AssignedAddress, HostInterface } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
 import type { Route } from '../../dataplane/host.js';
 import type { Timers } from '../../time/timers.js';
@@ -22,6 +22,15 @@ export interface Capacity {
   heapSize: number;
 }
 
+/** The gateways of a route that are on one interface. There are none if the destination is on the link. */
+export type RouteTarget = readonly string[] | 'broadcast';
+
+/** The kernel's preferred route to each prefix through one interface, and how many routes were beyond the limit. */
+export interface InterfaceRoutes {
+  routes: [prefix: string, target: RouteTarget][];
+  omitted: number;
+}
+
 export interface Platform {
   readonly timers: Timers;
   readonly random: Random;
@@ -38,6 +47,10 @@ export interface Platform {
   route(remote: string, local: string | undefined): Route;
   /** One for each IPv4 address of an interface that is set up, in the kernel's order. */
   interfaces(): HostInterface[];
+  /** The IPv4 and IPv6 addresses of one interface, also while it is down. There are none if it does not exist. */
+  addressesOf(interfaceName: string): AssignedAddress[];
+  /** Calls `changed` soon, and again after the routes have changed, until the returned function is called. */
+  watchRoutes(interfaceName: string, changed: (routes: InterfaceRoutes) => void): () => void;
   nextHop(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
   /**
    * Calls `changed` soon after a link, an address, a route or a routing rule has changed, until the returned function

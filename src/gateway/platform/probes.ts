@@ -4,7 +4,7 @@
  */
 import type { Platform } from './platform.js';
 
-type Questions = Pick<Platform, 'route' | 'interfaces' | 'nextHop'>;
+type Questions = Pick<Platform, 'route' | 'interfaces' | 'addressesOf' | 'nextHop'>;
 
 /** Callers choose some of the addresses that are asked about, so the oldest answers are forgotten beyond this many. */
 const mostAnswers = 65_536;
@@ -40,10 +40,12 @@ export function keepingLastAnswers(kernel: Questions, failed: () => void): Quest
     (route) => !('error' in route && isShortage(route.error)),
   );
   const interfaces = memory<ReturnType<Questions['interfaces']>>([]);
+  const addresses = memory<ReturnType<Questions['addressesOf']>>([]);
   const hops = memory<ReturnType<Questions['nextHop']>>(undefined);
   return {
     route: (remote, local) => routes(`${remote} ${local ?? ''}`, () => kernel.route(remote, local)),
     interfaces: () => interfaces('', () => kernel.interfaces()),
+    addressesOf: (name) => addresses(name, () => kernel.addressesOf(name)),
     nextHop: (remote) => hops(remote, () => kernel.nextHop(remote)),
   };
 }

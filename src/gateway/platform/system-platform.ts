@@ -1,5 +1,6 @@
 /** The platform of the running daemon: the real clock, the real network and the addon. */
 import { hostname } from 'node:os';
+import { addon } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
 import { hostInterfaces, nextHopTo, routeTo, subscribeToHost } from '../../dataplane/host.js';
 import { openDataplane } from '../../dataplane/native.js';
@@ -8,9 +9,10 @@ import { secureRandom } from '../../wire/random.js';
 import { boundAddresses } from './bound-addresses.js';
 import { descriptorLimit, descriptorReserve, systemCapacity } from './capacity.js';
 import { HostWatchers } from './host-watchers.js';
-import type { Platform, Resolution } from './platform.js';
+import type { InterfaceRoutes, Platform, Resolution } from './platform.js';
 import { keepingLastAnswers } from './probes.js';
 import { Resolver, systemLookUp } from './resolver.js';
+import { followRoutes, type ListRoutes, mostRoutes } from './route-watcher.js';
 import { SystemSockets } from './system-sockets.js';
 import { followingZones } from './zones.js';
 
@@ -19,11 +21,18 @@ export class SystemPlatform implements Platform {
   readonly random = secureRandom;
   readonly sockets = new SystemSockets((action) => this.input(action));
   readonly hostName = hostname();
-  private readonly probes = keepingLastAnswers({ route: routeTo, interfaces: hostInterfaces, nextHop: nextHopTo }, () =>
-    this.hostWatchers.retryLater(),
+  private readonly probes = keepingLastAnswers(
+    {
+      route: routeTo,
+      interfaces: hostInterfaces,
+      addressesOf: (name) => addon().addressesOf(name),
+      nextHop: nextHopTo,
+    },
+    () => this.hostWatchers.retryLater(),
   );
   readonly route = this.probes.route;
   readonly interfaces = this.probes.interfaces;
+  readonly addressesOf = this.probes.addressesOf;
   readonly nextHop = this.probes.nextHop;
   readonly capacity = systemCapacity;
   readonly boundAddresses = boundAddresses;
@@ -104,6 +113,18 @@ export class SystemPlatform implements Platform {
 
   watchHost(changed: () => void, options?: { neighbours: boolean }): () => void {
     return this.hostWatchers.add(changed, options?.neighbours);
+  }
+
+  watchRoutes(interfaceName: string, changed: (routes: InterfaceRoutes) => void): () => void {
+    const list: ListRoutes = (done) => {
+      try {
+        addon().routesThrough(interfaceName, mostRoutes, (listing) => this.input(() => done(listing)));
+      } catch {
+        // No thread could be started.
+        done(undefined);
+      }
+    };
+    return followRoutes(this, list, changed);
   }
 
   resolve(name: string, family: 0 | 4 | 6, done: (resolution: Resolution) => void): void {

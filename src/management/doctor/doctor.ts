@@ -15,6 +15,7 @@ import { checkDrops, explainedReasons } from './drop-checks.js';
 import type { Evidence } from './evidence.js';
 import { abridged, type Finding } from './finding.js';
 import { FragmentCheck } from './fragment-check.js';
+import { checkHubs } from './hub-checks.js';
 import { checkStates } from './state-checks.js';
 import { checkTraffic } from './traffic-checks.js';
 
@@ -110,6 +111,7 @@ export class Doctor implements Evidence {
   private *allFindings(ofFragments: Finding[]): Generator<Finding> {
     for (const history of Object.values(this.histories)) history.sample();
     yield* checkStates(this.gateway);
+    yield* checkHubs(this.gateway);
     yield* checkCallers(this.gateway);
     yield* checkTraffic(this);
     yield* checkDrops(this);

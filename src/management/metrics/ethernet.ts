@@ -13,7 +13,8 @@ type Row<T> = [
   key?: string,
 ];
 
-function* families<T extends { labels: string }>(prefix: string, all: T[], rows: Row<T>[]): Generator<string> {
+/** Writes one family for each row, with a sample for each subject. */
+export function* families<T extends { labels: string }>(prefix: string, all: T[], rows: Row<T>[]): Generator<string> {
   for (const [name, help, read, key = ''] of rows) {
     const samples = (subject: T): Sample[] => {
       const value = read(subject);

@@ -5,6 +5,7 @@ import { lmiOf } from '../../gateway/kinds.js';
 import type { Kind } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { ethernetMetrics } from './ethernet.js';
+import { hubMetrics } from './hub.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
 import { legMetrics } from './legs.js';
 
@@ -69,6 +70,7 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
     tally('', 'reason', gateway.mpls.lsr.dropped),
   );
   yield* ethernetMetrics(gateway);
+  yield* hubMetrics(gateway);
 
   yield* stateAndTraffic('port', ports, portCounters, 'the equipment');
   const eachPort = (name: string, help: string, samples: (port: (typeof ports)[number]) => Sample[]) =>

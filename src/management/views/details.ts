@@ -6,12 +6,14 @@ import {
   type AnyPort,
   type AnyPseudowire,
   helloOf,
+  hubOf,
   lmiOf,
 } from '../../gateway/kinds.js';
 import type { Leg } from '../../gateway/model/leg.js';
 import type { Down } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { changesOf, countersOf } from './counters.js';
+import { hubDetails } from './hub.js';
 import { l2tpPeerDetails, signalledDetails, staticDetails } from './l2tp.js';
 import { labelDetails, ldpPeerDetails } from './ldp.js';
 import { peerStatus, portStatus, pseudowireStatus } from './status.js';
@@ -25,6 +27,7 @@ const tallyOf = (all: Iterable<Watched>) => {
 export function portDetails(gateway: Gateway, port: AnyPort) {
   const status = portStatus(port);
   const reported = [...(lmiOf(port)?.reportedPvcs ?? [])];
+  const hub = hubOf(port);
   const ignoredForms = lmiOf(port)?.ignoredForms ?? [];
   const dlcis = (active: boolean) => reported.filter(([, state]) => state === active).map(([dlci]) => dlci);
   return {
@@ -38,6 +41,8 @@ export function portDetails(gateway: Gateway, port: AnyPort) {
       reportedDlcis: reported.length > 0 ? { active: dlcis(true), inactive: dlcis(false) } : undefined,
     },
     vlanhello: status.vlanhello && { ...status.vlanhello, ...helloOf(port)?.counters },
+    addresses: port.line?.carries === 'ip' ? port.line.addresses : undefined,
+    multipoint: hub && hubDetails(hub),
     circuits: port.attachments.size,
     counters: countersOf(gateway, 'port', [port.row]),
     changes: changesOf(port),
