@@ -13,6 +13,8 @@
 #include "engine/multipoint.cc"
 #include "engine/network.cc"
 #include "engine/network_output.cc"
+#include "engine/oversize.cc"
+#include "engine/path_mtu.cc"
 #include "engine/port_output.cc"
 #include "engine/regroup.cc"
 #include "engine/saved_rows.cc"

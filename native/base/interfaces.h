@@ -33,6 +33,12 @@ inline int interfaceIndex(const std::string& name) {
   return name.size() < IFNAMSIZ && askInterface(name, SIOCGIFINDEX, details) == 0 ? details.ifr_ifindex : 0;
 }
 
+// 0 if there is none of that name.
+inline size_t interfaceMtu(const std::string& name) {
+  ifreq details{};
+  return askInterface(name, SIOCGIFMTU, details) == 0 ? static_cast<size_t>(details.ifr_mtu) : 0;
+}
+
 // Empty if none has that index.
 inline std::string interfaceNameOf(int index) {
   ifreq details{};

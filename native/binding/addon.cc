@@ -51,6 +51,8 @@ class EventList {
                     {"generation", of(upcall.generation)},
                     {"source", of(upcall.source)},
                     {"destination", of(upcall.destination)}});
+      case Upcall::Kind::oversize:
+        return add({{"kind", of("oversize")}, {"row", of(upcall.path)}, {"generation", of(upcall.generation)}});
       case Upcall::Kind::unreachable:
         return add({{"kind", of("unreachable")},
                     {"transport", of(nameOf(upcall.transport))},

@@ -204,6 +204,13 @@ inline std::optional<MacAddress> readMac(const Reader& given) {
   return mac;
 }
 
+inline Oversize readOversize(const Reader& name) {
+  if (!name) return Oversize::fragment;
+  return name.oneOf<Oversize>(
+      "oversize handling",
+      {{"fragment", Oversize::fragment}, {"advise", Oversize::advise}, {"avoid", Oversize::avoid}});
+}
+
 inline PathSpec readPath(const Reader& path) {
   return {.from = readListener(path, path["local"].endpoint()),
           .remote = path["remote"].endpoint(),
@@ -213,7 +220,9 @@ inline PathSpec readPath(const Reader& path) {
           .mtu = path["mtu"].integer(),
           .nextHop = readMac(path["nextHop"]).value_or(MacAddress{}),
           .transportLabel = path["transportLabel"].optionalInteger(),
-          .xdp = path["xdp"].flag()};
+          .xdp = path["xdp"].flag(),
+          .reflectTos = path["reflectTos"].flag(),
+          .oversize = readOversize(path["oversize"])};
 }
 
 inline l2tp::Half readSessionHalf(const Reader& half) {
@@ -270,6 +279,12 @@ inline CarrierSpec readCarrier(const Reader& carrier) {
   return read(carrier);
 }
 
+inline uint16_t readClampMss(const Reader& given) {
+  if (!given) return 0;
+  if (!given.isNumber()) return given.oneOf<uint16_t>("MSS", {{"auto", CircuitSpec::mssThatFits}});
+  return static_cast<uint16_t>(std::min<uint32_t>(given.integer(), CircuitSpec::mssThatFits - 1));
+}
+
 inline CircuitSpec readCircuit(const Reader& circuit) {
   const CircuitSpec spec{.port = circuit["port"].optionalInteger(),
                          .dlci = circuit["dlci"].optionalInteger(),
@@ -281,7 +296,8 @@ inline CircuitSpec readCircuit(const Reader& circuit) {
                          .vlan = static_cast<uint16_t>(circuit["vlan"].optionalInteger().value_or(0)),
                          .channel = circuit["channel"].flag(),
                          .bridge = circuit["bridge"].optionalInteger(),
-                         .floodGroup = circuit["floodGroup"].optionalInteger()};
+                         .floodGroup = circuit["floodGroup"].optionalInteger(),
+                         .clampMss = readClampMss(circuit["clampMss"])};
   const auto* labelled = std::get_if<MplsCarrier>(&spec.carrier);
   if (labelled && mpls::isFrameRelay(labelled->format) && !spec.dlci)
     throw std::invalid_argument("Frame Relay needs a DLCI");

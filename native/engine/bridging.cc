@@ -61,17 +61,26 @@ void Forwarder::switchFrame(Circuit& from, MutableBytes frame, bool shared) {
   };
   if (const auto* entry = destinationOf(bridge, frame)) {
     Circuit& to = tables_.circuits[entry->circuit];
-    if (mayReach(to)) fromBridge(to, shared ? copy() : frame);
+    if (mayReach(to)) fromBridge(from, to, shared ? copy() : frame);
     return;
   }
   bridge.counts.flooded++;
   for (Circuit* to : bridge.members) {
-    if (mayReach(*to) && to->spec.floods && (to->port ? to->spec.toPort : to->spec.toCarrier)) fromBridge(*to, copy());
+    if (mayReach(*to) && to->spec.floods && (to->port ? to->spec.toPort : to->spec.toCarrier))
+      fromBridge(from, *to, copy());
   }
 }
 
-void Forwarder::fromBridge(Circuit& to, MutableBytes frame) {
-  to.count(to.port ? toPort(to, frame) : to.spec.toCarrier ? transmit(to, frame) : Drop::circuitDown);
+void Forwarder::fromBridge(Circuit& from, Circuit& to, MutableBytes frame) {
+  if (to.spec.clampMss != 0) [[unlikely]]
+    clampMss(to, frame);
+  Circuit* const earlier = std::exchange(bridgedFrom_, &from);
+  to.count(leaveBridge(to, frame));
+  bridgedFrom_ = earlier;
+}
+
+Drop Forwarder::leaveBridge(Circuit& to, MutableBytes frame) {
+  return to.port ? toPort(to, frame) : to.spec.toCarrier ? transmit(to, frame) : Drop::circuitDown;
 }
 
 }  // namespace framewire

@@ -19,9 +19,14 @@ class Counters {
     sentBytes,
     markedDiscardEligible,
     markedCongestion,
-    firstDrop
+    firstDrop,
+    // These are rare, so they follow the drops, outside the part of a circuit that is prefetched.
+    tooBigSent = firstDrop + static_cast<uint8_t>(Drop::none),
+    fragmentedInside,
+    fragmentedOutside,
+    mssClamped,
   };
-  static constexpr size_t columns = firstDrop + static_cast<size_t>(Drop::none);
+  static constexpr size_t columns = mssClamped + 1;
 
   static size_t columnOf(Drop reason) { return firstDrop + static_cast<size_t>(reason); }
 

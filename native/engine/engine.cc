@@ -202,8 +202,10 @@ std::optional<Fault> Engine::setPath(uint32_t row, const PathSpec& spec) {
   } catch (const Fault& why) {
     fault = why;
   }
-  workers_.post(
-      [this, &path = tables_.paths.reserve(row), spec, xdp](Forwarder&) { tables_.setPath(path, spec, xdp); });
+  workers_.post([this, &path = tables_.paths.reserve(row), row, spec, xdp](Forwarder&) {
+    path.row = row;
+    tables_.setPath(path, spec, xdp);
+  });
   closeIdleXdp();
   return fault;
 }

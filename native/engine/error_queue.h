@@ -16,6 +16,8 @@ struct SocketError {
   bool byIcmp = false;
   // Whether ICMP has said that the destination does not serve the packet's protocol or UDP port.
   bool refused = false;
+  // Whether the packet was too large, for this host or for a router on the way.
+  bool tooLarge = false;
   // The destination of the packet that caused the error.
   Endpoint destination;
 };
@@ -41,7 +43,8 @@ inline std::optional<SocketError> takeError(int socket) {
     if (item->cmsg_type == (item->cmsg_level == IPPROTO_IPV6 ? IPV6_RECVERR : IP_RECVERR))
       std::memcpy(&error, CMSG_DATA(item), sizeof error);
   }
-  return SocketError{error.ee_origin != SO_EE_ORIGIN_LOCAL, isRefusal(error), destination.endpoint()};
+  return SocketError{error.ee_origin != SO_EE_ORIGIN_LOCAL, isRefusal(error), error.ee_errno == EMSGSIZE,
+                     destination.endpoint()};
 }
 
 }  // namespace framewire

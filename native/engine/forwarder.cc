@@ -51,6 +51,17 @@ MutableBytes encapsulate(Circuit& circuit, const MplsCarrier& carrier, MutableBy
   return addLabels(circuit.path->route.spec, half.label, frame);
 }
 
+// The TOS of the packet that carries a frame. Only the DSCP is reflected: a congestion mark on the outer packet would
+// be lost at the far end, so that packet must not claim to take ECN (RFC 6040).
+int tosFor(const Circuit& circuit, MutableBytes frame) {
+  constexpr int dscp = 0xfc;
+  const PathSpec& path = circuit.path->route.spec;
+  if (!path.reflectTos || !overIp(path.from.transport)) [[likely]]
+    return path.tos;
+  const inner::Found found = inner::find(frame, circuit.carrierForm());
+  return found ? ip::trafficClass(found.packet) & dscp : path.tos;
+}
+
 // Returns an empty packet if the circuit's carrier cannot send on an associated channel.
 MutableBytes encapsulateOnChannel(Circuit& circuit, uint16_t channelType, MutableBytes payload) {
   return matchCarrier(
@@ -150,7 +161,8 @@ void Forwarder::flushOutputs() {
 void Forwarder::flush() {
   flushOutputs();
   buffersUsed_ = 0;
-  for (Arena* arena : {&segments_, &copies_.front(), &copies_.back()}) arena->clear();
+  for (Arena* arena : {&segments_, &copies_.front(), &copies_.back(), &resized_[entering], &resized_[leaving]})
+    arena->clear();
 }
 
 MutableBytes Forwarder::freshBuffer() {
@@ -192,7 +204,7 @@ void Forwarder::fromHost(Port& port, MutableBytes frame, const std::optional<flo
 void Forwarder::sendOnChannel(Circuit& circuit, uint16_t channelType, Bytes payload) {
   if (!circuit.spec.channel) return;
   const MutableBytes packet = encapsulateOnChannel(circuit, channelType, freshCopy(payload));
-  if (!packet.empty()) networkOutput.add(circuit, packet, NetworkOutput::noFrame);
+  if (!packet.empty()) networkOutput.add(circuit, packet, NetworkOutput::noFrame, circuit.path->route.spec.tos);
 }
 
 void Forwarder::inject(Circuit& circuit, Bytes frame) {
@@ -245,10 +257,15 @@ void Forwarder::fromEthernet(Port& port, MutableBytes frame) {
 }
 
 Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
+  tables_.taps.record(circuit.portTaps, worker_, false, frame);
+  if (frame.size() > circuit.port->settings.maxFrame) [[unlikely]]
+    return largeFromPort(circuit, frame);
+  return admit(circuit, frame);
+}
+
+Drop Forwarder::admit(Circuit& circuit, MutableBytes frame) {
   const CircuitSpec& spec = circuit.spec;
   const Port& port = *circuit.port;
-  tables_.taps.record(circuit.portTaps, worker_, false, frame);
-  if (frame.size() > port.settings.maxFrame) return Drop::tooLarge;
   if (!spec.toCarrier) return Drop::circuitDown;
   if (spec.dlci) {
     if (circuit.policer && police(circuit, frame) != Drop::none) return Drop::policed;
@@ -266,6 +283,8 @@ Drop Forwarder::toCarrier(Circuit& circuit, MutableBytes frame) {
     if (translated.frame.empty()) return translated.drop;
     frame = translated.frame;
   }
+  if (spec.clampMss != 0) [[unlikely]]
+    clampMss(circuit, frame);
   return circuit.bridge ? toBridge(circuit, frame) : transmit(circuit, frame);
 }
 
@@ -276,16 +295,41 @@ bool Forwarder::wouldCircle(const Circuit& circuit) const {
 Drop Forwarder::transmit(Circuit& circuit, MutableBytes frame) {
   if (hostFlow_ && wouldCircle(circuit)) [[unlikely]]
     return Drop::loop;
+  // No MPLS header is longer than the longest of L2TP.
+  if (frame.size() > PathMtu::smallFrame && circuit.path &&
+      !circuit.path->mtu.admits(frame.size() + l2tp::longestHeader, now_))
+    return largeToCarrier(circuit, frame);
+  return sendOnCarrier(circuit, frame);
+}
+
+// Transmits from the worker that serves the circuit's other direction. If that can be another worker than the port's,
+// the sequence number is not this one's to use, and the frame goes without (RFC 3931 4.6, RFC 4385 4.2).
+Drop Forwarder::transmitAgainstTheFlow(Circuit& circuit, MutableBytes frame) {
+  if (!tables_.shared || wireIdsOf(circuit.spec.carrier).transmit == 0) return transmit(circuit, frame);
+  const int tos = tosFor(circuit, frame);
+  const auto unnumbered = [&](auto carrier) {
+    carrier.transmit.sequencing = false;
+    return encapsulate(circuit, carrier, frame);
+  };
+  const auto* session = std::get_if<L2tpCarrier>(&circuit.spec.carrier);
+  const MutableBytes packet = session ? unnumbered(*session) : unnumbered(std::get<MplsCarrier>(circuit.spec.carrier));
+  networkOutput.add(circuit, packet, frame.size(), tos);
+  return Drop::none;
+}
+
+Drop Forwarder::sendOnCarrier(Circuit& circuit, MutableBytes frame) {
   return matchCarrier(
       circuit.spec.carrier, [](const NoCarrier&) { return Drop::circuitDown; },
       [&](const L2tpCarrier& carrier) {
         if (carrier.transmit.sessionId == 0) return Drop::circuitDown;
-        networkOutput.add(circuit, encapsulate(circuit, carrier, frame), frame.size());
+        const int tos = tosFor(circuit, frame);
+        networkOutput.add(circuit, encapsulate(circuit, carrier, frame), frame.size(), tos);
         return Drop::none;
       },
       [&](const MplsCarrier& carrier) {
         if (carrier.transmit.label == 0) return Drop::circuitDown;
-        networkOutput.add(circuit, encapsulate(circuit, carrier, frame), frame.size());
+        const int tos = tosFor(circuit, frame);
+        networkOutput.add(circuit, encapsulate(circuit, carrier, frame), frame.size(), tos);
         return Drop::none;
       },
       [&](const LocalCarrier&) {
@@ -422,6 +466,8 @@ Drop Forwarder::fromChannel(const Circuit& circuit, Bytes packet) {
 }
 
 Drop Forwarder::fromCarrier(Circuit& circuit, MutableBytes frame) {
+  if (circuit.spec.clampMss != 0 && circuit.spec.toPort && (circuit.port || circuit.bridge)) [[unlikely]]
+    clampMss(circuit, frame);
   if (circuit.port) [[likely]]
     return toPort(circuit, frame);
   return circuit.bridge && circuit.spec.toPort ? toBridge(circuit, frame) : Drop::circuitDown;
@@ -435,8 +481,15 @@ Drop Forwarder::toPort(Circuit& circuit, MutableBytes frame) {
 }
 
 Drop Forwarder::writeToPort(Circuit& circuit, MutableBytes frame) {
+  const Port& port = *circuit.port;
+  if (frame.size() > port.settings.maxFrame ||
+      (port.link && frame.size() > port.link->longestWrite.load(std::memory_order_relaxed))) [[unlikely]]
+    return largeToPort(circuit, frame);
+  return addressForPort(circuit, frame);
+}
+
+Drop Forwarder::addressForPort(Circuit& circuit, MutableBytes frame) {
   const PortSettings& settings = circuit.port->settings;
-  if (frame.size() > settings.maxFrame) return Drop::tooLarge;
   if (circuit.spec.dlci) {
     if (q922::addressLength(frame) != settings.headerLength) return Drop::malformed;
     q922::setDlci(frame, settings.headerLength, *circuit.spec.dlci);

@@ -2,14 +2,15 @@
 //
 // A worker reads a batch from one port or listener (`serve`), takes each item through the stages below, and then sends
 // the results together (`flush`). A frame stays in the buffer that received it, and its headers are changed in place.
-// No stage takes a lock or allocates memory.
+// No stage takes a lock or allocates memory for a frame.
 //
 // From a port toward the network:
 //   1. fromPort       finds the circuit by DLCI, or by VLAN in fromEthernet. LMI and keepalives go to the control
 //                     thread instead.
 //   2. toCarrier      checks the frame's size and that the circuit is up, polices, sets BECN, and rewrites the DLCI
 //                     or removes the VLAN tag.
-//   3. transmit       adds the L2TP or MPLS header. A locally switched frame goes to step 6 of the other circuit.
+//   3. transmit       checks the size against the path's MTU. sendOnCarrier adds the L2TP or MPLS header, or takes a
+//                     locally switched frame to step 6 of the other circuit.
 //      NetworkOutput  gathers the packets and sends them, by a socket or by AF_XDP.
 //
 // From the network toward a port:
@@ -18,8 +19,8 @@
 //   5. fromSession    checks the cookie or source and the sequence number, and removes the header. fromLabel checks
 //                     and removes the MPLS control word.
 //   6. fromCarrier    passes the frame to the circuit's port, or to its bridge if it has no port.
-//   7. toPort         checks that the circuit is up. writeToPort checks the size, and writes the local DLCI or VLAN
-//   tag.
+//   7. toPort         checks that the circuit is up. writeToPort checks the size, and addressForPort writes the local
+//                     DLCI or VLAN tag.
 //      PortOutput     gathers the frames and writes them to the link, or queues them for a slow line.
 //
 // A circuit that belongs to a bridge goes from step 2 or 6 to toBridge, which learns the source address and picks the
@@ -28,6 +29,9 @@
 // With interworking, step 2 ends with translateForCarrier and step 7 begins with translateForPort. Between the two the
 // frame is a bare IP packet or an Ethernet frame. A packet from a tun port gets its DLCI in routedPacket, before
 // step 1.
+//
+// A frame that fails the size check of step 2, 3 or 7 goes to largeFromPort, largeToCarrier or largeToPort. Those pass
+// on fragments of its IP packet in its place, or send an ICMP error back the way that it came.
 //
 // A packet of the associated channel leaves step 5 for fromChannel, which notes an expected heartbeat and passes any
 // other packet to the control thread. sendOnChannel joins the frames at NetworkOutput.
@@ -96,8 +100,11 @@ class Forwarder final : private Receiver {
   // From a port toward the carrier.
   void fromEthernet(Port& port, MutableBytes frame);
   Drop toCarrier(Circuit& circuit, MutableBytes frame);
+  Drop admit(Circuit& circuit, MutableBytes frame);
   Drop police(Circuit& circuit, MutableBytes frame);
   Drop transmit(Circuit& circuit, MutableBytes frame);
+  Drop sendOnCarrier(Circuit& circuit, MutableBytes frame);
+  Drop transmitAgainstTheFlow(Circuit& circuit, MutableBytes frame);
   bool wouldCircle(const Circuit& circuit) const;
 
   // From the carrier toward a port. `rest` is what follows the session ID or the label.
@@ -108,6 +115,25 @@ class Forwarder final : private Receiver {
   Drop fromCarrier(Circuit& circuit, MutableBytes frame);
   Drop toPort(Circuit& circuit, MutableBytes frame);
   Drop writeToPort(Circuit& circuit, MutableBytes frame);
+  Drop addressForPort(Circuit& circuit, MutableBytes frame);
+
+  // Frames that may be too large, and TCP's MSS. These are in oversize.cc.
+  enum Side : uint8_t { entering, leaving };
+  [[gnu::noinline]] Drop largeFromPort(Circuit& circuit, MutableBytes frame);
+  [[gnu::noinline]] Drop largeToCarrier(Circuit& circuit, MutableBytes frame);
+  [[gnu::noinline]] Drop largeToPort(Circuit& circuit, MutableBytes frame);
+  // Gives `onward` the fragments of a frame that is longer than `longest`, or gives `back` the ICMP error for it.
+  // Returns nothing if the frame allows neither.
+  template <typename Onward, typename Back>
+  std::optional<Drop> resize(Circuit& circuit, const inner::Found& found, size_t longest, Side side, Onward onward,
+                             Back back);
+  // The frame that holds the error. It is empty if the circuit has reached its rate limit.
+  MutableBytes tooBigFor(Circuit& circuit, const inner::Found& found, size_t mtu);
+  template <typename Send>
+  void sendError(Circuit& circuit, MutableBytes error, Send send);
+  Drop backThroughBridge(MutableBytes error);
+  // `frame` is in the carrier's form.
+  [[gnu::noinline]] void clampMss(Circuit& circuit, MutableBytes frame);
 
   // A frame in its new form. If it is empty, the frame has been dropped or has gone to the control thread.
   struct Translated {
@@ -137,7 +163,8 @@ class Forwarder final : private Receiver {
   // Through a bridge. These are in bridging.cc.
   Drop toBridge(Circuit& from, MutableBytes frame);
   void switchFrame(Circuit& from, MutableBytes frame, bool shared);
-  void fromBridge(Circuit& to, MutableBytes frame);
+  void fromBridge(Circuit& from, Circuit& to, MutableBytes frame);
+  Drop leaveBridge(Circuit& to, MutableBytes frame);
 
   Tables& tables_;
   size_t worker_;
@@ -147,6 +174,12 @@ class Forwarder final : private Receiver {
   Arena segments_;
   // Room for the copies of a flooded frame: one arena for frames from ports, and one for frames from pseudowires.
   std::array<Arena, 2> copies_;
+  // Room for fragments and ICMP errors. A fragment made on entering may be cut again on leaving, so each side has one.
+  std::array<Arena, 2> resized_;
+  // While a frame leaves a bridge: the circuit by which it entered.
+  Circuit* bridgedFrom_ = nullptr;
+  // Whether the frame being forwarded is an ICMP error of our own making.
+  bool sendingError_ = false;
   // The port whose link is being read.
   Port* serving_ = nullptr;
   // How many datagrams of the inbox that link has passed on or dropped.

@@ -54,6 +54,7 @@ Subject subjectOf(Upcall::Kind kind) {
     case Upcall::Kind::portFrame:
       return {Engine::InheritedTable::port, &Upcall::port};
     case Upcall::Kind::sourceChanged:
+    case Upcall::Kind::oversize:
       return {Engine::InheritedTable::path, &Upcall::path};
     case Upcall::Kind::circuitFrame:
     case Upcall::Kind::channelPacket:
@@ -363,6 +364,8 @@ std::optional<uint32_t> Engine::generationFor(const Upcall& upcall) const {
     }
     case Upcall::Kind::sourceChanged:
       return tables_.paths[upcall.path].generation;
+    case Upcall::Kind::oversize:
+      return std::nullopt;
     case Upcall::Kind::channelPacket:
     case Upcall::Kind::fromEquipment:
     case Upcall::Kind::fromFarEnd:

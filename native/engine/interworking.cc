@@ -10,7 +10,6 @@ namespace framewire {
 namespace {
 
 constexpr size_t sampleLength = 64;
-constexpr size_t shortestEthernetFrame = 60;
 // The identifier and sequence number of `probeMark` in src/dataplane/interworking.ts.
 constexpr uint32_t probeMark = 0x46576575;
 // A tun port's circuit may have no DLCI. The address is then only a part of the frame that the link removes again.
@@ -40,7 +39,8 @@ Drop Forwarder::divert(const Circuit& circuit, Upcall::Kind kind, Bytes octets) 
 }
 
 void Forwarder::showSample(const Circuit& circuit, Interworking::Sample sample, Bytes octets) {
-  if (!circuit.interworking->samples[sample].allows(now_)) return;
+  // The source address of an ICMP error of our own making says nothing about the far end.
+  if (sendingError_ || !circuit.interworking->samples[sample].allows(now_)) return;
   const bool fromFarEnd = sample == Interworking::unicastOut || sample == Interworking::groupOut;
   divert(circuit, fromFarEnd ? Upcall::Kind::fromFarEnd : Upcall::Kind::fromEquipment,
          octets.first(std::min(octets.size(), sampleLength)));
@@ -105,9 +105,9 @@ Forwarder::Translated Forwarder::ethernetFromFrameRelay(Circuit& circuit, Mutabl
     if (state.bpdusInFrames != state.spec.bpdusInFrames) showSample(circuit, Interworking::groupIn, payload);
   }
   if (kind == Kind::bpdu) frame = bridged::frameFor(frame, state.spec.ownMac);
-  if (frame.size() >= shortestEthernetFrame) return frame;
+  if (frame.size() >= ethernet::shortestFrame) return frame;
   // Some routers leave the padding out, and a far end that forwards in hardware would drop the frame as a runt.
-  const MutableBytes padded = spareBuffer(shortestEthernetFrame);
+  const MutableBytes padded = spareBuffer(ethernet::shortestFrame);
   std::memmove(padded.data(), frame.data(), frame.size());
   std::ranges::fill(padded.subspan(frame.size()), 0);
   return padded;

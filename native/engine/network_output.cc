@@ -36,6 +36,17 @@ void NetworkOutput::send(std::span<const Item> items) {
   else sendBySocket(items);
 }
 
+void NetworkOutput::sendBeyondMtu(const Item& item) {
+  flush();
+  const Path& path = *item.circuit->path;
+  if (wouldOvertake(path)) return account(item, Drop::queueFull);
+  Route route = path.route;
+  if (route.spec.dontFragment || !overIp(route.spec.from.transport)) return account(item, Drop::tooLarge);
+  route.spec.tos = item.tos;
+  if (route.spec.reflectTos) route.control.setTos(item.tos);
+  account(item, sendInFragments(route, *item.socket, item.packet));
+}
+
 XdpInterface* NetworkOutput::xdpOf(const Path& path) const {
   const auto found = path.xdp ? tables_.xdp.find(path.xdp->hop.interface) : tables_.xdp.end();
   return found == tables_.xdp.end() || found->second->queues[worker_].broken() ? nullptr : found->second.get();
@@ -54,7 +65,7 @@ void NetworkOutput::sendByXdp(XdpInterface& interface, std::span<const Item> ite
     const std::optional<XdpRoute>& route = item.circuit->path->xdp;
     if (route && item.packet.size() <= route->longestPayload && !queue.broken()) [[likely]] {
       const MutableBytes room = queue.add(XdpRoute::headerLength + item.packet.size());
-      if (!room.empty()) route->write(room, item.packet, identification++);
+      if (!room.empty()) route->write(room, item.packet, identification++, item.tos);
       account(item, room.empty() ? Drop::queueFull : Drop::none);
     } else {
       drain(queue);
@@ -87,6 +98,10 @@ bool NetworkOutput::readErrors(int socket, Transport transport) {
     if (!error) break;
     anyIcmp |= error->byIcmp;
     if (!overUdp(transport)) error->destination.port = 0;
+    if (error->tooLarge) {
+      for (auto [entry, end] = tables_.pathsTo(error->destination.address); entry != end; ++entry)
+        entry->second->mtu.doubt();
+    }
     if (error->refused) tables_.upcalls.pushUnreachable(worker_, transport, error->destination, monotonicTime());
   }
   return anyIcmp;
@@ -115,7 +130,13 @@ void NetworkOutput::sendBySocket(std::span<const Item> items) {
   const int socket = *items[0].socket->descriptor;
   for (size_t index = 0; index < items.size(); index++) {
     vectors_[index] = {items[index].packet.data(), items[index].packet.size()};
-    headers_[index].msg_hdr = headerFor(items[index].circuit->path->route, {&vectors_[index], 1});
+    const Route& route = items[index].circuit->path->route;
+    headers_[index].msg_hdr = headerFor(route, {&vectors_[index], 1});
+    if (items[index].tos == route.spec.tos) [[likely]]
+      continue;
+    controls_[index] = route.control;
+    controls_[index].setTos(items[index].tos);
+    headers_[index].msg_hdr.msg_control = controls_[index].data();
   }
   for (size_t done = 0; done < items.size();) {
     const ssize_t sent = sendDespiteIcmp(socket, first.spec.from.transport, [&] {
@@ -129,7 +150,10 @@ void NetworkOutput::sendBySocket(std::span<const Item> items) {
 void NetworkOutput::account(const Item& item, Drop drop) {
   Circuit& circuit = *item.circuit;
   const bool isFrame = item.frameLength != noFrame;
-  if (drop != Drop::none) return (isFrame ? circuit.counters : circuit.path->counters).drop(drop);
+  if (drop != Drop::none) {
+    if (drop == Drop::tooLarge) circuit.path->mtu.doubt();
+    return (isFrame ? circuit.counters : circuit.path->counters).drop(drop);
+  }
   if (isFrame) [[likely]] {
     circuit.counters.sent(item.frameLength, tables_.shared);
     circuit.path->counters.sent(item.frameLength, tables_.shared);
@@ -182,8 +206,8 @@ Drop NetworkOutput::sendInFragments(const Route& route, Listener::Socket& socket
   const size_t step = (spec.mtu - header.size()) & ~size_t{7};
   for (size_t offset = 0; offset < payload.size(); offset += step) {
     const size_t length = std::min(step, payload.size() - offset);
-    constexpr size_t moreFragments = 0x2000;
-    store16(&header[6], static_cast<uint32_t>(offset / 8 | (offset + length < payload.size() ? moreFragments : 0)));
+    store16(&header[6],
+            static_cast<uint32_t>(offset / 8 | (offset + length < payload.size() ? ip::moreFragments : 0U)));
     std::array<iovec, 2> vectors{{{header.data(), header.size()}, {&payload[offset], length}}};
     const msghdr message = headerFor(route, vectors);
     const Drop drop = dropOf(sendmsg(**fragmentSocket_, &message, 0));

@@ -13,18 +13,15 @@ class NetworkOutput {
   // The frame length of a packet of the associated channel, which holds no frame.
   static constexpr size_t noFrame = 0;
 
-  // `packet` must stay where it is until `flush`.
-  void add(Circuit& circuit, MutableBytes packet, size_t frameLength) {
+  // `packet` must stay where it is until `flush`. `tos` may differ from the path's only if that has `reflectTos`.
+  void add(Circuit& circuit, MutableBytes packet, size_t frameLength, int tos) {
     const Route& route = circuit.path->route;
-    Item item{&circuit, nullptr, packet, frameLength};
+    Item item{&circuit, nullptr, packet, static_cast<uint32_t>(frameLength), static_cast<uint8_t>(tos)};
     if (!route.listener) return account(item, Drop::sendError);
     item.socket = &route.listener->senderOf(worker_, circuit.row);
     if (batch_.full()) flush();
-    if (exceedsConfiguredMtu(route, packet)) [[unlikely]] {
-      flush();
-      if (wouldOvertake(*circuit.path)) return account(item, Drop::queueFull);
-      return account(item, route.spec.dontFragment ? Drop::tooLarge : sendInFragments(route, *item.socket, packet));
-    }
+    if (exceedsConfiguredMtu(route, packet)) [[unlikely]]
+      return sendBeyondMtu(item);
     batch_.add(item);
   }
 
@@ -35,7 +32,8 @@ class NetworkOutput {
   // Sends one packet at once, in fragments if need be.
   Drop sendControl(const Route& route, MutableBytes packet);
 
-  // Takes a batch of errors from a socket, and reports refusals. Returns whether any came by ICMP.
+  // Takes a batch of errors from a socket, reports refusals, and notes signs of a lower MTU. Returns whether any came
+  // by ICMP.
   bool readErrors(int socket, Transport transport);
 
  private:
@@ -43,7 +41,8 @@ class NetworkOutput {
     Circuit* circuit;
     Listener::Socket* socket;
     MutableBytes packet;
-    size_t frameLength;
+    uint32_t frameLength;
+    uint8_t tos;
   };
 
   static bool exceedsConfiguredMtu(const Route& route, Bytes packet) {
@@ -51,6 +50,7 @@ class NetworkOutput {
   }
 
   void send(std::span<const Item> items);
+  [[gnu::cold]] void sendBeyondMtu(const Item& item);
   void sendBySocket(std::span<const Item> items);
   void sendByXdp(XdpInterface& interface, std::span<const Item> items);
   // Null if the path's packets go by a socket.
@@ -69,6 +69,7 @@ class NetworkOutput {
   Batch<Item> batch_;
   std::array<mmsghdr, batchSize> headers_{};
   std::array<iovec, batchSize> vectors_{};
+  std::array<Route::Control, batchSize> controls_{};
   // For IPv4 fragments of our own making. Opened at the first need.
   std::optional<Descriptor> fragmentSocket_;
   uint16_t fragmentId_ = static_cast<uint16_t>(monotonicTime());

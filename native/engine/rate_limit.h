@@ -1,11 +1,13 @@
-// Holds an event that packets can cause to two a second, whichever workers see those packets.
+// Limits on how often packets can cause something, whichever workers see those packets.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 
 namespace framewire {
 
+// Holds an event to two a second.
 class RateLimit {
  public:
   // `now` is the monotonic time. Subjects may share a limit: one that differs from the last is always allowed.
@@ -24,6 +26,24 @@ class RateLimit {
  private:
   // The subject and the time of the last event that was allowed.
   std::atomic<uint64_t> last_{0};
+};
+
+// Holds ICMP errors to 100 a second, in bursts of up to 20 (RFC 1812 4.3.2.8, RFC 4443 2.4 (f)).
+class IcmpLimit {
+ public:
+  bool allows(int64_t now) {
+    constexpr int64_t interval = 10'000'000;
+    constexpr int64_t burst = 20;
+    int64_t paidUntil = paidUntil_.load(std::memory_order_relaxed);
+    const int64_t next = std::max(paidUntil, now) + interval;
+    return next - now <= burst * interval && paidUntil_.compare_exchange_strong(paidUntil, next);
+  }
+
+  void reset() { paidUntil_ = 0; }
+
+ private:
+  // The time by which the errors so far would have been sent at the steady rate.
+  std::atomic<int64_t> paidUntil_{0};
 };
 
 }  // namespace framewire

@@ -13,9 +13,11 @@
 #include "engine/mac_table.h"
 #include "engine/network.h"
 #include "engine/next_hops.h"
+#include "engine/path_mtu.h"
 #include "engine/rate_limit.h"
 #include "engine/sightings.h"
 #include "engine/xdp.h"
+#include "frames/inner.h"
 #include "frames/policer.h"
 #include "frames/sequence.h"
 #include "links/link.h"
@@ -72,6 +74,8 @@ struct Port {
   NextHops nextHops;
 };
 
+enum class Oversize : uint8_t { fragment, advise, avoid };
+
 struct PathSpec {
   // The IPv4 header (RFC 791), without the length, identification, flags and checksum.
   std::array<uint8_t, 20> ipv4Header(const IpAddress& source) const;
@@ -87,37 +91,52 @@ struct PathSpec {
   MacAddress nextHop{};
   std::optional<uint32_t> transportLabel;
   bool xdp = false;
+  bool reflectTos = false;
+  Oversize oversize = Oversize::fragment;
 };
 
 // A path in the form that sendmsg takes: the socket, the destination and the ancillary data.
 struct Route {
+  struct alignas(cmsghdr) Control : std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + 2 * CMSG_SPACE(sizeof(int))> {
+    // For the ancillary data of a path with `reflectTos`, whose first item is always the TOS.
+    void setTos(int tos) { std::memcpy(data() + CMSG_LEN(0), &tos, sizeof tos); }
+  };
+
   Route() = default;
   Route(const PathSpec& spec, const Network& network);
 
   // The IP and UDP headers.
-  size_t overhead() const { return (spec.remote.address.v6 ? 40U : 20U) + (overUdp(spec.from.transport) ? 8U : 0U); }
+  size_t overhead() const {
+    if (!overIp(spec.from.transport)) return 0;
+    return (spec.remote.address.v6 ? 40U : 20U) + (overUdp(spec.from.transport) ? 8U : 0U);
+  }
 
   PathSpec spec;
   Listener* listener = nullptr;
   SocketAddress destination;
   size_t controlLength = 0;
-  alignas(cmsghdr) std::array<uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + 2 * CMSG_SPACE(sizeof(int))> control{};
+  Control control{};
 };
 
 struct Path {
   Route route;
   std::optional<XdpRoute> xdp;
+  PathMtu mtu;
   TapMask taps = 0;
   Counters counters;
+  uint32_t row = 0;
   // How often the row has been removed.
   uint32_t generation = 0;
   RateLimit sourceChanges;
+  RateLimit oversizeEvents;
   // The path that has lately carried this one's packets. See nesting.h.
   std::atomic<const Path*> carriedBy{nullptr};
   std::atomic<int64_t> carriedUntil{0};
 };
 
 struct CircuitSpec {
+  static constexpr uint16_t mssThatFits = UINT16_MAX;
+
   // Absent for a pseudowire of a bridge, and for one in standby.
   std::optional<uint32_t> port;
   std::optional<uint32_t> dlci;
@@ -132,6 +151,8 @@ struct CircuitSpec {
   std::optional<uint32_t> bridge;
   // Pseudowires of different bridges that have the same number here share the frames that any of them receives.
   std::optional<uint32_t> floodGroup;
+  // The highest MSS, or `mssThatFits`. With 0 no MSS is changed.
+  uint16_t clampMss = 0;
 };
 
 struct BridgeSpec {
@@ -167,6 +188,15 @@ struct alignas(64) Circuit {
   // A circuit in standby has no port, and still reads its packets in order to follow their sequence numbers.
   size_t addressLength() const { return port ? port->settings.headerLength : 2; }
 
+  // The form of its frames on its port, and on its carrier or in its bridge.
+  inner::Form portForm() const {
+    return !port || port->settings.ethernet ? inner::Form::ethernet : inner::Form::serial;
+  }
+  inner::Form carrierForm() const {
+    if (!interworking) return portForm();
+    return interworking->spec.mode == InterworkingSpec::Mode::ip ? inner::Form::ip : inner::Form::ethernet;
+  }
+
   Port* port = nullptr;
   Bridge* bridge = nullptr;
   // The path of an L2TP or MPLS carrier.
@@ -185,15 +215,20 @@ struct alignas(64) Circuit {
   uint32_t nextSequence = 0;
   uint32_t row = 0;
   SequenceCheck sequence;
-  // Keep this last: its drop counters are the only part of a circuit that need not be prefetched.
+  // Keep this last: its counters of drops and other rare events are the only part of a circuit that need not be
+  // prefetched.
   Counters counters;
 
   // How much of a circuit the forwarder prefetches.
   static constexpr size_t hotBytes = 256;
 };
 
-static_assert(sizeof(Circuit) - sizeof(Counters) + Counters::firstDrop * sizeof(uint64_t) <= Circuit::hotBytes,
+// Circuit has no virtual base, so GCC and Clang both know the offset.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Winvalid-offsetof"
+static_assert(offsetof(Circuit, counters) + Counters::firstDrop * sizeof(uint64_t) <= Circuit::hotBytes,
               "a circuit's settings and traffic counters must fit in the part that is prefetched");
+#pragma GCC diagnostic pop
 
 // The part of a circuit that frames seldom need. It has a table of its own, so that the circuits stay close together.
 struct CircuitDetails {
@@ -203,6 +238,7 @@ struct CircuitDetails {
   std::atomic<size_t> upcallOctets{0};
   // The same for its ARP and Neighbor Discovery packets, and its samples.
   std::atomic<size_t> neighborOctets{0};
+  IcmpLimit tooBigErrors;
   // How often the row has been removed.
   uint32_t generation = 0;
 };

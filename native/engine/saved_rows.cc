@@ -30,7 +30,11 @@ constexpr auto columnNames = std::to_array<std::string_view>({"receivedFrames",
                                                               "unknown-vlan",
                                                               "loop",
                                                               "unresolved",
-                                                              "other-station"});
+                                                              "other-station",
+                                                              "tooBigSent",
+                                                              "fragmentedInside",
+                                                              "fragmentedOutside",
+                                                              "mssClamped"});
 static_assert(columnNames.size() == Counters::columns, "give the new column a name here");
 
 constexpr std::array sightedNumbers{&Sightings::dlci, &Sightings::vlan, &Sightings::sessionId, &Sightings::label};

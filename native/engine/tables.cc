@@ -26,7 +26,7 @@ Route::Route(const PathSpec& spec, const Network& network)
     controlLength += CMSG_SPACE(sizeof value);
   };
   // Only what differs from the socket's own settings is passed with each packet.
-  if (spec.tos != 0) add(IP_TOS, IPV6_TCLASS, spec.tos);
+  if (spec.tos != 0 || spec.reflectTos) add(IP_TOS, IPV6_TCLASS, spec.tos);
   if (spec.ttl != PathSpec{}.ttl) add(IP_TTL, IPV6_HOPLIMIT, spec.ttl);
   if (!listener || listener->spec.local.address == source) return;
   const SocketAddress from = SocketAddress::of(spec.from.local);
@@ -43,6 +43,7 @@ void Tables::setPath(Path& path, const PathSpec& spec, const std::optional<XdpRo
   unindex(path);
   path.route = Route(spec, network);
   path.xdp = xdpRoute;
+  path.mtu.reset();
   peers_.emplace(spec.remote.address, &path);
 }
 
@@ -53,6 +54,7 @@ void Tables::removePath(Path& path) {
   path.taps = 0;
   path.generation++;
   path.sourceChanges.reset();
+  path.oversizeEvents.reset();
   path.carriedUntil = 0;
   path.counters.clear();
 }
@@ -154,6 +156,7 @@ void Tables::setHeartbeat(uint32_t row, const HeartbeatSpec& spec) {
 void Tables::removeCircuit(uint32_t row) {
   setHeartbeat(row, {});
   circuitDetails[row].sightings.clear();
+  circuitDetails[row].tooBigErrors.reset();
   circuitDetails[row].generation++;
   Circuit& circuit = circuits[row];
   unindex(circuit);

@@ -19,7 +19,9 @@ struct Upcall {
     sourceChanged,
     unreachable,
     fromEquipment,
-    fromFarEnd
+    fromFarEnd,
+    // This one is never handed over, because the next large frame raises it again.
+    oversize
   } kind = Kind::control;
   // Of a channel packet.
   uint16_t channelType = 0;
@@ -85,6 +87,13 @@ class Upcalls {
     push(worker, notices, upcall, {}, 512 << 10);
   }
 
+  void pushOversize(size_t worker, Path& path, int64_t now) {
+    if (!path.oversizeEvents.allows(now)) return;
+    const Upcall upcall{
+        .kind = Upcall::Kind::oversize, .path = path.row, .generation = path.generation, .charged = &oversizeOctets_};
+    push(worker, notices, upcall, {}, 512 << 10);
+  }
+
   void pushUnreachable(size_t worker, Transport transport, const Endpoint& destination, int64_t now) {
     const uint32_t subject = destination.address.hash() + 31 * destination.port + static_cast<uint32_t>(transport);
     if (!refusals_[subject % refusals_.size()].allows(now, subject)) return;
@@ -140,6 +149,7 @@ class Upcalls {
   std::array<std::array<std::atomic<size_t>, 4096>, 3> bySource_{};
   std::array<RateLimit, 4096> refusals_;
   std::atomic<size_t> sourceChangeOctets_{0};
+  std::atomic<size_t> oversizeOctets_{0};
   std::atomic<size_t> refusalOctets_{0};
 };
 

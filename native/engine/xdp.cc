@@ -41,18 +41,20 @@ XdpRoute::XdpRoute(const PathSpec& path) {
   std::ranges::copy(*hop.ownMac, &header_[6]);
   store16(&header_[ethernet::addressesLength], routed::etherTypeIpv4);
   auto ip = path.ipv4Header(route.source);
+  ip[1] = 0;
   ip[6] = path.dontFragment ? 0x40 : 0;
   std::ranges::copy(ip, &header_[ipOffset]);
   sum_ = sumOf(ip);
 }
 
-void XdpRoute::write(MutableBytes into, Bytes payload, uint32_t identification) const {
+void XdpRoute::write(MutableBytes into, Bytes payload, uint32_t identification, uint8_t tos) const {
   const auto length = static_cast<uint32_t>(ipLength + payload.size());
   std::memcpy(into.data(), header_.data(), headerLength);
   std::memcpy(&into[headerLength], payload.data(), payload.size());
+  into[ipOffset + 1] = tos;
   store16(&into[ipOffset + 2], length);
   store16(&into[ipOffset + 4], identification);
-  store16(&into[ipOffset + 10], checksumOf(sum_ + length + (identification & 0xffff)) % 0xffff);
+  store16(&into[ipOffset + 10], checksumOf(sum_ + tos + length + (identification & 0xffff)) % 0xffff);
 }
 
 }  // namespace framewire

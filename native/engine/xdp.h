@@ -31,7 +31,7 @@ struct XdpRoute {
   explicit XdpRoute(const PathSpec& path);
 
   // `into` is longer than `payload` by the headers.
-  void write(MutableBytes into, Bytes payload, uint32_t identification) const;
+  void write(MutableBytes into, Bytes payload, uint32_t identification, uint8_t tos) const;
 
   NextHop hop;
   // Anything longer is left to the kernel, which can fragment it.
@@ -39,7 +39,7 @@ struct XdpRoute {
 
  private:
   std::array<uint8_t, headerLength> header_{};
-  // Of the IP header, without its length and identification.
+  // Of the IP header, without its TOS, length and identification.
   uint64_t sum_ = 0;
 };
 

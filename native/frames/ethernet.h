@@ -10,6 +10,8 @@ namespace framewire::ethernet {
 constexpr size_t headerLength = 14;
 constexpr size_t addressesLength = 12;
 constexpr size_t tagLength = 4;
+// Without the FCS.
+constexpr size_t shortestFrame = 60;
 constexpr uint16_t customerTag = 0x8100;
 constexpr uint16_t serviceTag = 0x88a8;
 constexpr uint16_t macControl = 0x8808;

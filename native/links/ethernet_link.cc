@@ -45,7 +45,7 @@ class EthernetLink final : public Link {
     state.number(static_cast<uint64_t>(index_));
   }
 
-  std::optional<Fault> fault() override { return interfaceFault(name_, index_); }
+  std::optional<Fault> fault() override { return interfaceFault(name_, index_, ethernet::headerLength); }
 
   uint64_t overflows() const override { return overflowsOf(receiving()); }
 

@@ -41,7 +41,7 @@ class InterfaceLink final : public Link {
     state.number(static_cast<uint64_t>(address_.sll_ifindex));
   }
 
-  std::optional<Fault> fault() override { return interfaceFault(name_, address_.sll_ifindex); }
+  std::optional<Fault> fault() override { return interfaceFault(name_, address_.sll_ifindex, 0); }
 
   uint64_t overflows() const override { return overflowsOf(descriptor()); }
 

@@ -5,11 +5,12 @@
 
 namespace framewire {
 
-std::optional<Fault> Link::interfaceFault(const std::string& name, int index) {
+std::optional<Fault> Link::interfaceFault(const std::string& name, int index, size_t headerLength) {
   if (interfaceIndex(name) != index) {
     broken_ = true;
     return Fault::of(ENODEV, "Cannot open interface " + name);
   }
+  if (const size_t mtu = interfaceMtu(name); mtu != 0) longestWrite = mtu + headerLength;
   ifreq details{};
   if (askInterface(name, SIOCGIFFLAGS, details) < 0) return Fault::of(errno, "Cannot open interface " + name);
   if ((details.ifr_flags & IFF_UP) == 0)

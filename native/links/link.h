@@ -155,6 +155,8 @@ class Link {
   // Set if frames are datagrams, which may be sent in batches. Over UDP they go to `remote`.
   std::atomic<bool> batched{false};
   std::optional<SocketAddress> remote;
+  // The longest frame without a VLAN tag that the MTU of its device allows. `fault` keeps this up to date.
+  std::atomic<size_t> longestWrite{Inbox::capacity};
   // Set if the link is written IP packets rather than frames.
   bool routed = false;
   std::mutex writeLock;
@@ -168,7 +170,8 @@ class Link {
 
   virtual uint32_t firstEvents() const { return EPOLLIN; }
 
-  std::optional<Fault> interfaceFault(const std::string& name, int index);
+  // Also sets `longestWrite`. `headerLength` is the part of a frame that the MTU does not count.
+  std::optional<Fault> interfaceFault(const std::string& name, int index, size_t headerLength);
   // Gives the link up if the interface of a link-local address is no longer the one with which it was opened.
   std::optional<Fault> zoneFault(const IpAddress& address);
 

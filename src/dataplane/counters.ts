@@ -31,6 +31,8 @@ export type DropReason = (typeof dropReasons)[number];
  * - A `circuit` row counts frames delivered: received from the carrier and handed to the port, or sent to the carrier.
  * - Packets of the associated channel are not frames. A `path` row counts those that could not be sent as drops.
  * - Bytes are those of the frame alone, from its address on.
+ * - The last four columns are for circuits: ICMP "too big" errors sent, frames whose IP packet was fragmented, frames
+ *   sent in a fragmented packet, and SYN segments whose MSS was lowered. Errors and inner fragments are frames too.
  * - A drop is counted once: for its circuit if that is known, else for its port, else in the `network` row.
  */
 export const counterColumns = [
@@ -41,6 +43,10 @@ export const counterColumns = [
   'markedDiscardEligible',
   'markedCongestion',
   ...dropReasons,
+  'tooBigSent',
+  'fragmentedInside',
+  'fragmentedOutside',
+  'mssClamped',
 ] as const;
 export type CounterColumn = (typeof counterColumns)[number];
 

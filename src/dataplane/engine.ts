@@ -10,7 +10,7 @@ export type EngineEvent =
   | { kind: 'portState'; row: number; fault: Fault | undefined }
   | { kind: 'channelPacket'; row: number; generation: number; channelType: number; payload: Buffer }
   | { kind: 'fromEquipment' | 'fromFarEnd'; row: number; generation: number; frame: Buffer }
-  | { kind: 'heartbeatLost'; row: number; generation: number }
+  | { kind: 'heartbeatLost' | 'oversize'; row: number; generation: number }
   | { kind: 'sourceChanged'; row: number; generation: number; source: Endpoint; destination: Endpoint }
   | { kind: 'unreachable'; transport: Transport; destination: Endpoint };
 

@@ -34,6 +34,9 @@ function deliver(
     case 'sourceChanged':
       if (event.generation !== current.paths.of(event.row)) return;
       return events.sourceChanged?.(event.row, event.source, event.destination);
+    case 'oversize':
+      if (event.generation !== current.paths.of(event.row)) return;
+      return events.oversize?.(event.row);
     case 'unreachable':
       return events.unreachable?.(event.transport, event.destination);
   }

@@ -4,8 +4,11 @@
 #include <cstdlib>
 #include <map>
 
+#include "frames/fragments.h"
+#include "frames/mss.h"
 #include "frames/offload.h"
 #include "frames/routed.h"
+#include "frames/too_big.h"
 #include "rig.h"
 #include "sample_state.h"
 
@@ -14,6 +17,13 @@ namespace {
 
 void require(bool holds) {
   if (!holds) std::abort();
+}
+
+// A buffer of just the input's size and the headroom, so that a step outside it is caught.
+Octets withHeadroom(Bytes input) {
+  Octets buffer(Inbox::headroom + input.size());
+  std::ranges::copy(input, buffer.begin() + Inbox::headroom);
+  return buffer;
 }
 
 // What the decoder accepts must come through another round of encoding unchanged.
@@ -46,6 +56,76 @@ void fuzzOffload(uint8_t /*choice*/, Bytes input) {
   offload::finishChecksum(header, frame);
 }
 
+bool liesWithin(Bytes part, Bytes whole) {
+  return part.empty() || (part.data() >= whole.data() && &part.back() <= &whole.back());
+}
+
+// A BPDU must come out of its Ethernet frame as it went in.
+void fuzzBridged(uint8_t /*choice*/, Bytes input) {
+  Octets buffer = withHeadroom(input);
+  const MutableBytes payload = MutableBytes(buffer).subspan(Inbox::headroom);
+  require(liesWithin(bridged::bpduIn(payload), payload));
+  const auto [kind, cisco, octets] = bridged::read(payload);
+  require(liesWithin(octets, payload));
+  require(kind != bridged::Content::Kind::frame || octets.size() >= ethernet::headerLength);
+  if (kind == bridged::Content::Kind::bpdu)
+    require(std::ranges::equal(bridged::bpduIn(bridged::frameFor(octets, {})), octets));
+}
+
+// Every reader of a packet that was found stays inside it, and clamping the MSS keeps the sum of the TCP header.
+void fuzzIp(uint8_t choice, Bytes input) {
+  Octets frame(input.begin(), input.end());
+  const inner::Found found = inner::find(frame, static_cast<inner::Form>(choice % 3));
+  if (!found) return;
+  const MutableBytes packet = found.packet;
+  require(liesWithin(packet, frame) && liesWithin(ip::icmpIn(packet), packet));
+  require(ip::destination(packet).v6 == ip::isV6(packet) && (ip::groupMac(packet)[0] & 1) != 0);
+  require(ip::upperLayer(packet).value_or(ip::UpperLayer{}).at <= packet.size());
+  const MutableBytes syn = mss::synIn(packet);
+  const uint64_t sum = sumOf(syn) % 0xffff;
+  if (!syn.empty()) mss::clamp(syn, choice);
+  require(sumOf(syn) % 0xffff == sum && (syn.empty() || !mss::clamp(syn, choice)));
+}
+
+// Makes the input a frame of at least `length` octets whose packet reaches its end, which a fuzzer would seldom find.
+Octets stretched(Bytes input, size_t length, inner::Form form) {
+  Octets frame(input.begin(), input.end());
+  frame.resize(std::max(frame.size(), length), 0x5a);
+  const inner::Found found = inner::find(frame, form);
+  if (!found) return frame;
+  const MutableBytes packet = MutableBytes(frame).subspan(found.linkHeader.size());
+  if (ip::isV6(packet)) store16(&packet[4], static_cast<uint32_t>(packet.size() - ip::ipv6Header));
+  else store16(&packet[2], static_cast<uint32_t>(packet.size()));
+  if (!ip::isV6(packet)) ip::setHeaderChecksum(packet);
+  return frame;
+}
+
+// Fragments fit, and hold the packet's data in order. An ICMP error fits, and is never answered in its turn.
+void fuzzResize(uint8_t choice, Bytes input) {
+  const auto form = static_cast<inner::Form>(choice % 3);
+  Octets frame = stretched(input, 1600, form);
+  const inner::Found found = inner::find(frame, form);
+  const size_t mtu = found ? ip::leastMtu(ip::isV6(found.packet)) + choice : 0;
+  if (!found || found.packet.size() <= mtu) return;
+  if (too_big::mayAnswer(found)) {
+    Octets error(too_big::lengthOf(found, mtu));
+    too_big::write(error, found, mtu);
+    const inner::Found again = inner::find(error, form);
+    require(again && again.packet.size() <= mtu && ip::headerIsIntact(again.packet) && !too_big::mayAnswer(again));
+  }
+  if (!Fragments::possible(found.packet)) return;
+  const size_t start = load16(&found.packet[6]) & ip::fragmentOffset;
+  Octets joined;
+  for (Fragments fragments(found, mtu); !fragments.done();) {
+    Octets room(fragments.longestFrame());
+    const Bytes piece = inner::find(fragments.next(room), form).packet;
+    require(!piece.empty() && ip::headerIsIntact(piece));
+    require((load16(&piece[6]) & ip::fragmentOffset) == start + joined.size() / 8);
+    std::ranges::copy(piece.subspan(ip::headerLength(piece)), std::back_inserter(joined));
+  }
+  require(std::ranges::equal(joined, found.packet.subspan(ip::headerLength(found.packet))));
+}
+
 // Ports of each kind, with circuits of each kind.
 Rig& sharedRig() {
   static Rig& rig = *new Rig;
@@ -57,12 +137,19 @@ Rig& sharedRig() {
   rig.links[3].routed = true;
   rig.addPort(4, {.maxFrame = 196, .queue = 1024, .ethernet = true, .keepalives = true});
   rig.addPort(5, {.maxFrame = 196, .queue = 1024, .ethernet = true});
+  rig.addPort(6, {.maxFrame = 200, .queue = 1024, .multipoint = true}).nextHops.set({}, 1, 16);
+  rig.tables->ports[6].nextHops.set(IpAddress::parse("192.0.0.0"), 8, NextHops::everyPvc);
+  rig.links[6].routed = true;
+  // Only this port takes frames that are too large for the path.
+  rig.addPort(7, {.maxFrame = 2000, .queue = 1024});
+  rig.tables->setPath(rig.tables->paths.reserve(0), {.mtu = 400, .reflectTos = true, .oversize = Oversize::avoid}, {});
   rig.tables->setBridge(0, {.macLimit = 64, .ageing = 10, .qualified = true});
 
   uint32_t row = 0;
   const auto add = [&](const CircuitSpec& spec, const std::optional<Contract>& contract = std::nullopt) {
     CircuitSpec withChannel = passing(spec);
     withChannel.channel = true;
+    withChannel.clampMss = row % 2 == 0 ? CircuitSpec::mssThatFits : 0;
     rig.addCircuit(row, withChannel, contract);
     rig.tables->setHeartbeat(row++, {.channelType = 7, .expect = HeartbeatSpec::Expect{.payload = {1, 2}}});
   };
@@ -94,26 +181,52 @@ Rig& sharedRig() {
   // Two circuits in standby.
   add({.dlci = 19, .carrier = sessionOf({.sessionId = 5, .sublayer = true})});
   add({.dlci = 19, .carrier = labelled(Format::frameRelay, {.label = 20, .controlWord = true})});
+
+  add({.port = 6, .dlci = 16, .carrier = sessionOf({.sessionId = 6}, {.sessionId = 6})});
+  add({.port = 6, .dlci = 17, .carrier = sessionOf({.sessionId = 7}, {.sessionId = 7})});
+  add({.port = 7, .carrier = sessionOf({.sessionId = 8}, {.sessionId = 8})});
+  const auto translating = [&](InterworkingSpec::Mode mode, const CircuitSpec& spec) {
+    add(spec);
+    rig.tables->setInterworking(
+        row - 1,
+        InterworkingSpec{.mode = mode, .followsRouter = true, .sampling = true, .routerMacs = {MacAddress{2}}});
+  };
+  using Mode = InterworkingSpec::Mode;
+  translating(Mode::ip, {.port = 0, .dlci = 20, .carrier = sessionOf({.sessionId = 9}, {.sessionId = 9})});
+  translating(Mode::ip, {.port = 5, .carrier = labelled(Format::hdlc, {.label = 21}), .vlan = 6});
+  translating(Mode::ip, {.port = 1, .dlci = 20, .carrier = LocalCarrier{.circuitRow = row + 1}});
+  translating(Mode::ip, {.port = 5, .carrier = LocalCarrier{.circuitRow = row - 1}, .vlan = 7});
+  translating(Mode::ethernet, {.port = 0, .dlci = 21, .carrier = sessionOf({.sessionId = 10}, {.sessionId = 10})});
+  translating(Mode::ethernet, {.port = 0, .dlci = 22, .bridge = 0});
   return rig;
 }
 
-// The input is in a buffer of just its size and the headroom, so that a step outside it is caught.
 template <typename Feed>
 void forward(Bytes input, Feed feed) {
   Rig& rig = sharedRig();
-  Octets buffer(Inbox::headroom + input.size());
-  std::copy(input.begin(), input.end(), buffer.begin() + Inbox::headroom);
+  Octets buffer = withHeadroom(input);
+  // A clock that moves keeps the rate limits from closing their code to the fuzzer.
+  static int64_t now = 0;
+  rig.forwarder->setTime(now += 10'000'000);
   feed(rig, MutableBytes(buffer).subspan(Inbox::headroom));
   rig.forwarder->flush();
   rig.tables->upcalls.drain([&](const Upcall&, Bytes bytes) { require(bytes.size() <= input.size()); });
   for (MemoryLink& link : rig.links) {
-    for (const Octets& frame : std::exchange(link.frames, {})) require(frame.size() <= 200);
+    for (const Octets& frame : std::exchange(link.frames, {}))
+      require(frame.size() <= (&link == &rig.links.back() ? 2000 : 200));
   }
 }
 
 void fuzzPort(uint8_t choice, Bytes input) {
-  forward(input, [&](Rig& rig, MutableBytes frame) {
-    Port& port = rig.tables->ports[choice % 6];
+  Port& port = sharedRig().tables->ports[choice % 8];
+  const inner::Form form = port.settings.multipoint ? inner::Form::ip
+                           : port.settings.ethernet ? inner::Form::ethernet
+                                                    : inner::Form::serial;
+  forward(stretched(input, choice >= 128 ? 500 : 0, form), [&](Rig& rig, MutableBytes frame) {
+    if (port.settings.multipoint) {
+      rig.links[6].arriving = frame;
+      return rig.forwarder->serve(port, 0, 0);
+    }
     rig.forwarder->fromHost(port, frame, port.settings.ethernet ? flow::ofFrame(frame) : flow::ofPacket(frame));
   });
 }
@@ -163,7 +276,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   static const auto target =
       std::map<std::string, void (*)(uint8_t, Bytes)>{
           {"hdlc", fuzzHdlc}, {"routed", fuzzRouted},   {"port", fuzzPort},   {"network", fuzzNetwork},
-          {"mpls", fuzzMpls}, {"offload", fuzzOffload}, {"state", fuzzState},
+          {"mpls", fuzzMpls}, {"offload", fuzzOffload}, {"state", fuzzState}, {"bridged", fuzzBridged},
+          {"ip", fuzzIp},     {"resize", fuzzResize},
       }
           .at(std::getenv("FUZZ_TARGET"));
   if (size > 0) target(data[0], {data + 1, size - 1});

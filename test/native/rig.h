@@ -23,7 +23,9 @@ inline Descriptor routerOf(uint32_t row) {
 class MemoryLink final : public Link {
  public:
   std::optional<Fault> fault() override { return std::nullopt; }
-  void serve(Channel /*channel*/, uint32_t /*events*/, Receiver& /*receiver*/) override {}
+  void serve(Channel /*channel*/, uint32_t /*events*/, Receiver& receiver) override {
+    if (!arriving.empty()) receiver.routedPacket(push16(arriving, routed::protocolFor(arriving, false)));
+  }
 
   Written write(Bytes frame) override {
     if (blocked) return {.blocked = true};
@@ -31,6 +33,8 @@ class MemoryLink final : public Link {
     return {};
   }
 
+  // The IP packet that `serve` passes on, as the link of a tun port does. It needs headroom.
+  MutableBytes arriving;
   bool blocked = false;
   std::vector<Octets> frames;
 };
@@ -58,7 +62,7 @@ struct Rig {
     return buffer;
   }
 
-  std::array<MemoryLink, 6> links;
+  std::array<MemoryLink, 8> links;
   std::unique_ptr<Tables> tables = std::make_unique<Tables>(1, [] {});
   std::unique_ptr<Forwarder> forwarder = std::make_unique<Forwarder>(*tables, 0);
 };

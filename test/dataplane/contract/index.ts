@@ -8,6 +8,7 @@ import { handOverCases } from './hand-over.js';
 import { interworkingCases } from './interworking.js';
 import { l2tpCases } from './l2tp.js';
 import { mplsCases } from './mpls.js';
+import { oversizeCases } from './oversize.js';
 import { portCases } from './ports.js';
 import { Rig, type World } from './rig.js';
 import { sightingCases } from './sightings.js';
@@ -21,6 +22,7 @@ const cases = {
   ...sightingCases,
   ...bridgeCases,
   ...interworkingCases,
+  ...oversizeCases,
   ...socketCases,
   ...handOverCases,
 };

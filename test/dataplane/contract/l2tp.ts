@@ -118,7 +118,7 @@ export const l2tpCases: Cases = {
     await right.expects(`3081 ${fits}`);
     await rig.counts('circuit', 0, { sentFrames: 1, 'too-large': 1 });
     rig.dataplane.sendControl(0, path, hex(message + fits));
-    await rig.eventually(() => rig.events.map((event) => event[2]), [message + fits]);
+    await rig.eventually(() => rig.eventsOf('control').map((event) => event[1]), [message + fits]);
     rig.dataplane.setPath(0, { ...path, dontFragment: false });
     left.send(`1841 ${fits} bb`);
     await right.expects(`3081 ${fits} bb`);

@@ -211,6 +211,7 @@ export class Rig {
       channelPacket: (row, type, payload) => events.push(['channelPacket', row, type, payload.toString('hex')]),
       heartbeatLost: (row) => events.push(['heartbeatLost', row]),
       sourceChanged: (row, source, destination) => events.push(['sourceChanged', row, source, destination]),
+      oversize: (row) => events.push(['oversize', row]),
       unreachable: (transport, destination) => events.push(['unreachable', transport, destination]),
     };
     return this.hold(this.platform.openDataplane(options, handlers));

@@ -10,6 +10,7 @@ export const tableOfEvent: Record<keyof DataplaneEvents, InheritedTable | undefi
   portFrame: 'port',
   portState: 'port',
   sourceChanged: 'path',
+  oversize: 'path',
   circuitFrame: 'circuit',
   fromEquipment: 'circuit',
   fromFarEnd: 'circuit',

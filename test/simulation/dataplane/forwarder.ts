@@ -5,12 +5,13 @@
  *     fromPort → toCarrier → transmit → the network → fromNetwork → fromCarrier → toPort
  *
  * A bridge stands between `toCarrier` or `fromCarrier` and the next step. Lines are never slow here, so no frame is
- * queued or marked for congestion.
+ * queued or marked for congestion. Packets have no TOS here, so `reflectTos` changes nothing.
  */
 import type { DropReason } from '../../../src/dataplane/counters.js';
 import type {
   CarrierEntry,
   DataplaneEvents,
+  Path,
   TappedPacket,
   TapPoint,
   Transport,
@@ -19,8 +20,10 @@ import type { Timers } from '../../../src/time/timers.js';
 import type { Packet } from '../packet.js';
 import * as headers from './encapsulation.js';
 import * as frames from './frames.js';
+import { findPacket, tooBig, upperLayer } from './inner-packet.js';
 import type { Translated } from './interworking.js';
 import type { Listeners } from './listeners.js';
+import { carrierForm, longestForLink, portForm, type Send, Sizes, smallFrame } from './oversize.js';
 import { RateLimit } from './rate-limit.js';
 import type { CircuitRow, PortRow, Tables } from './tables.js';
 
@@ -37,15 +40,23 @@ const paddedChannelPayload = 46 - 8;
 const withAddress = ({ settings }: PortRow, payload: Buffer) =>
   Buffer.concat([Buffer.alloc(settings.headerLength - 1), Buffer.of(1), payload]);
 
+const wireDlciOf = (carrier?: CarrierEntry) => (carrier?.kind === 'l2tp' ? carrier.wireDlci : undefined);
+
 export class Forwarder {
   private readonly sourceChanges = new RateLimit<number>();
+  private readonly oversizeEvents = new RateLimit<number>();
+  private readonly sizes: Sizes;
+  /** While a frame leaves a bridge: the circuit by which it entered. */
+  private bridgedFrom: CircuitRow | undefined;
 
   constructor(
     private readonly tables: Tables,
     private readonly listeners: Listeners,
     private readonly timers: Timers,
     private readonly events: DataplaneEvents,
-  ) {}
+  ) {
+    this.sizes = new Sizes(tables, listeners, timers);
+  }
 
   fromPort(port: PortRow, frame: Buffer): void {
     port.counters.traffic('received', frame);
@@ -124,16 +135,39 @@ export class Forwarder {
   }
 
   private toCarrier(circuit: CircuitRow, frame: Buffer): Drop {
-    const { dlci, vlan, stripTag, carrier, toCarrier } = circuit.spec;
-    const { maxFrame, headerLength } = circuit.port!.settings;
     this.tap('circuit-port', circuit.row, 'received', frame);
-    if (frame.length > maxFrame) return 'too-large';
+    const fits = frame.length <= circuit.port!.settings.maxFrame;
+    return fits ? this.admit(circuit, frame) : this.largeFromPort(circuit, circuit.port!, frame);
+  }
+
+  private largeFromPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
+    const { toCarrier, toPort, vlan, stripTag, interworking } = circuit.spec;
+    const found = findPacket(frame, portForm(circuit));
+    const carried = port.settings.ethernet
+      ? interworking?.ownMac.equals(frame.subarray(0, 6)) || frame[0]! & 1
+      : (interworking?.kind === 'ip') === (found?.ethernetAt === undefined);
+    if (!toCarrier || (interworking && !carried)) return 'too-large';
+    const back: Send = (error) =>
+      toPort ? this.writeToPort(circuit, port, vlan && stripTag ? frames.popTag(error) : error) : 'circuit-down';
+    const resized = this.sizes.resize(
+      circuit,
+      found,
+      port.settings.maxFrame,
+      (each) => this.admit(circuit, each),
+      back,
+    );
+    return resized ? resized.drop : 'too-large';
+  }
+
+  private admit(circuit: CircuitRow, frame: Buffer): Drop {
+    const { dlci, vlan, stripTag, carrier, toCarrier } = circuit.spec;
+    const { headerLength } = circuit.port!.settings;
     if (!toCarrier) return 'circuit-down';
     if (dlci !== undefined) {
       const eligible = (frame[1]! & frames.discardEligible) !== 0;
       const verdict = circuit.policer?.judge(8 * (frame.length - headerLength), eligible, this.timers.now);
       if (verdict === 'drop') return 'policed';
-      frame = frames.withDlci(frame, headerLength, (carrier?.kind === 'l2tp' ? carrier.wireDlci : undefined) ?? dlci);
+      frame = frames.withDlci(frame, headerLength, wireDlciOf(carrier) ?? dlci);
       if (verdict === 'mark') {
         frame[1]! |= frames.discardEligible;
         circuit.counters.add('markedDiscardEligible');
@@ -141,7 +175,8 @@ export class Forwarder {
     }
     const { translator } = circuit;
     if (vlan && (stripTag || translator)) frame = frames.popTag(frame);
-    const onward = (sent: Buffer) => (circuit.bridge ? this.toBridge(circuit, sent) : this.transmit(circuit, sent));
+    const onward = (sent: Buffer) =>
+      this[circuit.bridge ? 'toBridge' : 'transmit'](circuit, this.sizes.clamped(circuit, sent));
     if (!translator) return onward(frame);
     const translated = circuit.port!.settings.ethernet
       ? translator.fromEthernet(frame, this.timers.now)
@@ -161,6 +196,36 @@ export class Forwarder {
   }
 
   private transmit(circuit: CircuitRow, frame: Buffer): Drop {
+    const { carrier } = circuit.spec;
+    if (frame.length <= smallFrame || !carrier || carrier.kind === 'local' || !carrier.transmit)
+      return this.sendOnCarrier(circuit, frame);
+    const longest = this.sizes.longestOnPath(circuit, 'transmit');
+    if (frame.length <= longest) return this.sendOnCarrier(circuit, frame);
+    const drop = this.largeToCarrier(circuit, this.tables.paths.get(carrier.path)!, frame, longest);
+    // The handler runs last, because in the addon it runs only after the frame has been forwarded.
+    if (this.oversizeEvents.allows(carrier.path, this.timers.now)) this.events.oversize?.(carrier.path);
+    return drop;
+  }
+
+  private largeToCarrier(circuit: CircuitRow, path: Path, frame: Buffer, longest: number): Drop {
+    const mayFragment = !path.dontFragment && path.transport !== 'mpls-ethernet';
+    const found = findPacket(frame, carrierForm(circuit));
+    const back: Send = (error) =>
+      circuit.bridge ? this.backThroughBridge(error) : this.toPort(circuit, circuit.port!, error);
+    if (!mayFragment || path.oversize === 'avoid') {
+      const resized = this.sizes.resize(circuit, found, longest, (each) => this.sendOnCarrier(circuit, each), back);
+      if (resized) return resized.drop;
+      if (!mayFragment) return 'too-large';
+    }
+    circuit.counters.add('fragmentedOutside');
+    const drop = this.sendOnCarrier(circuit, frame);
+    const advises = path.oversize === 'advise' && found && upperLayer(found.packet)?.protocol === 6;
+    const advice = advises && tooBig(found, longest);
+    if (advice) this.sizes.sendError(circuit, advice, back);
+    return drop;
+  }
+
+  private sendOnCarrier(circuit: CircuitRow, frame: Buffer): Drop {
     const { carrier } = circuit.spec;
     if (carrier?.kind === 'local') {
       circuit.counters.traffic('sent', frame);
@@ -278,6 +343,7 @@ export class Forwarder {
   }
 
   private fromCarrier(circuit: CircuitRow, frame: Buffer): Drop {
+    if (circuit.spec.toPort && (circuit.port ?? circuit.bridge)) frame = this.sizes.clamped(circuit, frame);
     if (circuit.port) return this.toPort(circuit, circuit.port, frame);
     return circuit.bridge && circuit.spec.toPort ? this.toBridge(circuit, frame) : 'circuit-down';
   }
@@ -292,10 +358,22 @@ export class Forwarder {
           ({ spec, bridge, port }) => spec.floodGroup === floodGroup && spec.toPort && bridge && !port,
         )
       : [from];
-    for (const to of arrivals.flatMap((each) => each.bridge!.forward(each, frame))) {
-      if (to.port) to.counters.count(this.toPort(to, to.port, frame));
-      else to.counters.count(to.spec.toCarrier ? this.transmit(to, frame) : 'circuit-down');
+    const earlier = this.bridgedFrom;
+    for (const arrival of arrivals) {
+      this.bridgedFrom = arrival;
+      for (const to of arrival.bridge!.forward(arrival, frame))
+        to.counters.count(this.leaveBridge(to, this.sizes.clamped(to, frame)));
     }
+    this.bridgedFrom = earlier;
+  }
+
+  private leaveBridge(to: CircuitRow, frame: Buffer): Drop {
+    if (to.port) return this.toPort(to, to.port, frame);
+    return to.spec.toCarrier ? this.transmit(to, frame) : 'circuit-down';
+  }
+
+  private backThroughBridge(error: Buffer): Drop {
+    return this.bridgedFrom ? this.leaveBridge(this.bridgedFrom, error) : 'circuit-down';
   }
 
   private toPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
@@ -303,16 +381,35 @@ export class Forwarder {
     if (!circuit.translator) return this.writeToPort(circuit, port, frame);
     const { ethernet } = port.settings;
     return this.afterTranslation(
-      circuit.translator.toPort(frame, ethernet, this.timers.now),
+      circuit.translator.toPort(frame, ethernet, this.timers.now, !this.sizes.sendingError),
       (sent) => this.writeToPort(circuit, port, ethernet ? sent : withAddress(port, sent)),
       (each) => this.events.fromFarEnd?.(circuit.row, each),
     );
   }
 
   private writeToPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
+    const { maxFrame, headerLength } = port.settings;
+    const onward: Send = (each) => this.addressForPort(circuit, port, each);
+    const longest = Math.min(maxFrame, longestForLink(circuit, frame));
+    if (frame.length <= longest) return onward(frame);
+    const { dlci, carrier, interworking, toCarrier } = circuit.spec;
+    const addressed = dlci === undefined || frames.addressLength(frame) === headerLength;
+    const found = addressed ? findPacket(frame, portForm(circuit)) : undefined;
+    const back: Send = (error) => {
+      if (interworking)
+        error = error.subarray(interworking.kind === 'ip' ? found!.linkHeader.length : found!.ethernetAt);
+      else if (dlci !== undefined) error = frames.withDlci(error, headerLength, wireDlciOf(carrier) ?? dlci);
+      if (!toCarrier) return 'circuit-down';
+      return circuit.bridge ? this.backThroughBridge(error) : this.transmit(circuit, error);
+    };
+    const resized = this.sizes.resize(circuit, found, longest, onward, back);
+    if (resized) return resized.drop;
+    return frame.length > maxFrame ? 'too-large' : onward(frame);
+  }
+
+  private addressForPort(circuit: CircuitRow, port: PortRow, frame: Buffer): Drop {
     const { dlci, vlan, stripTag } = circuit.spec;
-    const { maxFrame, headerLength, ethernet, keepalives } = port.settings;
-    if (frame.length > maxFrame) return 'too-large';
+    const { headerLength, ethernet, keepalives } = port.settings;
     if (dlci !== undefined) {
       if (frames.addressLength(frame) !== headerLength) return 'malformed';
       frame = frames.withDlci(frame, headerLength, dlci);

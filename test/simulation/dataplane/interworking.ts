@@ -20,15 +20,15 @@ const join = (...parts: (Buffer | string)[]) =>
   Buffer.concat(parts.map((part) => (typeof part === 'string' ? hex(part) : part)));
 
 /** What follows the first of these headers that the octets start with. */
-function after(octets: Buffer, ...headers: string[]): Buffer | undefined {
+export function after(octets: Buffer, ...headers: string[]): Buffer | undefined {
   const header = headers.map(hex).find((each) => octets.subarray(0, each.length).equals(each));
   return header && octets.subarray(header.length);
 }
 
-const isV6 = (packet: Buffer) => packet[0]! >> 4 === 6;
-const headerLength = (packet: Buffer) => (isV6(packet) ? 40 : 4 * (packet[0]! & 15));
+export const isV6 = (packet: Buffer) => packet[0]! >> 4 === 6;
+export const headerLength = (packet: Buffer) => (isV6(packet) ? 40 : 4 * (packet[0]! & 15));
 
-function trimmed(octets: Buffer): Buffer | undefined {
+export function trimmed(octets: Buffer): Buffer | undefined {
   if (octets.length < 20 || (octets[0]! >> 4 !== 4 && !isV6(octets))) return undefined;
   const length = isV6(octets) ? 40 + octets.readUInt16BE(4) : octets.readUInt16BE(2);
   const header = headerLength(octets);
@@ -101,7 +101,8 @@ export class Translator {
     return packet ? this.ipFromEquipment(payload, packet, now, this.follow(payload, now)) : { drop: 'malformed' };
   }
 
-  toPort(octets: Buffer, onEthernet: boolean, now: number): Translated {
+  /** An ICMP error of our own making is not `sampled`, because its source says nothing about the far end. */
+  toPort(octets: Buffer, onEthernet: boolean, now: number, sampled: boolean): Translated {
     const { spec } = this;
     if (spec.kind === 'ethernet') {
       if (octets.length < ethernetHeader) return { drop: 'malformed' };
@@ -115,7 +116,8 @@ export class Translator {
     const group = groupMacOf(packet);
     const destination = group ?? (isV6(packet) ? spec.routerMacIpv6 : spec.routerMacIpv4);
     const unresolved = onEthernet && !destination;
-    const handedUp = spec.sampling || unresolved ? this.sample(group ? 'group out' : 'unicast out', packet, now) : [];
+    const handedUp =
+      sampled && (spec.sampling || unresolved) ? this.sample(group ? 'group out' : 'unicast out', packet, now) : [];
     if (unresolved) return { drop: 'unresolved', handedUp };
     const [etherType, nlpid] = isV6(packet) ? ['86dd', '038e'] : ['0800', '03cc'];
     const header = onEthernet ? join(destination!, spec.ownMac, etherType) : this.cisco ? etherType : nlpid;

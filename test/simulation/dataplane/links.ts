@@ -13,6 +13,8 @@ export type Arrival = Buffer | Endpoint;
 export interface OpenLink extends SharedSocket<Arrival> {
   write(frame: Buffer): DropReason | undefined;
   fault(): Fault | undefined;
+  /** The longest frame without a VLAN tag that the MTU of its device allows. */
+  longestWrite?(): number;
 }
 
 /** The reason under which the data plane counts a packet that the kernel has refused. */
@@ -78,6 +80,7 @@ function openDevice(host: Host, name: string): OpenLink | Fault {
       return undefined;
     },
     fault,
+    longestWrite: () => device.mtu + ethernetHeader,
     onClose: () => void device.receivers.delete(receive),
   });
 }

@@ -1,7 +1,7 @@
 /** The sockets by which the simulated data plane receives packets from peers and sends packets to them. */
 import type { DropReason } from '../../../src/dataplane/counters.js';
 import type { Listener, ListenerFault, Path, Transport } from '../../../src/dataplane/dataplane.js';
-import { type Endpoint, endpointText, isIpv6 } from '../../../src/wire/address.js';
+import { type Endpoint, endpointText, isIpv6, wildcardLike } from '../../../src/wire/address.js';
 import type { Host } from '../host.js';
 import type { Interface } from '../interface.js';
 import { type Packet, sizeOf } from '../packet.js';
@@ -111,6 +111,17 @@ export class Listeners {
     for (const socket of [this.raw, ...this.sockets.values()]) socket?.close();
     this.sockets.clear();
     this.wanted = [];
+  }
+
+  /** The longest payload of one IP, UDP or Ethernet packet of the path. */
+  longestPayload({ transport, local, remote, mtu, interface: index }: Path): number {
+    const route =
+      transport === 'mpls-ethernet'
+        ? [...this.host.devices.values()].find((each) => each.index === index)
+        : this.host.route(remote.address, local.address === wildcardLike(remote.address) ? undefined : local.address);
+    const empty = { source: local, destination: remote, payload: Buffer.alloc(0) };
+    const overhead = sizeOf({ protocol: protocols[transport], kind: 'data', ...empty });
+    return Math.min(route && 'mtu' in route ? route.mtu : 0xffff, mtu || Infinity) - overhead;
   }
 
   /** A packet leaves by the socket of a listener, so without a listener nothing can be sent. */

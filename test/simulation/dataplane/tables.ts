@@ -68,6 +68,8 @@ export class CircuitRow {
   readonly counters = new CounterRow();
   readonly sightings: Sightings = {};
   sampledAt = -Infinity;
+  /** The time by which its ICMP errors so far would have been sent at the steady rate. */
+  errorsPaidUntil = -Infinity;
 
   constructor(readonly row: number) {}
 }
