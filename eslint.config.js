@@ -6,7 +6,7 @@ import tseslint from 'typescript-eslint';
 
 // What each folder of src/ may import. Imports run downward, and protocols do not know each other.
 const base = ['wire', 'time'];
-const protocols = ['l2tp', 'frame-relay', 'bfd', 'ldp', 'bgp', 'vpls', 'vlanhello'];
+const protocols = ['l2tp', 'frame-relay', 'bfd', 'ldp', 'bgp', 'vpls', 'vlanhello', 'interworking'];
 const layers = {
   wire: ['time'],
   time: [],
@@ -18,6 +18,7 @@ const layers = {
   bgp: base,
   vpls: [...base, 'bgp'],
   vlanhello: base,
+  interworking: [...base, 'frame-relay'],
   config: [...base, ...protocols, 'dataplane'],
   gateway: [...base, ...protocols, 'dataplane', 'config'],
   'scripted-peer': [...base, ...protocols, 'dataplane', 'config'],
@@ -36,6 +37,7 @@ const gatewayParts = {
   l2tp: ['l2tp'],
   mpls: ['ldp'],
   vccv: ['bfd'],
+  interworking: ['interworking', 'frame-relay'],
   vpls: ['bgp', 'vpls', 'mpls'],
 };
 

@@ -14,10 +14,14 @@ import type { Timer } from '../time/timers.js';
 import type { TopologyEvent } from '../vlanhello/events.js';
 import { dotted } from '../wire/address.js';
 import { reloadShortages, startWarnings, takeOverShortages } from './budget.js';
+import { BridgedTranslation } from './interworking/bridged.js';
+import { CircuitForm } from './interworking/circuit-form.js';
+import { RoutedTranslation } from './interworking/routed.js';
 import { type AnyCarrier, type AnyPeer, type AnyPort, type AnyPseudowire, createCarrier, createLine } from './kinds.js';
 import { L2tp } from './l2tp/protocol.js';
 import type { HelloAgent } from './lines/ethernet.js';
 import { Arrivals } from './model/arrivals.js';
+import type { Attachment } from './model/attachment.js';
 import { Collection, named, Plan } from './model/collection.js';
 import type { Context, GatewayEvent } from './model/context.js';
 import { FanOut } from './model/fan-out.js';
@@ -26,6 +30,7 @@ import { Port } from './model/port.js';
 import type { Protocol, Signalling } from './model/protocol.js';
 import { type Directory, Pseudowire, type Switchover } from './model/pseudowire.js';
 import { Rows } from './model/rows.js';
+import type { Translation } from './model/translation.js';
 import { Mpls } from './mpls/protocol.js';
 import type { Platform } from './platform/platform.js';
 import { RouterId, type RouterIdChoice } from './router-id.js';
@@ -94,6 +99,8 @@ export class Gateway implements Context {
         },
         portState: (row, fault) => this.rows.port.get(row)?.linkChanged(fault, row),
         circuitFrame: (row, frame) => this.rows.circuit.get(row)?.receive?.(frame),
+        fromEquipment: (row, frame) => this.rows.circuit.get(row)?.translation?.fromEquipment(frame),
+        fromFarEnd: (row, packet) => this.rows.circuit.get(row)?.translation?.fromFarEnd?.(packet),
         channelPacket: (row, channelType, payload) => this.monitorAt(row)?.channelPacket(channelType, payload),
         heartbeatLost: (row) => this.monitorAt(row)?.heartbeatLost(),
         sourceChanged: (row, source, destination) => this.rows.path.get(row)?.sourceChanged?.(source, destination),
@@ -149,6 +156,12 @@ export class Gateway implements Context {
 
   emit(event: AnyEvent): void {
     for (const subscriber of this.subscribers) subscriber(event);
+  }
+
+  createTranslation(attachment: Attachment, kind: Translation['kind']): Translation {
+    const { hostname, routerId } = this.identity;
+    const form = new CircuitForm(`${hostname} ${routerId}`, attachment);
+    return kind === 'ip' ? new RoutedTranslation(this, attachment, form) : new BridgedTranslation(attachment, form);
   }
 
   /** What {@link apply} would do. */
@@ -282,6 +295,9 @@ export class Gateway implements Context {
       yield* stepThrough(plan.changesOf('pseudowire', 'add', 'restart', 'update'), ({ name }) =>
         this.arrivals.add(named(plan.config.pseudowires, name)),
       );
+      for (const { name } of plan.changesOf('vpls', 'add', 'restart', 'update'))
+        for (const circuit of named(plan.config.vpls, name).sites.flatMap(({ circuits }) => circuits))
+          this.arrivals.addCircuit(circuit);
       yield* this.runPasses(plan, routerId);
     } finally {
       this.arrivals.clear();

@@ -67,7 +67,9 @@ export function createCarrier(gateway: Context & FarEnds, request: CarrierReques
       return new LdpCarrier(named(gateway.mpls.peers, config.peer), pseudowire, config.terms);
     case 'local': {
       const far = new Attachment(gateway, named(gateway.ports, config.to.port), config.to, pseudowire);
-      return new LocalCarrier(attachment, far);
+      const carrier = new LocalCarrier(attachment, far);
+      carrier.reconfigure(pseudowire.config);
+      return carrier;
     }
   }
 }

@@ -21,7 +21,7 @@ const headerLength = 8;
 export const emptyEchoSize = (address: string): number => numbersFor(address).ipHeader + headerLength;
 
 /** Only ICMPv6 includes a pseudo-header in its checksum. */
-function icmpChecksum(source: string, destination: string, message: Buffer): number {
+export function icmpChecksum(source: string, destination: string, message: Buffer): number {
   if (!isIpv6(source)) return checksum(message);
   const lengthAndProtocol = join(uint(4, message.length), uint(4, version6.protocol));
   return checksum(join(addressBytes(source), addressBytes(destination), lengthAndProtocol, message));

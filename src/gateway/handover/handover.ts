@@ -51,6 +51,8 @@ export function startGateway(gateway: Gateway, news: AnyEvent[]): void {
   // LMI's restored table still has the status that these pseudowires had while their LDP session was up.
   for (const { circuits } of gateway.mpls.peers.values())
     for (const pseudowire of circuits.values()) pseudowire.refresh();
+  // The same holds for the DLCIs of a VPLS and its BGP sessions.
+  for (const vpls of gateway.bgp.instances.values()) vpls.review();
 }
 
 /** What a restart interrupts even if the configuration stays the same: all that depends on an LDP or BGP session. */

@@ -2,8 +2,8 @@
  * Puts another process's state into a gateway that was built from the same configuration and has not run yet.
  *
  * Restoring one part makes the others react, as they would to any change. Nothing is sent meanwhile, and what those
- * reactions disturb is restored after them: first the sessions, then BFD and the choice of leg, then LMI's table of
- * PVCs, and last each entry's history.
+ * reactions disturb is restored after them: first the sessions, then BFD and the choice of leg, then what
+ * interworking has learned, then LMI's table of PVCs, and last each entry's history.
  */
 import type { AnyEvent, Gateway } from '../gateway.js';
 import type { AnyPseudowire } from '../kinds.js';
@@ -68,6 +68,22 @@ function restoreLegChoice(pseudowire: AnyPseudowire, { legs, selection }: SavedP
   pseudowire.refresh();
 }
 
+function restoreTranslations({ pseudowires, ports }: Gateway, state: GatewayState): void {
+  for (const { name, translation, farTranslation } of state.pseudowires) {
+    if (!translation && !farTranslation) continue;
+    const pseudowire = named(pseudowires, name);
+    const carrier = pseudowire.inUse?.carrier;
+    if (translation) pseudowire.attachment?.translation?.restore(translation);
+    if (farTranslation && carrier?.kind === 'local') carrier.farTranslation?.restore(farTranslation);
+    pseudowire.refresh();
+  }
+  for (const { port, dlci, translation } of state.bridgedDlcis ?? []) {
+    const member = named(ports, port).attachments.get(dlci);
+    member?.translation?.restore(translation);
+    member?.owner.refresh();
+  }
+}
+
 function restoreCounters({ l2tp, mpls, bgp }: Gateway, state: GatewayState): void {
   Object.assign(l2tp.lcce.dropped, state.l2tp.dropped);
   l2tp.lcce.sessionIds.serialNumber = state.l2tp.serialNumber;
@@ -88,6 +104,7 @@ function restoreAll(gateway: Gateway, state: GatewayState): void {
   }
   restorePeers(gateway, state);
   for (const saved of state.pseudowires) restoreLegChoice(named(pseudowires, saved.name), saved);
+  restoreTranslations(gateway, state);
   for (const { name, state: saved } of state.ports) named(ports, name).restore(saved);
   restoreCounters(gateway, state);
   gateway.mpls.lsr.inherit(state.ldp.hellos);

@@ -33,6 +33,9 @@ const savePseudowire = (pseudowire: AnyPseudowire): SavedPseudowire => ({
   history: pseudowire.saveHistory(),
   legs: pseudowire.legs.map(saveLeg),
   selection: pseudowire.selection?.save(),
+  translation: pseudowire.attachment?.translation?.save(),
+  farTranslation:
+    pseudowire.inUse?.carrier.kind === 'local' ? pseudowire.inUse.carrier.farTranslation?.save() : undefined,
 });
 
 /** The platform must be suspended, since the result shares objects with the gateway until it is made into JSON. */
@@ -56,5 +59,10 @@ export function saveGateway({ routerId, l2tp, mpls, bgp, ports, peers, pseudowir
       counters: each.core.counters,
     })),
     vpls: Array.from(bgp.instances, ([name, each]) => ({ name, history: each.saveHistory(), totals: each.totals })),
+    bridgedDlcis: [...bgp.instances.values()]
+      .flatMap(({ sites }) => [...sites.values()].flatMap(({ members }) => [...members.values()]))
+      .flatMap(({ port, dlci, translation }) =>
+        translation && dlci !== undefined ? { port: port.name, dlci, translation: translation.save() } : [],
+      ),
   };
 }

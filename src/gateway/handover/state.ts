@@ -10,6 +10,7 @@ import type { HeardHello } from '../../ldp/neighbor.js';
 import type { SavedL2tpPeer } from '../l2tp/peer.js';
 import type { PortState } from '../model/port.js';
 import type { SavedSelection } from '../model/selection.js';
+import type { TranslationState } from '../model/translation.js';
 import type { SavedHistory } from '../model/watched.js';
 import type { RouterIdChoice } from '../router-id.js';
 import type { SavedMonitor } from '../vccv/monitor.js';
@@ -50,6 +51,9 @@ export interface SavedPseudowire {
   history: SavedHistory<'pseudowire'>;
   legs: SavedLeg[];
   selection?: SavedSelection | undefined;
+  /** What `interworking` has learned on the circuit, and with local switching on the other circuit. */
+  translation?: TranslationState | undefined;
+  farTranslation?: TranslationState | undefined;
 }
 
 export interface GatewayState {
@@ -62,4 +66,6 @@ export interface GatewayState {
   pseudowires: SavedPseudowire[];
   bgp: { name: string; history: SavedHistory<'bgp'>; counters: SavedCounts }[];
   vpls: { name: string; history: SavedHistory<'vpls'>; totals: SavedCounts }[];
+  /** What `interworking` has learned on the DLCIs that belong to a VPLS. */
+  bridgedDlcis?: { port: string; dlci: number; translation: TranslationState }[];
 }

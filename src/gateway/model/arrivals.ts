@@ -27,6 +27,10 @@ export class Arrivals {
     }
   }
 
+  addCircuit({ port, dlci }: CircuitConfig): void {
+    if (dlci !== undefined) addTo(this.dlcisByPort, port, dlci);
+  }
+
   clear(): void {
     this.dlcisByPort.clear();
     this.idsByPeer.clear();
@@ -39,9 +43,5 @@ export class Arrivals {
   /** Whether an L2TP session with this Remote End ID is coming. */
   hasSession(peer: string, id: EndId): boolean {
     return this.idsByPeer.get(peer)?.has(id) ?? false;
-  }
-
-  private addCircuit({ port, dlci }: CircuitConfig): void {
-    if (dlci !== undefined) addTo(this.dlcisByPort, port, dlci);
   }
 }

@@ -1,10 +1,11 @@
 /** An attachment circuit: a DLCI or VLAN of a port, or the whole port. It reports its status and is told the far end's. */
-import type { CircuitConfig } from '../../config/config.js';
+import type { CircuitConfig, InterworkingConfig } from '../../config/config.js';
 import type { Circuit } from '../../dataplane/dataplane.js';
 import type { ChannelMonitor } from '../vccv/monitor.js';
 import type { Context } from './context.js';
 import type { Port } from './port.js';
 import type { Down } from './reasons.js';
+import type { Translation } from './translation.js';
 
 /** A pseudowire, or a site of a VPLS. */
 export interface AttachmentOwner {
@@ -22,6 +23,8 @@ export class Attachment {
   rowInUse: number;
   readonly dlci: number | undefined;
   readonly vlan: number | undefined;
+  /** Present with `interworking`. It is only declared, so that other circuits have no room for it. */
+  declare translation?: Translation | undefined;
 
   constructor(
     private readonly context: Context,
@@ -41,10 +44,23 @@ export class Attachment {
     return this.port.circuitDown ?? this.port.line?.circuitFault?.(this);
   }
 
+  /** Starts, changes or ends interworking. It takes effect with the next `forward`. */
+  setInterworking(wanted: InterworkingConfig | undefined): void {
+    // With local switching, bridged frames need translation only on the circuit that is a DLCI.
+    const config = wanted?.kind === 'ethernet' && this.dlci === undefined ? undefined : wanted;
+    if (this.translation?.kind !== config?.kind) {
+      this.translation?.close?.();
+      this.translation = config && this.context.createTranslation(this, config.kind);
+    }
+    if (config) this.translation?.configure(config);
+  }
+
   /** Tells the data plane where this circuit's frames go. */
-  forward(forwarding: Omit<Circuit, 'port' | 'dlci' | 'vlan'>, row = this.row): void {
+  forward(forwarding: Omit<Circuit, 'port' | 'dlci' | 'vlan' | 'interworking'>, row = this.row): void {
     this.rowInUse = row;
-    this.context.dataplane.setCircuit(row, { port: this.port.row, dlci: this.dlci, vlan: this.vlan, ...forwarding });
+    const circuit: Circuit = { port: this.port.row, dlci: this.dlci, vlan: this.vlan, ...forwarding };
+    if (this.translation) circuit.interworking = this.translation.follow(circuit.toCarrier && circuit.toPort);
+    this.context.dataplane.setCircuit(row, circuit);
   }
 
   /** Tells the equipment whether the rest of the way is open. */
@@ -58,6 +74,7 @@ export class Attachment {
   }
 
   remove(): void {
+    this.setInterworking(undefined);
     this.port.line?.removeCircuit?.(this);
     this.port.attachments.delete(this.dlci ?? this.vlan);
     this.context.dataplane.removeCircuit(this.row);

@@ -8,6 +8,7 @@ import type { VccvAgreement } from '../../wire/vccv.js';
 import type { Platform } from '../platform/platform.js';
 import type { Peer } from './peer.js';
 import type { Down } from './reasons.js';
+import type { Translation } from './translation.js';
 
 /** The local circuit as a carrier is told of it. `failed` means that the port's link itself is out. */
 export type LocalStatus = 'active' | 'inactive' | 'failed';
@@ -47,6 +48,8 @@ export interface Carrier extends StatusSource {
   readonly warning?: string | undefined;
   /** With local switching, the row of the other circuit in the data plane. */
   readonly farRow?: number;
+  /** With local switching and `interworking`, what translates for the other circuit. */
+  readonly farTranslation?: Translation | undefined;
   /** Whether the far circuit is inactive, where `down` can say only that the far end is in standby. */
   readonly farCircuitInactive?: boolean;
   /** The carrier's status for when BFD proves that data passes, so that the silence of control messages does not count. */

@@ -2,10 +2,12 @@
 import type { Dataplane } from '../../dataplane/dataplane.js';
 import type { Platform } from '../platform/platform.js';
 import type { Arrivals } from './arrivals.js';
+import type { Attachment } from './attachment.js';
 import type { FanOut } from './fan-out.js';
 import type { Listeners } from './listeners.js';
 import type { Down, Kind } from './reasons.js';
 import type { Rows } from './rows.js';
+import type { Translation } from './translation.js';
 
 export interface Transition<K extends Kind = Kind> {
   /** Milliseconds since 1970. */
@@ -29,5 +31,7 @@ export interface Context {
   readonly fanOut: FanOut;
   /** Set while another process still holds the sockets that this gateway is about to take over. */
   readonly takingOver: boolean;
+  /** Makes what translates for a circuit with `interworking`. */
+  createTranslation(attachment: Attachment, kind: Translation['kind']): Translation;
   emit(event: GatewayEvent): void;
 }

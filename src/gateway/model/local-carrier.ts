@@ -4,6 +4,7 @@ import type { CarrierEntry } from '../../dataplane/dataplane.js';
 import type { Attachment } from './attachment.js';
 import type { Carrier, LocalStatus } from './carrier.js';
 import type { Down } from './reasons.js';
+import type { Translation } from './translation.js';
 
 export class LocalCarrier implements Carrier {
   readonly kind = 'local';
@@ -14,6 +15,10 @@ export class LocalCarrier implements Carrier {
     private readonly near: Attachment,
     readonly far: Attachment,
   ) {}
+
+  get farTranslation(): Translation | undefined {
+    return this.far.translation;
+  }
 
   get farRow(): number {
     return this.far.row;
@@ -29,6 +34,13 @@ export class LocalCarrier implements Carrier {
 
   get mayTransmit(): boolean {
     return this.down === undefined;
+  }
+
+  /** The other circuit's settings are those of the pseudowire, with the two routers exchanged. */
+  reconfigure({ interworking }: PseudowireConfig): void {
+    const { local = [], remote = [] } = interworking?.routers ?? {};
+    const exchanged = interworking && { ...interworking, routers: { local: remote, remote: local } };
+    this.far.setInterworking(exchanged);
   }
 
   update(local: LocalStatus, { contract, stripTag }: PseudowireConfig): CarrierEntry {

@@ -90,6 +90,13 @@ export class Pseudowire<C extends Carrier = Carrier>
     return farRow === undefined ? this.trafficRows : [...this.trafficRows, farRow];
   }
 
+  /** What keeps mediation from joining the two routers. */
+  get interworkingWarning(): string | undefined {
+    const far = this.inUse?.carrier.farTranslation?.warning;
+    const atFarCircuit = far && `At the circuit in "to", where routers.local and routers.remote change places: ${far}`;
+    return this.attachment?.translation?.warning ?? atFarCircuit;
+  }
+
   leg(role: LegRole): Leg<C> | undefined {
     return this.legs.find((leg) => leg.role === role);
   }
@@ -174,6 +181,8 @@ export class Pseudowire<C extends Carrier = Carrier>
     const { attachment } = this;
     // No refresh runs between the two resets, since it would move the frames to a leg that is about to end.
     if (this.selection) this.attachment = undefined;
+    attachment?.translation?.forget?.();
+    this.inUse?.carrier.farTranslation?.forget?.();
     for (const { carrier } of this.legs) carrier.reset(this.enabled);
     this.attachment = attachment;
     this.refresh();
@@ -210,6 +219,7 @@ export class Pseudowire<C extends Carrier = Carrier>
     const { config, context } = this;
     // A carrier may call `refresh` while it is being made, and without an attachment that does nothing.
     this.attachment = undefined;
+    attachment.setInterworking(config.interworking);
     this.legs = rolesOf(config).map((role, index) => {
       const kept = this.leg(role);
       if (kept) return kept;
@@ -259,9 +269,11 @@ export class Pseudowire<C extends Carrier = Carrier>
   private drive(attachment: Attachment, local: Down<'pseudowire'> | undefined): void {
     const status: LocalStatus = !local ? 'active' : attachment.port.linkFault ? 'failed' : 'inactive';
     const { legs, config } = this;
+    const { translation } = attachment;
     // The leg in use goes first. Its row takes the port's circuit over from the other, so the circuit always has a row.
     for (const leg of legs[1] === this.inUse ? legs.toReversed() : legs) {
       const { row, carrier, monitor } = leg;
+      if (translation) carrier.announceRouter?.(translation.localRouter);
       const entry = carrier.update(status, config, this.selection?.inStandby(leg.role) ?? false);
       const ends = monitor && entry && carrier.channelEnds?.(this.context.platform);
       const channel = ends?.agreement !== undefined;
@@ -269,6 +281,7 @@ export class Pseudowire<C extends Carrier = Carrier>
         const toCarrier = !local && carrier.mayTransmit;
         const stripTag = carrier.stripsTag ?? config.stripTag;
         const { contract } = config;
+        translation?.setFarEnd?.(carrier, carrier.farRouter);
         attachment.forward({ carrier: entry, channel, toCarrier, toPort: !local, contract, stripTag }, row);
       } else {
         const { dlci, vlan } = attachment;
@@ -326,7 +339,8 @@ export class Pseudowire<C extends Carrier = Carrier>
     this.setState(this.enabled && far && (far.outranksCircuit || echoed) ? far.down : down);
 
     const warned = inUse.warning ? inUse : legs.find(({ warning }) => warning);
-    const warning = warned === inUse ? inUse.warning : warned && `On the ${warned.role}: ${warned.warning ?? ''}`;
+    const ofLeg = warned === inUse ? inUse.warning : warned && `On the ${warned.role}: ${warned.warning ?? ''}`;
+    const warning = ofLeg ?? this.interworkingWarning;
     if (warning && warning !== this.warning) this.notice(warning);
     this.warning = warning;
   }

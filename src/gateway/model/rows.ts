@@ -36,7 +36,7 @@ interface PathHolder {
 }
 
 /** An attachment circuit, or a pseudowire of a VPLS, which takes no events. */
-type CircuitHolder = Partial<Pick<Attachment, 'receive' | 'owner'>>;
+type CircuitHolder = Partial<Pick<Attachment, 'receive' | 'owner' | 'translation'>>;
 
 export class Rows {
   readonly port = new RowTable<Port>();

@@ -10,7 +10,7 @@ export interface SiteOwner {
   retire(row: number, remote: boolean): void;
 }
 
-const keyOf = ({ port, vlan }: SiteConfig['circuits'][number]) => `${vlan ?? 0} ${port}`;
+const keyOf = ({ port, dlci, vlan }: SiteConfig['circuits'][number]) => `${dlci ?? vlan ?? 0} ${port}`;
 
 export class Site implements AttachmentOwner {
   readonly bridge: number;
@@ -20,6 +20,7 @@ export class Site implements AttachmentOwner {
 
   private working = new Set<Attachment>();
   private serving = false;
+  private reachesOthers = false;
   private stripTag = true;
 
   constructor(
@@ -62,11 +63,10 @@ export class Site implements AttachmentOwner {
     });
     this.stripTag = stripTag;
     for (const circuit of circuits) {
-      if (!this.members.has(keyOf(circuit)))
-        this.members.set(
-          keyOf(circuit),
-          new Attachment(this.context, portNamed(circuit.port), { ...circuit, dlci: undefined }, this),
-        );
+      const key = keyOf(circuit);
+      const member = this.members.get(key) ?? new Attachment(this.context, portNamed(circuit.port), circuit, this);
+      this.members.set(key, member);
+      member.setInterworking(circuit.interworking);
     }
     this.refresh();
   }
@@ -74,6 +74,13 @@ export class Site implements AttachmentOwner {
   setServing(serving: boolean): void {
     if (serving === this.serving) return;
     this.serving = serving;
+    this.forward();
+  }
+
+  /** Takes whether the VPLS has a working way from this site to another. */
+  setReach(reachesOthers: boolean): void {
+    if (reachesOthers === this.reachesOthers) return;
+    this.reachesOthers = reachesOthers;
     this.forward();
   }
 
@@ -95,6 +102,9 @@ export class Site implements AttachmentOwner {
     for (const member of this.members.values()) {
       const open = this.serving && this.working.has(member);
       member.forward({ bridge: this.bridge, stripTag: this.stripTag, toCarrier: open, toPort: open });
+      // LMI shows a PVC as active while its frames have somewhere to go, whatever the state of that PVC itself.
+      const otherMembers = this.working.size - Number(this.working.has(member));
+      if (member.dlci !== undefined) member.reportFarEnd(this.serving && (this.reachesOthers || otherMembers > 0));
     }
   }
 }

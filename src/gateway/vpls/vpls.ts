@@ -157,6 +157,9 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
 
     const wires = [...this.mesh.links.values()].filter(({ wire }) => wire);
     const broken = wires.filter(({ down }) => down);
+    const attached = [...this.sites.values()].filter((site) => site.attached && !this.layout.standby.has(site.veId));
+    for (const site of this.sites.values())
+      site.setReach(broken.length < wires.length || attached.some((other) => other !== site));
     const first = broken.find(({ down }) => down?.reason !== 'signalling') ?? broken[0];
     const fault = first?.down && {
       ...first.down,

@@ -2,7 +2,9 @@
 import type { CounterTable, DropReason } from '../../dataplane/counters.js';
 import type { Sightings } from '../../dataplane/dataplane.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import type { Translation } from '../../gateway/model/translation.js';
 import { type Endpoint, endpointText } from '../../wire/address.js';
+import { memberName } from '../views/vpls.js';
 import type { RecentDrops } from './counter-history.js';
 import { type Evidence, wallTimeOf } from './evidence.js';
 import type { Finding } from './finding.js';
@@ -21,6 +23,31 @@ const looped: Causes = {
     'loop',
     "were the tunnel's own, and came back to be tunnelled again. A route to the peer leads into a tun or tap port: add a host route to the peer by the real uplink.",
   ],
+};
+
+/** What the drops of a circuit with `interworking` suggest. They replace the usual causes. */
+const interworkingCauses: Record<Translation['kind'], Causes> = {
+  ip: {
+    unresolved: [
+      'interworking',
+      "were dropped because the Ethernet router's MAC address was not known. If that goes on, set routers.local or routers.local-mac.",
+    ],
+    'unsupported-protocol': [
+      'interworking',
+      'were neither IPv4 nor IPv6, so "interworking: ip" cannot carry them. A few, such as CDP or LLDP, are usual. If the router bridges, set "interworking: ethernet". IS-IS cannot cross.',
+    ],
+    malformed: [
+      'interworking',
+      'held no valid IP packet. Check that the far end has "interworking: ip" and the same sublayer.',
+    ],
+  },
+  ethernet: {
+    'unsupported-protocol': [
+      'interworking',
+      'on the DLCI were not bridged frames, so "interworking: ethernet" cannot carry them. A few, such as CDP or Inverse ARP, are usual. If the router routes on this DLCI, set "interworking: ip" at both ends.',
+    ],
+    malformed: ['interworking', 'were too short to hold an Ethernet frame or a BPDU.'],
+  },
 };
 
 const causes: Record<CounterTable, Causes> = {
@@ -67,7 +94,8 @@ const causes: Record<CounterTable, Causes> = {
 };
 
 /** The drop reasons of a table that have an explanation. */
-export const explainedReasons = (table: CounterTable): DropReason[] => Object.keys(causes[table]) as DropReason[];
+export const explainedReasons = (table: CounterTable): DropReason[] =>
+  Object.keys({ ...causes[table], ...(table === 'circuit' && interworkingCauses.ip) }) as DropReason[];
 
 export const sourceText = (source: Endpoint): string => (source.port === 0 ? source.address : endpointText(source));
 
@@ -104,7 +132,10 @@ export function* checkDrops({ gateway, histories }: Evidence): Generator<Finding
   /** Drops are a failure if no frame gets through, and otherwise a warning. */
   function* ofRow(table: CounterTable, row: number, subject: string | undefined, passing: boolean): Generator<Finding> {
     for (const { reason, count, lastAt } of histories[table].drops(row)) {
-      const [check = reason, cause = ''] = causes[table][reason] ?? [];
+      const translation = table === 'circuit' ? gateway.rows.circuit.get(row)?.translation : undefined;
+      const [check, cause] =
+        (translation && interworkingCauses[translation.kind][reason]) ?? causes[table][reason] ?? [];
+      if (!check || !cause) continue;
       const last = table === 'path' ? undefined : offender(reason, gateway.dataplane.readSightings(table, row));
       const detail = `${count} packets ${cause}${last ? ` The last one ${last}.` : ''}`;
       yield { check, subject, result: passing ? 'warning' : 'failed', detail, seen: wallTimeOf(gateway, lastAt) };
@@ -121,6 +152,9 @@ export function* checkDrops({ gateway, histories }: Evidence): Generator<Finding
       yield* ofRow('circuit', row, `pseudowire ${name}`, passing);
     }
   }
+  for (const { name, sites } of gateway.bgp.instances.values())
+    for (const member of [...sites.values()].flatMap(({ members }) => [...members.values()]))
+      if (member.translation) yield* ofRow('circuit', member.row, `VPLS instance ${name}, ${memberName(member)}`, true);
   yield* ofRow('network', 0, undefined, true);
   const unknownSession = histories.network.drops(0).find(({ reason }) => reason === 'unknown-session');
   if (unknownSession) yield* wrongTransport(gateway, unknownSession);

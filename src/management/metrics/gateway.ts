@@ -7,6 +7,7 @@ import type { Watched } from '../../gateway/model/watched.js';
 import { ethernetMetrics } from './ethernet.js';
 import { hubMetrics } from './hub.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
+import { interworkingMetrics } from './interworking.js';
 import { legMetrics } from './legs.js';
 
 /** A port, peer or pseudowire with the rows that count its traffic, as they were when the scrape began. */
@@ -109,6 +110,7 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
   if (!gateway.config?.management.pseudowireMetrics) return;
   yield* stateAndTraffic('pseudowire', pseudowires, circuitCounters, 'the far end');
   yield* legMetrics(pseudowires);
+  yield* interworkingMetrics(pseudowires);
   const occurred = (name: string, help: string, key: string, counts: (rows: number[]) => Record<string, number>) =>
     family(
       `pseudowire_${name}`,

@@ -96,6 +96,8 @@ export function pseudowireDetails(gateway: Gateway, pseudowire: AnyPseudowire) {
     localCircuit: circuitState(attachment?.down),
     ...(inUse && legDetails(inUse)),
     otherLeg: other && { role: other.role, ...legDetails(other) },
+    interworking: attachment?.translation?.details,
+    interworkingAtTo: inUse?.carrier.kind === 'local' ? inUse.carrier.farTranslation?.details : undefined,
     contract: pseudowire.config.contract,
     counters: countersOf(gateway, 'circuit', pseudowire.trafficRows, pseudowire.dropRows),
     changes: changesOf(pseudowire),

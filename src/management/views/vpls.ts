@@ -3,14 +3,17 @@ import { distinguisherText, targetText } from '../../bgp/distinguisher.js';
 import { dropReasons } from '../../dataplane/counters.js';
 import type { BgpNeighbor } from '../../gateway/vpls/neighbor.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import type { Attachment } from '../../gateway/model/attachment.js';
 import type { Vpls } from '../../gateway/vpls/vpls.js';
 import { dotted } from '../../wire/address.js';
 import { macText } from '../../wire/bytes.js';
 import { changesOf } from './counters.js';
 import { bgpStatus, vplsStatus } from './status.js';
 
-const memberName = ({ port, vlan }: { port: { name: string }; vlan: number | undefined }) =>
-  vlan ? `${port.name} VLAN ${vlan}` : port.name;
+export function memberName({ port, dlci, vlan }: Attachment): string {
+  if (dlci !== undefined) return `${port.name} DLCI ${dlci}`;
+  return vlan ? `${port.name} VLAN ${vlan}` : port.name;
+}
 
 /** What the bridges of all its sites have counted. */
 export function learningOf({ dataplane }: Gateway, { sites }: Vpls) {
@@ -52,7 +55,9 @@ export function vplsDetails(gateway: Gateway, vpls: Vpls) {
       [...site.members.values()].map((member) => ({
         veId: site.veId,
         port: member.port.name,
+        dlci: member.dlci,
         vlan: member.vlan,
+        encapsulation: member.translation?.details.encapsulation,
         state: site.stateOf(member),
       })),
     ),
