@@ -33,6 +33,7 @@ const allowedFor = (folder) => (folder === 'cli' ? folders : (layers[folder] ?? 
 const gatewayParts = {
   model: [],
   platform: [],
+  paths: [],
   lines: ['frame-relay', 'vlanhello'],
   l2tp: ['l2tp'],
   mpls: ['ldp'],

@@ -5,6 +5,7 @@
 #include "base/host_watcher.h"
 #include "base/next_hop.h"
 #include "binding/define.h"
+#include "binding/echo_socket.h"
 #include "binding/interface_functions.h"
 #include "binding/slow_functions.h"
 
@@ -66,6 +67,7 @@ inline void defineHostFunctions(Napi::Object& exports) {
   defineInterfaceFunctions(exports);
   define(exports, "watchHost", watchHost);
   define(exports, "openRawSocket", openRawSocket);
+  define(exports, "openEchoSocket", openEchoSocket);
   define(exports, "routeTo", [](Call call) -> Napi::Value {
     const Reader local(call[1]);
     const auto [error, source, mtu, interfaceName] =

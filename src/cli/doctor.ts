@@ -33,7 +33,7 @@ async function examine(socket: string, config: Config | undefined, ping: boolean
         { check: 'host', result: 'not-checked', detail: 'Give a valid --config to check the host.' },
       ]);
     const { checkHost } = await import('../management/doctor/host-checks.js');
-    return datedNow([daemon, ...checkHost(config, () => undefined)]);
+    return datedNow([daemon, ...checkHost(config)]);
   }
 }
 

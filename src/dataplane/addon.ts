@@ -29,6 +29,15 @@ export interface RouteListing {
   omitted: number;
 }
 
+/** Sends ICMP Echo requests from one address, and receives the replies. Each message begins with its ICMP header. */
+export interface EchoSocket {
+  /** A request that exceeds the route's MTU leaves in fragments. */
+  send(message: Buffer, to: string): void;
+  /** Gives nothing if no reply is waiting. */
+  receive(): { message: Buffer; source: string } | undefined;
+  close(): void;
+}
+
 interface Addon {
   counterColumns: number;
   wantedBuffer: number;
@@ -43,6 +52,7 @@ interface Addon {
     send(bytes: Buffer, to: string): void;
     receive(): { bytes: Buffer; source: string } | undefined;
   };
+  openEchoSocket(local: string): EchoSocket;
   /** Opens and binds a socket for LDP or BGP. The caller must close the descriptor. */
   openControlSocket(protocol: 'tcp' | 'udp', local: Endpoint, listens: boolean, interfaceIndex?: number): number;
   /** Clears SO_REUSEADDR, which Node sets on every UDP descriptor that it is given. */

@@ -1,6 +1,6 @@
 /** Questions and requests to the host that Node has no interface for: routes, interfaces, buffers and systemd. */
 import { getSystemErrorName } from 'node:util';
-import { addon, type HostChange, type HostInterface } from './addon.js';
+import { addon, type EchoSocket, type HostChange, type HostInterface } from './addon.js';
 
 /** `interface` names the interface by which packets leave. `error` is the name of an errno, such as ENETUNREACH. */
 export type Route = { source: string; mtu: number; interface: string } | { error: string };
@@ -18,6 +18,10 @@ export function subscribeToHost(changed: (change: HostChange) => void): () => vo
     if (change) changed(change);
   });
   return () => subscription.close();
+}
+
+export function openEchoSocket(local: string): EchoSocket {
+  return addon().openEchoSocket(local);
 }
 
 export function bringUp(interfaceName: string): void {

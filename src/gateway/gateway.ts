@@ -32,6 +32,7 @@ import { type Directory, Pseudowire, type Switchover } from './model/pseudowire.
 import { Rows } from './model/rows.js';
 import type { Translation } from './model/translation.js';
 import { Mpls } from './mpls/protocol.js';
+import { Echoes } from './paths/echoes.js';
 import type { Platform } from './platform/platform.js';
 import { RouterId, type RouterIdChoice } from './router-id.js';
 import { CannotApply, reserveRows, tryResources } from './trial.js';
@@ -52,6 +53,7 @@ const shutdownTimeout = 2000;
 export class Gateway implements Context {
   readonly dataplane: Dataplane;
   readonly listeners: Listeners;
+  readonly echoes: Echoes;
   readonly rows = new Rows();
   readonly arrivals = new Arrivals();
   readonly fanOut = new FanOut();
@@ -104,10 +106,12 @@ export class Gateway implements Context {
         channelPacket: (row, channelType, payload) => this.monitorAt(row)?.channelPacket(channelType, payload),
         heartbeatLost: (row) => this.monitorAt(row)?.heartbeatLost(),
         sourceChanged: (row, source, destination) => this.rows.path.get(row)?.sourceChanged?.(source, destination),
+        oversize: (row) => this.rows.path.get(row)?.fragments.oversize(),
         unreachable: (transport, destination) => this.l2tp.unreachable(transport, destination),
       },
     );
     this.listeners = new Listeners(this.dataplane);
+    this.echoes = new Echoes(platform);
     this.ports = new Collection(
       'port',
       ({ ports }) => ports,
@@ -218,6 +222,7 @@ export class Gateway implements Context {
     this.subscribers.clear();
     this.errorTimer.stop();
     this.routerId.stop();
+    this.echoes.stop();
     for (const protocol of this.protocols) protocol.stop();
     for (const pseudowire of this.pseudowires.values()) pseudowire.stop();
     for (const port of this.ports.values()) port.stop();

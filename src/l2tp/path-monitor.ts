@@ -132,12 +132,10 @@ export class PathMonitor {
     else if (repeat || ping.length === undefined) this.endPing(this.timers.now - ping.sentAt);
   }
 
-  /** Sends one probe and measures its round trip. Returns false if another ping is under way. */
-  startPing(length: number | undefined, timeout: number, done: PingResult): boolean {
-    if (this.ping) return false;
+  /** Sends one probe and measures its round trip. No other ping may be under way. */
+  startPing(length: number | undefined, timeout: number, done: PingResult): void {
     this.ping = { length, timeout, done };
     if (this.unanswered === 0) this.sendPing(this.ping);
-    return true;
   }
 
   private get step(): number {

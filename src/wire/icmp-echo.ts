@@ -27,15 +27,21 @@ export function icmpChecksum(source: string, destination: string, message: Buffe
   return checksum(join(addressBytes(source), addressBytes(destination), lengthAndProtocol, message));
 }
 
-/** Returns the whole IP packet. */
-export function buildEcho(echo: Echo, hopLimit: number): Buffer {
+/** Returns the ICMP message without an IP header. */
+export function buildEchoMessage(echo: Echo): Buffer {
   const { source, destination } = echo;
-  const { protocol, request, reply } = numbersFor(source);
+  const { request, reply } = numbersFor(source);
   const typeToChecksum = Buffer.of(echo.reply ? reply : request, 0, 0, 0);
   const payload = join(typeToChecksum, uint(2, echo.identifier), uint(2, echo.sequence), echo.data);
   payload.writeUInt16BE(icmpChecksum(source, destination, payload), 2);
+  return payload;
+}
+
+/** Returns the whole IP packet. */
+export function buildEcho(echo: Echo, hopLimit: number): Buffer {
+  const { source, destination } = echo;
   const ends = { source: { address: source, port: 0 }, destination: { address: destination, port: 0 } };
-  return buildIpPacket({ protocol, ...ends, payload }, hopLimit);
+  return buildIpPacket({ protocol: numbersFor(source).protocol, ...ends, payload: buildEchoMessage(echo) }, hopLimit);
 }
 
 /** Returns undefined for any other packet, and for an Echo whose checksum is wrong. */

@@ -253,6 +253,7 @@ describe('fragments', () => {
   test.each([
     ['its control connection', {}],
     ['VCCV', { pseudowire: { ...pinned().pseudowire, bfd: true } }],
+    ['ICMP echo', pinned()],
   ])('a path that drops them is found by %s, until it is mended', (_, settings) => {
     const { network, examine } = clinic(settings);
     const mend = network.block({ longerThan: 1500 });
@@ -264,13 +265,15 @@ describe('fragments', () => {
   test('a smaller path MTU is told apart from that, and a dead path is not blamed on sizes', () => {
     const { network, examine } = clinic();
     network.block({ longerThan: 1400 });
-    expect(ofFragments(examine(true))).toEqual([finding('fragments', /path-mtu.*--size 500-1500/)]);
+    expect(ofFragments(examine(true))).toEqual([finding('fragments', /path-mtu: 1400.*--size 500-1500/)]);
     network.block({});
     expect(ofFragments(examine(true))).toEqual([finding('fragments', /not answered/, { result: 'not-checked' })]);
   });
 
   test('a peer that cannot be pinged is not checked', () => {
-    expect(ofFragments(clinic(pinned()).examine(true))).toEqual([
+    const { network, examine } = clinic(pinned());
+    network.block({ protocol: 'icmp' });
+    expect(ofFragments(examine(true))).toEqual([
       finding('fragments', /needs an L2TP control connection/, { result: 'not-checked' }),
     ]);
   });

@@ -13,6 +13,7 @@ import {
   withoutZone,
   zoneOf,
 } from '../../src/wire/address.js';
+import { Icmp } from './icmp.js';
 import { Interface } from './interface.js';
 import type { Network } from './network.js';
 import { type Packet, sizeOf } from './packet.js';
@@ -27,6 +28,7 @@ interface RouteEntry extends Prefix {
 export class Host {
   readonly udp = new Udp();
   readonly tcp = new Tcp(this);
+  readonly icmp = new Icmp(this);
   readonly devices = new Map<string, Interface>();
   /** Raw and packet sockets. Each gets every L2TP, GRE and MPLS packet that arrives. */
   readonly rawSockets = new Set<(packet: Packet, arrival: Interface) => void>();
@@ -166,6 +168,7 @@ export class Host {
   receive(packet: Packet, arrival: Interface): void {
     if (packet.protocol === 'udp') this.udp.receive(packet, arrival);
     else if (packet.protocol === 'tcp') this.tcp.receive(packet);
+    else if (packet.protocol === 'icmp') this.icmp.receive(packet);
     else for (const receive of this.rawSockets) receive(packet, arrival);
   }
 

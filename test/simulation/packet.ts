@@ -11,8 +11,8 @@ export interface TcpHeader {
 
 export interface Packet {
   /** `l2tp` is IP protocol 115. `mpls` is MPLS on Ethernet, whose addresses serve only to let filters match it. */
-  protocol: 'l2tp' | 'gre' | 'udp' | 'tcp' | 'mpls';
-  /** `data` carries a pseudowire's frame. `control` is everything else: L2TP control messages, LDP and BGP. */
+  protocol: 'l2tp' | 'gre' | 'udp' | 'tcp' | 'icmp' | 'mpls';
+  /** `data` carries a pseudowire's frame. `control` is everything else: L2TP control messages, LDP, BGP and ICMP. */
   kind: 'control' | 'data';
   /** Ports are 0 unless the protocol is UDP or TCP. */
   source: Endpoint;

@@ -1,5 +1,5 @@
 /** The `Platform` of one process on a simulated host. */
-import type { HostInterface } from '../../src/dataplane/addon.js';
+import type { EchoSocket, HostInterface } from '../../src/dataplane/addon.js';
 import type { DataplaneEvents, DataplaneOptions } from '../../src/dataplane/dataplane.js';
 import { HostWatchers } from '../../src/gateway/platform/host-watchers.js';
 import type { Capacity, Platform, Resolution, Route } from '../../src/gateway/platform/platform.js';
@@ -55,6 +55,10 @@ export class SimulatedPlatform implements Platform {
     const dataplane = new SimulatedDataplane(this.host, events, options);
     this.dataplanes.push(dataplane);
     return dataplane;
+  }
+
+  openEchoSocket(local: string): EchoSocket {
+    return this.host.icmp.open(local);
   }
 
   capacity(): Capacity {

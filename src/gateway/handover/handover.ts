@@ -27,6 +27,7 @@ export function prepareTakeOver(platform: Platform, running: Config, workers: nu
 export function releaseGateway(gateway: Gateway): void {
   gateway.subscribers.clear();
   gateway.routerId.stop();
+  gateway.echoes.stop();
   // A neighbour that is told of a reset expects a new session at once, and after a shutdown it might not.
   for (const { core } of gateway.bgp.neighbors.values()) core.stop('administrativeReset');
   gateway.mpls.stop();

@@ -92,6 +92,11 @@ function restoreCounters({ l2tp, mpls, bgp }: Gateway, state: GatewayState): voi
   for (const { name, totals } of state.vpls) Object.assign(named(bgp.instances, name).retired, totals);
 }
 
+function restorePathRecords({ peers, bgp }: Gateway, state: GatewayState): void {
+  for (const { name, fragments } of state.peers) named(peers, name).fragments.restore(fragments);
+  for (const { name, fragments = [] } of state.vpls) named(bgp.instances, name).nextHops.restore(fragments);
+}
+
 function restoreAll(gateway: Gateway, state: GatewayState): void {
   const { ports, pseudowires, dataplane, config } = gateway;
   if (config) gateway.routerId.adopt(config, state.routerId);
@@ -107,6 +112,7 @@ function restoreAll(gateway: Gateway, state: GatewayState): void {
   restoreTranslations(gateway, state);
   for (const { name, state: saved } of state.ports) named(ports, name).restore(saved);
   restoreCounters(gateway, state);
+  restorePathRecords(gateway, state);
   gateway.mpls.lsr.inherit(state.ldp.hellos);
 }
 

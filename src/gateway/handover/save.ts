@@ -6,7 +6,7 @@ import { type GatewayState, type SavedLeg, type SavedPeer, type SavedPseudowire,
 
 function savePeer(peer: AnyPeer): SavedPeer {
   const { name, row, messages, retiredDrops } = peer;
-  const common = { name, history: peer.saveHistory(), row, messages, retiredDrops };
+  const common = { name, history: peer.saveHistory(), row, messages, retiredDrops, fragments: peer.fragments.record };
   switch (peer.signalling) {
     case 'l2tp':
       return { ...common, l2tp: peer.save() };
@@ -58,7 +58,12 @@ export function saveGateway({ routerId, l2tp, mpls, bgp, ports, peers, pseudowir
       history: each.saveHistory(),
       counters: each.core.counters,
     })),
-    vpls: Array.from(bgp.instances, ([name, each]) => ({ name, history: each.saveHistory(), totals: each.totals })),
+    vpls: Array.from(bgp.instances, ([name, each]) => ({
+      name,
+      history: each.saveHistory(),
+      totals: each.totals,
+      fragments: each.nextHops.save(),
+    })),
     bridgedDlcis: [...bgp.instances.values()]
       .flatMap(({ sites }) => [...sites.values()].flatMap(({ members }) => [...members.values()]))
       .flatMap(({ port, dlci, translation }) =>

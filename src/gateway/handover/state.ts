@@ -12,6 +12,7 @@ import type { PortState } from '../model/port.js';
 import type { SavedSelection } from '../model/selection.js';
 import type { TranslationState } from '../model/translation.js';
 import type { SavedHistory } from '../model/watched.js';
+import type { PathRecord } from '../paths/fragment-watch.js';
 import type { RouterIdChoice } from '../router-id.js';
 import type { SavedMonitor } from '../vccv/monitor.js';
 
@@ -35,6 +36,7 @@ export interface SavedPeer {
   messages?: SavedCounts | undefined;
   retiredDrops: SavedCounts;
   l2tp?: SavedL2tpPeer | undefined;
+  fragments?: PathRecord | undefined;
 }
 
 export interface SavedLeg {
@@ -65,7 +67,7 @@ export interface GatewayState {
   peers: SavedPeer[];
   pseudowires: SavedPseudowire[];
   bgp: { name: string; history: SavedHistory<'bgp'>; counters: SavedCounts }[];
-  vpls: { name: string; history: SavedHistory<'vpls'>; totals: SavedCounts }[];
+  vpls: { name: string; history: SavedHistory<'vpls'>; totals: SavedCounts; fragments?: PathRecord[] }[];
   /** What `interworking` has learned on the DLCIs that belong to a VPLS. */
   bridgedDlcis?: { port: string; dlci: number; translation: TranslationState }[];
 }

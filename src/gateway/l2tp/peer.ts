@@ -17,6 +17,7 @@ import type { Context } from '../model/context.js';
 import { Locator } from '../model/locator.js';
 import { type Direction, Peer } from '../model/peer.js';
 import { disabled, type Down } from '../model/reasons.js';
+import type { Pinger, TestedPath } from '../paths/size-test.js';
 import type { Route } from '../platform/platform.js';
 import { configuredEnds, listenerFor, pathFor, peerSettings } from './settings.js';
 import { otherWays, routedSource, wayOf } from './ways.js';
@@ -59,7 +60,14 @@ export class L2tpPeer extends Peer {
   /** The source address that routing picked when the connection was made or last moved. */
   private sourceAtConnect: string | undefined;
   private stopWatchingHost: (() => void) | undefined;
+  /** Present while a ping is under way: the pings that wait for it to end. */
+  private waitingPings: (() => void)[] | undefined;
   private readonly recheckTimer = this.context.platform.timers.create(() => this.review());
+  private readonly nextPingTimer = this.context.platform.timers.create(() => {
+    const waiting = this.waitingPings ?? [];
+    this.waitingPings = undefined;
+    for (const send of waiting) send();
+  });
 
   constructor(
     context: Context,
@@ -97,7 +105,7 @@ export class L2tpPeer extends Peer {
   }
 
   /** It is looked up each time, since the kernel learns path MTUs from ICMP without announcing them. */
-  get pathMtu(): number | undefined {
+  protected get supposedMtu(): number | undefined {
     const route = this.route && this.ends && wayOf(this.context.platform, this.ends).route;
     return route && 'mtu' in route ? Math.min(route.mtu, this.config.pathMtu ?? Infinity) : this.config.pathMtu;
   }
@@ -119,7 +127,7 @@ export class L2tpPeer extends Peer {
     if (!config.signalled) this.stopControl({ result: stopResults.clear, message: 'only static sessions remain' });
     else if (this.control) this.control.configure(peerSettings(config));
     else this.startControl();
-    if (this.ends) this.setPath(this.ends);
+    this.setPathAgain();
     this.review();
     this.refreshPseudowires();
   }
@@ -127,6 +135,7 @@ export class L2tpPeer extends Peer {
   close(why: 'removed' | 'changed' | 'shutdown'): void {
     this.registry.delete(this.name);
     this.stopWatchingHost?.();
+    this.fragments.stop();
     this.recheckTimer.stop();
     this.locator?.stop();
     this.locator = undefined;
@@ -136,6 +145,7 @@ export class L2tpPeer extends Peer {
   }
 
   reset(): void {
+    this.fragments.reset();
     this.control?.reset(this.enabled);
     this.review();
   }
@@ -149,8 +159,25 @@ export class L2tpPeer extends Peer {
     const { transport, remote } = connection.ends;
     // Over IP, a session ID of zero comes before the control message.
     const headers = (isIpv6(remote.address) ? 40 : 20) + (transport === 'udp' ? 8 : 4);
-    const started = connection.path.startPing(size === undefined ? undefined : size - headers, timeout, done);
-    return started ? undefined : `Another ping to peer ${this.name} is under way.`;
+    // The connection has room for one ping. The operator's ping and the test for lost fragments therefore take turns.
+    if (this.waitingPings) {
+      this.waitingPings.push(() => this.ping(size, timeout, done) !== undefined && done(undefined));
+      return undefined;
+    }
+    this.waitingPings = [];
+    connection.path.startPing(size === undefined ? undefined : size - headers, timeout, (roundTrip) => {
+      done(roundTrip);
+      this.nextPingTimer.start(0);
+    });
+    return undefined;
+  }
+
+  testedPath(): TestedPath | undefined {
+    const { ends, route, supposedMtu: mtu } = this;
+    if (!ends || !route || 'error' in route || !mtu || this.config.dontFragment) return undefined;
+    const remote = ends.remote.address;
+    const control: Pinger[] = this.control ? [{ by: 'control-connection', ping: (...ping) => this.ping(...ping) }] : [];
+    return { remote, mtu, pingers: [...control, ...this.dataPingers(route.source, remote, mtu)] };
   }
 
   override sourceChanged(source: Endpoint, destination: Endpoint): void {
@@ -183,8 +210,13 @@ export class L2tpPeer extends Peer {
     this.refreshPseudowires();
   }
 
+  protected setPathAgain(): void {
+    if (this.ends) this.setPath(this.ends);
+  }
+
   private setPath(ends: Ends): void {
-    const fault = this.context.dataplane.setPath(this.row, pathFor(this.config, ends, 'data'));
+    const path = { ...pathFor(this.config, ends, 'data'), ...this.fragments.settings };
+    const fault = this.context.dataplane.setPath(this.row, path);
     const detail = fault
       ? `Data goes through the IP stack, not AF_XDP. ${fault.detail}`
       : "Data leaves by AF_XDP, past the host's firewall, IPsec and queueing.";
@@ -267,8 +299,10 @@ export class L2tpPeer extends Peer {
     this.route = way?.route;
     const ends = way?.ends ?? this.ends;
     const first = ends && !this.ends;
+    const { transport, pathMtu = 0, dontFragment } = config;
+    const retest = way && this.fragments.follow(way.ends.remote.address, way.route, transport, pathMtu, dontFragment);
     // With AF_XDP the engine writes the Ethernet header itself, so the path is set again in case the route changed.
-    if (ends && (config.xdp || !isDeepStrictEqual(ends, this.ends))) this.setPath(ends);
+    if (ends && (config.xdp || retest || !isDeepStrictEqual(ends, this.ends))) this.setPath(ends);
     this.ends = ends;
     // The host announces changes of routes and addresses, but not these two things.
     if (socketFault || config.xdp) this.recheckTimer.start(socketFault ? socketRetryInterval : xdpRefreshInterval);

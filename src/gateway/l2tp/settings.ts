@@ -48,6 +48,7 @@ export function pathFor(config: PeerConfig, ends: Ends, traffic: 'control' | 'da
     local: ends.local,
     remote: ends.remote,
     tos,
+    reflectTos: config.reflectTos && traffic === 'data',
     ttl: config.ttl,
     dontFragment: config.dontFragment,
     mtu: config.pathMtu ?? 0,

@@ -1,5 +1,6 @@
 /** What every part of a gateway shares, and the events by which the parts tell the operator what happens. */
 import type { Dataplane } from '../../dataplane/dataplane.js';
+import type { Echoes } from '../paths/echoes.js';
 import type { Platform } from '../platform/platform.js';
 import type { Arrivals } from './arrivals.js';
 import type { Attachment } from './attachment.js';
@@ -29,6 +30,7 @@ export interface Context {
   readonly listeners: Listeners;
   readonly arrivals: Arrivals;
   readonly fanOut: FanOut;
+  readonly echoes: Echoes;
   /** Set while another process still holds the sockets that this gateway is about to take over. */
   readonly takingOver: boolean;
   /** Makes what translates for a circuit with `interworking`. */

@@ -1,7 +1,11 @@
 /** A peer: another gateway or router across the IP network, with the pseudowires that lead there. */
 import type { PeerConfig } from '../../config/config.js';
+import { carrierOf } from '../../config/legs.js';
 import { type DropReason, dropReasons } from '../../dataplane/counters.js';
 import type { Endpoint } from '../../wire/address.js';
+import { FragmentWatch } from '../paths/fragment-watch.js';
+import { carrierOverhead } from '../paths/overhead.js';
+import type { Pinger, TestedPath } from '../paths/size-test.js';
 import type { Entry } from './collection.js';
 import type { Context } from './context.js';
 import type { Pseudowire } from './pseudowire.js';
@@ -31,6 +35,8 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   readonly retiredDrops: Partial<Record<DropReason, number>> = {};
   /** The row of its path in the data plane. */
   readonly row: number;
+  /** What is known about large packets on its path. */
+  readonly fragments: FragmentWatch;
   /** The reason that its signalled pseudowires give while the peer is down. They all share this one object. */
   sessionsDown: Down<'pseudowire'> | undefined;
 
@@ -41,15 +47,31 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   ) {
     super(context, name);
     this.row = context.rows.path.take(this);
+    this.fragments = new FragmentWatch(context.platform, {
+      testedPath: () => this.testedPath(),
+      settingsChanged: () => this.setPathAgain(),
+      announce: (detail) => this.notice(detail),
+    });
   }
 
   /** Where its data goes, once that is known. */
   abstract get address(): string | undefined;
-  /** The largest packet that leaves in one piece. */
-  abstract get pathMtu(): number | undefined;
+  /** The path MTU as the host and `path-mtu` give it. */
+  protected abstract get supposedMtu(): number | undefined;
   /** The pcap link type of {@link asPacket}. */
   abstract get linkType(): number;
   abstract get messages(): ControlCounters | undefined;
+
+  /** The largest packet that leaves in one piece. */
+  get pathMtu(): number | undefined {
+    const { supposedMtu } = this;
+    return supposedMtu && Math.min(supposedMtu, this.fragments.measuredMtu ?? Infinity);
+  }
+
+  /** The path and the ways to ping it, unless it never carries fragments or has no route. */
+  abstract testedPath(): TestedPath | undefined;
+  /** Gives the engine the path again, since what is known about large packets has changed. */
+  protected abstract setPathAgain(): void;
 
   /** A data packet from a tap, with the headers that it has on the wire. */
   abstract asPacket(direction: Direction, payload: Buffer): Buffer;
@@ -77,6 +99,7 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   }
 
   dispose(): void {
+    this.fragments.stop();
     this.context.dataplane.removePath(this.row);
     this.context.rows.path.release(this.row);
   }
@@ -93,6 +116,20 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
     const counters = this.context.dataplane.readCounters('circuit', row, 1);
     for (const reason of dropReasons)
       this.retiredDrops[reason] = (this.retiredDrops[reason] ?? 0) + counters.get(row, reason);
+  }
+
+  /** The pingers that need no control connection: VCCV on one of its pseudowires, and then ICMP echo. */
+  protected dataPingers(local: string | undefined, remote: string, mtu: number): Pinger[] {
+    const echo = this.context.echoes.pingersFor(local, remote, mtu);
+    // VCCV is fragmented at the measured MTU like any data, so it cannot show whether that figure still holds.
+    if (this.fragments.measuredMtu) return echo;
+    for (const { down, inUse, config } of this.circuits.values()) {
+      const monitor = inUse?.monitor;
+      if (down || !monitor || inUse.carrier.peer !== this) continue;
+      const overhead = carrierOverhead(this.config, remote, carrierOf(config, inUse.role));
+      return [{ by: 'vccv', ping: (size, ...rest) => monitor.ping(size - overhead, ...rest) }, ...echo];
+    }
+    return echo;
   }
 
   /** The fault if the route to this peer leaves by the `tun` or TAP port of one of this peer's own pseudowires. */

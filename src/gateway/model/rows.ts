@@ -1,5 +1,6 @@
 /** The data plane's tables are indexed by small numbers. This file hands those numbers out. */
 import type { Endpoint } from '../../wire/address.js';
+import type { FragmentWatch } from '../paths/fragment-watch.js';
 import type { Attachment } from './attachment.js';
 import type { Port } from './port.js';
 
@@ -33,6 +34,7 @@ export class RowTable<T> {
 interface PathHolder {
   /** Data for this path has come from another address or port than the path's. */
   sourceChanged?(source: Endpoint, destination: Endpoint): void;
+  readonly fragments: FragmentWatch;
 }
 
 /** An attachment circuit, or a pseudowire of a VPLS, which takes no events. */

@@ -10,16 +10,19 @@ import { linkTypes } from '../../wire/pcap.js';
 import type { Context } from '../model/context.js';
 import { type ControlCounters, type Direction, Peer } from '../model/peer.js';
 import { disabled, type Down } from '../model/reasons.js';
+import type { TestedPath } from '../paths/size-test.js';
 import type { Mpls } from './protocol.js';
-import type { Tunnel, TunnelSpec } from './tunnels.js';
+import { fragmentedPath, type Tunnel, type TunnelSpec } from './tunnels.js';
 
 const optionsOf = ({ ldp, secrets: [secret] }: PeerConfig): TargetOptions => ({
   ...ldp,
   key: secret === undefined ? undefined : Buffer.from(secret, 'hex'),
 });
 
-function tunnelSpec({ mpls, address, localAddress, tos, ttl, dontFragment, pathMtu }: PeerConfig): TunnelSpec {
-  return { encapsulation: mpls, remote: address.text, local: localAddress, tos, ttl, dontFragment, mtu: pathMtu ?? 0 };
+function tunnelSpec(config: PeerConfig): TunnelSpec {
+  const { mpls, address, localAddress, tos, reflectTos, ttl, dontFragment, pathMtu = 0 } = config;
+  const ends = { remote: address.text, local: localAddress };
+  return { encapsulation: mpls, ...ends, tos, reflectTos, ttl, dontFragment, mtu: pathMtu };
 }
 
 export class LdpPeer extends Peer {
@@ -38,7 +41,7 @@ export class LdpPeer extends Peer {
     private readonly mpls: Mpls,
   ) {
     super(context, name, config);
-    this.tunnel = { row: this.row, spec: tunnelSpec(config), changed: () => this.located() };
+    this.tunnel = { row: this.row, spec: tunnelSpec(config), fragments: this.fragments, changed: () => this.located() };
     this.target = new Target(optionsOf(config), mpls.labels, {
       changed: () => this.review(),
       passed: (direction, pdu) => {
@@ -53,7 +56,7 @@ export class LdpPeer extends Peer {
     return this.config.address.text;
   }
 
-  get pathMtu(): number | undefined {
+  protected get supposedMtu(): number | undefined {
     return this.tunnel.mtu;
   }
 
@@ -112,6 +115,7 @@ export class LdpPeer extends Peer {
   }
 
   reset(): void {
+    this.fragments.reset();
     this.target.enabled = this.enabled;
     this.target.halted = undefined;
     this.mpls.lsr.drop(this.target);
@@ -124,6 +128,14 @@ export class LdpPeer extends Peer {
     if (fault || !neighbor?.session) return `Peer ${this.name} has no LDP session. ${this.down?.detail ?? ''}`.trim();
     neighbor.session.ping.send(timeout, done);
     return undefined;
+  }
+
+  testedPath(): TestedPath | undefined {
+    return fragmentedPath(this.tunnel, (...path) => this.dataPingers(...path));
+  }
+
+  protected setPathAgain(): void {
+    this.mpls.tunnels.review(this.tunnel);
   }
 
   private inIp(direction: Direction, protocol: number, port: number, payload: Buffer): Buffer {

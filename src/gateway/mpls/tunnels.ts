@@ -13,8 +13,10 @@ import { implicitNull, mplsUdpPort } from '../../wire/labels.js';
 import type { Context } from '../model/context.js';
 import { explainRoute } from '../model/locator.js';
 import type { Down } from '../model/reasons.js';
+import type { FragmentWatch } from '../paths/fragment-watch.js';
+import type { Pinger, TestedPath } from '../paths/size-test.js';
 
-export interface TunnelSpec extends Pick<Path, 'tos' | 'ttl' | 'dontFragment' | 'mtu'> {
+export interface TunnelSpec extends Pick<Path, 'tos' | 'reflectTos' | 'ttl' | 'dontFragment' | 'mtu'> {
   encapsulation: 'udp' | 'gre' | 'ethernet';
   remote: string;
   local: string | undefined;
@@ -24,6 +26,7 @@ export interface TunnelSpec extends Pick<Path, 'tos' | 'ttl' | 'dontFragment' | 
 export interface Tunnel {
   readonly row: number;
   spec: TunnelSpec;
+  readonly fragments: FragmentWatch;
   /** The latest path that could be worked out. It stays while the tunnel is down. */
   path?: Path;
   /** Our address, while there is a route. */
@@ -31,6 +34,15 @@ export interface Tunnel {
   mtu?: number | undefined;
   down?: Down<'peer'> | undefined;
   changed(): void;
+}
+
+/** The tunnel as the test for lost fragments needs it, unless the tunnel is down or never carries fragments. */
+export function fragmentedPath(
+  { spec: { encapsulation, remote, dontFragment }, source, mtu, down }: Tunnel,
+  pingersFor: (local: string | undefined, remote: string, mtu: number) => Pinger[],
+): TestedPath | undefined {
+  if (down || !mtu || dontFragment || encapsulation === 'ethernet') return undefined;
+  return { remote, mtu, pingers: pingersFor(source, remote, mtu) };
 }
 
 /** Milliseconds between attempts to open a socket. The kernel does not announce that a port has become free. */
@@ -66,6 +78,7 @@ export class Tunnels {
   }
 
   stop(): void {
+    for (const { fragments } of this.tunnels) fragments.stop();
     this.tunnels.clear();
     this.timer.stop();
     this.settings = undefined;
@@ -86,8 +99,14 @@ export class Tunnels {
   }
 
   remove(tunnel: Tunnel): void {
+    tunnel.fragments.stop();
     this.tunnels.delete(tunnel);
     this.checkSoon();
+  }
+
+  /** Works the tunnel's path out again, and tells its owner of any change. */
+  review(tunnel: Tunnel): void {
+    if (this.locate(tunnel)) tunnel.changed();
   }
 
   checkSoon(): void {
@@ -106,7 +125,7 @@ export class Tunnels {
     const transport = first && (transportAddress ?? this.routerAddress(first.address) ?? first.address);
     this.lsr.setLinks(transport ? this.links.map((link) => ({ ...link, transport })) : []);
     this.listen();
-    for (const tunnel of this.tunnels) if (this.locate(tunnel)) tunnel.changed();
+    for (const tunnel of this.tunnels) this.review(tunnel);
     const retry = [...this.tunnels].some(({ down }) => down?.reason === 'cannot-listen');
     // A tunnel's owner may have asked for another check meanwhile.
     if (!retry && this.timer.deadline === retryAt) this.timer.stop();
@@ -151,13 +170,20 @@ export class Tunnels {
     tunnel.down =
       explainRoute(route, remote, own) ?? (socketFault && { reason: 'cannot-listen', detail: socketFault.detail });
     [tunnel.source, tunnel.mtu] = 'error' in route ? [] : [route.source, Math.min(route.mtu, options.mtu || Infinity)];
+    tunnel.fragments.follow(remote, route, encapsulation, options.mtu, options.dontFragment);
 
     const hop = encapsulation === 'ethernet' && !tunnel.down ? this.nextHop(remote) : {};
     if ('detail' in hop) tunnel.down = { reason: 'no-transport-label', detail: hop.detail };
     else if (tunnel.source && !tunnel.down) {
       const port = encapsulation === 'udp' ? mplsUdpPort : 0;
       const ends = { local: { address: tunnel.source, port }, remote: { address: remote, port } };
-      const path: Path = { transport: `mpls-${encapsulation}`, ...ends, ...options, ...hop };
+      const path: Path = {
+        transport: `mpls-${encapsulation}`,
+        ...ends,
+        ...options,
+        ...tunnel.fragments.settings,
+        ...hop,
+      };
       if (!isDeepStrictEqual(path, tunnel.path)) this.context.dataplane.setPath(tunnel.row, (tunnel.path = path));
     }
     return !isDeepStrictEqual(before, [tunnel.path, tunnel.source, tunnel.down]);

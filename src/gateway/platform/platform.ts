@@ -1,7 +1,7 @@
 /**
  * All that a gateway needs from the world: the clock, sockets, routes and the engine. Tests give it a simulated one.
  */
-import type { AssignedAddress, HostInterface } from '../../dataplane/addon.js';
+import type { AssignedAddress, EchoSocket, HostInterface } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
 import type { Route } from '../../dataplane/host.js';
 import type { Timers } from '../../time/timers.js';
@@ -41,6 +41,8 @@ export interface Platform {
   /** Milliseconds since 1970, for people. No timer depends on it. */
   wallTime(): number;
   openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane;
+  /** Throws if the process may open neither a ping socket nor a raw one. */
+  openEchoSocket(local: string): EchoSocket;
   capacity(): Capacity;
   /** By port number, the addresses at which any program of this host receives UDP or accepts TCP. It may throw. */
   boundAddresses(protocol: 'udp' | 'tcp'): Map<number, string[]>;

@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import { addon } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
-import { hostInterfaces, nextHopTo, routeTo, subscribeToHost } from '../../dataplane/host.js';
+import { hostInterfaces, nextHopTo, openEchoSocket, routeTo, subscribeToHost } from '../../dataplane/host.js';
 import { openDataplane } from '../../dataplane/native.js';
 import { Timers } from '../../time/timers.js';
 import { secureRandom } from '../../wire/random.js';
@@ -34,6 +34,7 @@ export class SystemPlatform implements Platform {
   readonly interfaces = this.probes.interfaces;
   readonly addressesOf = this.probes.addressesOf;
   readonly nextHop = this.probes.nextHop;
+  readonly openEchoSocket = openEchoSocket;
   readonly capacity = systemCapacity;
   readonly boundAddresses = boundAddresses;
   readonly wallTime = Date.now;

@@ -30,7 +30,7 @@ export class Mesh {
   ) {}
 
   /** `sites` are those that we serve. */
-  update({ mpls, sequencing }: VplsConfig, nextHop: string, sites: Map<number, Site>, wires: Wire[]): void {
+  update({ mpls, sequencing, clampMss }: VplsConfig, nextHop: string, sites: Map<number, Site>, wires: Wire[]): void {
     const { dataplane, rows } = this.context;
     const oldLinks = this.links;
     this.links = new Map();
@@ -71,6 +71,7 @@ export class Mesh {
       set(link, {
         bridge: site.bridge,
         carrier,
+        clampMss,
         noFloods: !wire.floods,
         floodGroup: floodGroups.get(remoteSite),
         toCarrier: !link.down,

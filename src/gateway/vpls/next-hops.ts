@@ -2,33 +2,55 @@
 import type { VplsConfig } from '../../config/config.js';
 import type { Reachability } from '../../vpls/instance.js';
 import type { Context } from '../model/context.js';
-import type { Tunnel, Tunnels } from '../mpls/tunnels.js';
+import { fragmentedPath, type Tunnel, type Tunnels, type TunnelSpec } from '../mpls/tunnels.js';
+import { FragmentWatch, type PathRecord } from '../paths/fragment-watch.js';
+import type { TestedPath } from '../paths/size-test.js';
 import { isShortage } from '../platform/probes.js';
 
+export interface NextHop extends Tunnel {
+  testedPath(): TestedPath | undefined;
+}
+
+interface NextHopsOwner {
+  /** A next hop's route, transport label or socket has changed. */
+  changed(): void;
+  announce(detail: string): void;
+}
+
 export class NextHops {
-  private readonly tunnels = new Map<string, Tunnel>();
+  private readonly tunnels = new Map<string, NextHop>();
+  /** What the last process knew about large packets. BGP starts afresh, so the tunnels come back only later. */
+  private inherited: PathRecord[] = [];
   /** The tunnels that have been asked for since the last sweep. */
   private readonly wanted = new Set<Tunnel>();
 
-  /** `changed` is called when a next hop's route, transport label or socket has changed. */
   constructor(
     private readonly context: Context,
     private readonly allTunnels: Tunnels,
-    private readonly changed: () => void,
+    private readonly owner: NextHopsOwner,
   ) {}
 
+  get all(): NextHop[] {
+    return [...this.tunnels.values()];
+  }
+
+  /** The first path that is known to lose large packets. */
+  get warning(): string | undefined {
+    for (const { spec, fragments } of this.tunnels.values())
+      if (fragments.warning) return `Toward ${spec.remote}: ${fragments.warning}`;
+    return undefined;
+  }
+
   get unreachable(): string[] {
-    return [...this.tunnels.values()].flatMap(({ spec, down }) => (down ? spec.remote : []));
+    return this.all.flatMap(({ spec, down }) => (down ? spec.remote : []));
   }
 
   tunnelTo(remote: string, local: string, encapsulation: VplsConfig['mpls']): Tunnel {
     const key = `${encapsulation} ${local} ${remote}`;
     let tunnel = this.tunnels.get(key);
     if (!tunnel) {
-      const spec = { encapsulation, remote, local, tos: 0, ttl: 64, dontFragment: false, mtu: 0 };
-      tunnel = { row: this.context.rows.path.take({}), spec, changed: this.changed };
+      tunnel = this.open({ encapsulation, remote, local, tos: 0, ttl: 64, dontFragment: false, mtu: 0 });
       this.tunnels.set(key, tunnel);
-      this.allTunnels.add(tunnel);
     }
     this.wanted.add(tunnel);
     return tunnel;
@@ -57,5 +79,28 @@ export class NextHops {
       this.context.rows.path.release(tunnel.row);
     }
     this.wanted.clear();
+  }
+
+  save(): PathRecord[] {
+    return [...this.inherited, ...this.all.flatMap(({ fragments }) => fragments.record ?? [])];
+  }
+
+  restore(records: PathRecord[]): void {
+    this.inherited = records;
+  }
+
+  private open(spec: TunnelSpec): NextHop {
+    const { platform, rows, echoes } = this.context;
+    const testedPath = (): TestedPath | undefined => fragmentedPath(hop, (...path) => echoes.pingersFor(...path));
+    const fragments = new FragmentWatch(platform, {
+      testedPath,
+      settingsChanged: () => this.allTunnels.review(hop),
+      announce: (detail) => this.owner.announce(`Toward ${spec.remote}: ${detail}`),
+    });
+    const row = rows.path.take({ fragments });
+    const hop: NextHop = { row, spec, fragments, testedPath, changed: () => this.owner.changed() };
+    this.allTunnels.add(hop);
+    this.inherited = this.inherited.filter((record) => !fragments.restore(record));
+    return hop;
   }
 }

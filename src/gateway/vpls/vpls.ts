@@ -53,7 +53,10 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
       this.yields = true;
       this.portsChanged();
     });
-    this.nextHops = new NextHops(context, mpls.tunnels, () => this.portsChanged());
+    this.nextHops = new NextHops(context, mpls.tunnels, {
+      changed: () => this.portsChanged(),
+      announce: (detail) => this.notice(detail),
+    });
     this.mesh = new Mesh(context, this.nextHops, this);
   }
 
@@ -112,6 +115,7 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
 
   /** Forgets every station, and tells the gateways that understand it to do the same. */
   reset(): void {
+    for (const { fragments } of this.nextHops.all) fragments.reset();
     for (const site of this.sites.values()) {
       site.relearn++;
       for (const { row } of site.members.values()) this.context.dataplane.forgetMacs(row);

@@ -62,7 +62,10 @@ const causes: Record<CounterTable, Causes> = {
       'source',
       "came from another address than the peer's. If the peer has moved, change its address here. Otherwise make it send from that address, or use a cookie.",
     ],
-    'too-large': ['frame-size', "were too large. Raise the port's max-frame, or turn dont-fragment off."],
+    'too-large': [
+      'frame-size',
+      "were too large for the port, or for a path that takes no fragments. A few are usual, since that is how an IP sender learns the path MTU. If they go on, set clamp-mss, raise the port's max-frame, or turn dont-fragment off.",
+    ],
     ...refused,
     ...congested,
     ...looped,

@@ -6,10 +6,9 @@ import { routeTo, socketBufferLimit } from '../../dataplane/host.js';
 import type { Port } from '../../gateway/model/port.js';
 import { isIpv6, wildcardLike } from '../../wire/address.js';
 import type { Finding } from './finding.js';
+import { checkMtus, type KnownAddresses } from './mtu-checks.js';
 
 const capabilityBits = { CAP_NET_BIND_SERVICE: 10n, CAP_NET_ADMIN: 12n, CAP_NET_RAW: 13n };
-/** A 1,500-octet packet with the longest Frame Relay header of RFC 2427 that IP uses. */
-const fullFrame = 1504;
 
 function* privileges({ ports, peers, ldp, bgp, vpls }: Config): Generator<Finding> {
   const effective = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0'}`);
@@ -67,12 +66,6 @@ function* path(subject: string, peer: PeerConfig, address: string | undefined): 
     result: 'ok',
     detail: `${address} is reached from ${peer.localAddress ?? route.source}.`,
   };
-  const mtu = Math.min(route.mtu, peer.pathMtu ?? Infinity);
-  // RFC 4591 4.3, with the longest cookie and a sublayer.
-  const fits = mtu - (isIpv6(address) ? 40 : 20) - (peer.transport === 'udp' ? 28 : 16);
-  const fate = peer.dontFragment ? 'are dropped, because of dont-fragment' : 'need IP fragments to pass the firewalls';
-  const detail = `The path MTU is ${mtu}. Frames of more than about ${fits} octets ${fate}.`;
-  yield { check: 'mtu', subject, result: peer.dontFragment && fits < fullFrame ? 'warning' : 'ok', detail };
 }
 
 function deviceFile(subject: string, path: string, remedy: string): Finding {
@@ -105,16 +98,17 @@ function resource(subject: string, needed: HostResource): Iterable<Finding> {
   }
 }
 
-/** `resolved` gives the address of a peer that is configured by name, where that is known. */
-export function checkHost(config: Config, resolved: (peer: string) => string | undefined): Finding[] {
+const nothingKnown: KnownAddresses = { peer: () => undefined, vplsGateways: () => [] };
+
+export function checkHost(config: Config, known = nothingKnown): Finding[] {
   const peers = [...config.peers].flatMap(([name, peer]) => [
     ...localAddress(`peer ${name}`, peer.localAddress),
-    ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : resolved(name)),
+    ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : known.peer(name)),
   ]);
   const ports = [...config.ports].flatMap(([name, { traits }]) =>
     traits.requires ? [...resource(`port ${name}`, traits.requires)] : [],
   );
-  return [...privileges(config), socketBuffers(), ...peers, ...ports];
+  return [...privileges(config), socketBuffers(), ...peers, ...checkMtus(config, known, routeTo), ...ports];
 }
 
 /** An address that only a default route covers, since the kernel takes the wildcard address for one of its own. */

@@ -3,18 +3,23 @@ import { collections, type Kind } from '../../gateway/model/reasons.js';
 import type { Doctor } from '../doctor/doctor.js';
 import { dated, type Finding } from '../doctor/finding.js';
 import { checkHost, checkOwnInterfaces } from '../doctor/host-checks.js';
+import type { KnownAddresses } from '../doctor/mtu-checks.js';
 import { Refusal, type Routes, sendJson } from './server.js';
 
 /** The reset routes of `api` are returned too, changed so that a reset ends the findings about the thing. */
 export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
   const { gateway } = doctor;
   const { platform } = gateway;
+  const known: KnownAddresses = {
+    peer: (name) => gateway.peers.get(name)?.address,
+    vplsGateways: (name) => gateway.bgp.instances.get(name)?.nextHops.all.map(({ spec }) => spec.remote) ?? [],
+  };
   const routes: Routes = {
     'GET /v1/diagnosis': async (response, { query }) => {
       const ping = query.get('ping') ?? 'true';
       if (ping !== 'true' && ping !== 'false') throw new Refusal(400, '"ping" must be one of: true, false.');
       const found = await new Promise<Finding[]>((done) => platform.run(() => doctor.examine(ping === 'true', done)));
-      const host = gateway.config ? checkHost(gateway.config, (peer) => gateway.peers.get(peer)?.address) : [];
+      const host = gateway.config ? checkHost(gateway.config, known) : [];
       host.push(...checkOwnInterfaces(gateway.ports.values()));
       sendJson(response, 200, { findings: [...host, ...found].map((each) => dated(each, platform.wallTime())) });
     },

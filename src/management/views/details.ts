@@ -13,6 +13,7 @@ import type { Leg } from '../../gateway/model/leg.js';
 import type { Down } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { changesOf, countersOf } from './counters.js';
+import { fragmentDetails } from './fragments.js';
 import { hubDetails } from './hub.js';
 import { l2tpPeerDetails, signalledDetails, staticDetails } from './l2tp.js';
 import { labelDetails, ldpPeerDetails } from './ldp.js';
@@ -62,6 +63,7 @@ export function peerDetails(gateway: Gateway, peer: AnyPeer) {
   return {
     ...peerStatus(peer),
     pathMtu: peer.pathMtu,
+    fragments: fragmentDetails(peer.fragments),
     ...signallingDetails(peer),
     pseudowires: tallyOf(new Set(peer.circuits.values())),
     controlMessages: peer.messages,

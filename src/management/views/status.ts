@@ -40,11 +40,13 @@ function signallingStatus(peer: AnyPeer) {
 }
 
 export function peerStatus(peer: AnyPeer) {
-  return { ...stateOf(peer), address: peer.address ?? peer.config.address.text, ...signallingStatus(peer) };
+  const address = peer.address ?? peer.config.address.text;
+  return { ...stateOf(peer), warning: peer.fragments.warning, address, ...signallingStatus(peer) };
 }
 
 export function vplsStatus(vpls: Vpls) {
-  const { warning, config, sites, reach } = vpls;
+  const { config, sites, reach } = vpls;
+  const warning = vpls.warning ?? vpls.nextHops.warning;
   return { ...stateOf(vpls), warning, routeTarget: targetText(config.routeTarget), veIds: [...sites.keys()], reach };
 }
 

@@ -8,6 +8,7 @@ import type { Vpls } from '../../gateway/vpls/vpls.js';
 import { dotted } from '../../wire/address.js';
 import { macText } from '../../wire/bytes.js';
 import { changesOf } from './counters.js';
+import { fragmentDetails } from './fragments.js';
 import { bgpStatus, vplsStatus } from './status.js';
 
 export function memberName({ port, dlci, vlan }: Attachment): string {
@@ -64,6 +65,9 @@ export function vplsDetails(gateway: Gateway, vpls: Vpls) {
     labelBlocks: layout.announcements.map(({ veId, offset, size, labelBase }) => ({ veId, offset, size, labelBase })),
     remoteSites: remoteSitesOf(vpls),
     unreachableNextHops: vpls.nextHops.unreachable,
+    fragments: vpls.nextHops.all.flatMap(({ spec, fragments }) =>
+      fragments.record ? { gateway: spec.remote, ...fragmentDetails(fragments) } : [],
+    ),
     learning: {
       kind: config.learning,
       limit: config.macLimit,
