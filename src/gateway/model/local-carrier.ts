@@ -43,7 +43,7 @@ export class LocalCarrier implements Carrier {
     this.far.setInterworking(exchanged);
   }
 
-  update(local: LocalStatus, { contract, stripTag }: PseudowireConfig): CarrierEntry {
+  update(local: LocalStatus, { contract, stripTag, clampMss }: PseudowireConfig): CarrierEntry {
     const open = local === 'active' && this.mayTransmit;
     this.far.forward({
       carrier: { kind: 'local', circuit: this.near.row },
@@ -51,6 +51,7 @@ export class LocalCarrier implements Carrier {
       toPort: open,
       contract,
       stripTag,
+      clampMss,
     });
     this.far.reportFarEnd(local === 'active');
     return { kind: 'local', circuit: this.far.row };

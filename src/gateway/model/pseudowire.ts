@@ -280,9 +280,9 @@ export class Pseudowire<C extends Carrier = Carrier>
       if (leg === this.inUse) {
         const toCarrier = !local && carrier.mayTransmit;
         const stripTag = carrier.stripsTag ?? config.stripTag;
-        const { contract } = config;
+        const { contract, clampMss } = config;
         translation?.setFarEnd?.(carrier, carrier.farRouter);
-        attachment.forward({ carrier: entry, channel, toCarrier, toPort: !local, contract, stripTag }, row);
+        attachment.forward({ carrier: entry, channel, toCarrier, toPort: !local, contract, stripTag, clampMss }, row);
       } else {
         const { dlci, vlan } = attachment;
         const idle = { dlci, vlan, carrier: entry ?? nowhere(row), channel, toCarrier: false, toPort: false };

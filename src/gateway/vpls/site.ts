@@ -22,6 +22,7 @@ export class Site implements AttachmentOwner {
   private serving = false;
   private reachesOthers = false;
   private stripTag = true;
+  private clampMss: VplsConfig['clampMss'];
 
   constructor(
     private readonly context: Context,
@@ -52,7 +53,7 @@ export class Site implements AttachmentOwner {
   }
 
   update(
-    { macLimit, ageing, learning, stripTag }: VplsConfig,
+    { macLimit, ageing, learning, stripTag, clampMss }: VplsConfig,
     { circuits, delegateLearning }: SiteConfig,
     portNamed: (name: string) => Port,
   ): void {
@@ -62,6 +63,7 @@ export class Site implements AttachmentOwner {
       qualified: learning === 'qualified',
     });
     this.stripTag = stripTag;
+    this.clampMss = clampMss;
     for (const circuit of circuits) {
       const key = keyOf(circuit);
       const member = this.members.get(key) ?? new Attachment(this.context, portNamed(circuit.port), circuit, this);
@@ -99,9 +101,10 @@ export class Site implements AttachmentOwner {
   }
 
   private forward(): void {
+    const { bridge, stripTag, clampMss } = this;
     for (const member of this.members.values()) {
       const open = this.serving && this.working.has(member);
-      member.forward({ bridge: this.bridge, stripTag: this.stripTag, toCarrier: open, toPort: open });
+      member.forward({ bridge, stripTag, clampMss, toCarrier: open, toPort: open });
       // LMI shows a PVC as active while its frames have somewhere to go, whatever the state of that PVC itself.
       const otherMembers = this.working.size - Number(this.working.has(member));
       if (member.dlci !== undefined) member.reportFarEnd(this.serving && (this.reachesOthers || otherMembers > 0));
