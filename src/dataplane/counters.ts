@@ -23,6 +23,24 @@ export const dropReasons = [
 ] as const;
 export type DropReason = (typeof dropReasons)[number];
 
+/** What the engine does about frames that are too large: each action's column, and its name in `show` and the metrics. */
+const oversizeActions = {
+  tooBigSent: 'too-big-sent',
+  fragmentedInside: 'fragmented-inside',
+  fragmentedOutside: 'fragmented-outside',
+  mssClamped: 'mss-clamped',
+} as const;
+type OversizeColumn = keyof typeof oversizeActions;
+export const oversizeColumns = Object.keys(oversizeActions) as OversizeColumn[];
+
+/** The count of each action that has occurred, by its name. */
+export const oversizeCounts = (read: (column: OversizeColumn) => number | undefined): Record<string, number> =>
+  Object.fromEntries(
+    oversizeColumns
+      .map((column) => [oversizeActions[column], read(column) ?? 0] as const)
+      .filter(([, count]) => count > 0),
+  );
+
 /**
  * The columns of every counter table, in the engine's order.
  *
@@ -43,10 +61,7 @@ export const counterColumns = [
   'markedDiscardEligible',
   'markedCongestion',
   ...dropReasons,
-  'tooBigSent',
-  'fragmentedInside',
-  'fragmentedOutside',
-  'mssClamped',
+  ...oversizeColumns,
 ] as const;
 export type CounterColumn = (typeof counterColumns)[number];
 

@@ -165,10 +165,16 @@ struct Sender {
     ::send(*router, frame.data(), frame.size(), 0);
   }
 
-  bool arrives(uint32_t number) const {
+  // The start of the next L2TP packet on the wire.
+  Octets nextPacket() const {
     Octets packet(100);
     for (pollfd waiting{*wire, POLLIN, 0}; packet[9] != l2tp::ipProtocol && poll(&waiting, 1, 20'000) == 1;)
       recv(*wire, packet.data(), packet.size(), 0);
+    return packet;
+  }
+
+  bool arrives(uint32_t number) const {
+    const Octets packet = nextPacket();
     return packet[9] == l2tp::ipProtocol && load32(&packet[26]) == number;
   }
 
@@ -203,6 +209,23 @@ TEST_CASE("frames stay in order while AF_XDP comes and goes") {
   router.join();
   CHECK(opened == 5);
   CHECK(crossed > 0);
+}
+
+TEST_CASE("AF_XDP reflects the inner DSCP, under a right header checksum") {
+  Sender sender(1, "192.0.2.2", "far");
+  sender.path.tos = 0x20;
+  sender.path.xdp = sender.path.reflectTos = true;
+  // The kernel frees the queue of an earlier test some time after it is closed.
+  for (int tries = 0; sender.engine.setPath(0, sender.path); tries++) {
+    REQUIRE(tries < 200);
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+  }
+  Octets frame{0x04, 0x01, 0x03, 0xcc, 0x45, 0xb9, 0, 20};
+  frame.resize(24);
+  sender.engine.sendToCarrier(0, frame);
+  const Octets packet = sender.nextPacket();
+  CHECK(packet[1] == 0xb8);
+  CHECK(ip::headerIsIntact(packet));
 }
 
 // Packets that wait below the bridge, for its slow port, still count against our socket.

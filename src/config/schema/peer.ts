@@ -83,7 +83,12 @@ export const peerSchema = z.strictObject({
     ),
   controlDscp: integer(0, 63).default(48).describe('The DSCP of control packets.'),
   ttl: integer(1, 255).default(64).describe('The TTL or hop limit.'),
-  dontFragment: z.boolean().default(false).describe('Set DF on data, and drop and count what exceeds the path MTU.'),
+  dontFragment: z
+    .boolean()
+    .default(false)
+    .describe(
+      'Set DF on data. An IP packet that does not fit is fragmented inside its frame, or its sender is told the MTU.',
+    ),
   pathMtu: integer(576, 65535)
     .optional()
     .describe("The largest IP packet, where that is less than the kernel's figure."),

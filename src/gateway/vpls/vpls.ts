@@ -1,7 +1,7 @@
 /** A VPLS instance, which is one LAN: this gateway's sites in it, and their pseudowires to the other gateways. */
 import type { Route } from '../../bgp/update.js';
 import type { VplsConfig } from '../../config/config.js';
-import { type CounterColumn, counterColumns, dropReasons } from '../../dataplane/counters.js';
+import { type CounterColumn, counterColumns, dropReasons, oversizeColumns } from '../../dataplane/counters.js';
 import type { Timer } from '../../time/timers.js';
 import { Instance, type Plan as Layout } from '../../vpls/instance.js';
 import { uint } from '../../wire/bytes.js';
@@ -218,7 +218,7 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
 
   private count(totals: Totals, row: number, remote: boolean): void {
     const counters = this.context.dataplane.readCounters('circuit', row, 1);
-    for (const column of remote ? counterColumns : dropReasons)
+    for (const column of remote ? counterColumns : [...dropReasons, ...oversizeColumns])
       totals[column] = (totals[column] ?? 0) + counters.get(row, column);
   }
 }

@@ -1,5 +1,5 @@
 /** The metrics of VPLS, BGP and VlanHello. */
-import { dropReasons } from '../../dataplane/counters.js';
+import { dropReasons, oversizeCounts } from '../../dataplane/counters.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import { helloOf } from '../../gateway/kinds.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
@@ -45,6 +45,12 @@ export function* ethernetMetrics(gateway: Gateway): Generator<string> {
       'Frames dropped.',
       ({ totals }) => Object.fromEntries(dropReasons.map((each) => [each, totals[each]])),
       'reason',
+    ],
+    [
+      'oversize_frames_total',
+      'Actions taken on frames that were or would become too large.',
+      ({ totals }) => oversizeCounts((column) => totals[column]),
+      'action',
     ],
   ]);
 

@@ -1,5 +1,5 @@
 /** The gateway's metrics, read at scrape time. */
-import { type CounterColumn, type Counters, dropReasons } from '../../dataplane/counters.js';
+import { type CounterColumn, type Counters, dropReasons, oversizeCounts } from '../../dataplane/counters.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import { lmiOf } from '../../gateway/kinds.js';
 import type { Kind } from '../../gateway/model/reasons.js';
@@ -121,6 +121,12 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
       }),
     );
   yield* occurred('dropped_frames_total', 'Frames dropped.', 'reason', (own) => drops(circuitCounters, own));
+  yield* occurred(
+    'oversize_frames_total',
+    'Actions taken on frames that were or would become too large.',
+    'action',
+    (own) => oversizeCounts((column) => sum(circuitCounters, own, column)),
+  );
   yield* occurred('marked_frames_total', 'Frames given DE, or FECN or BECN.', 'mark', (own) => ({
     'discard-eligible': sum(circuitCounters, own, 'markedDiscardEligible'),
     congestion: sum(circuitCounters, own, 'markedCongestion'),

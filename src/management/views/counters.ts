@@ -1,7 +1,19 @@
 /** The parts of `show` that every kind of entry has: its counters and its last changes. */
-import { type CounterColumn, type CounterTable, type DropReason, dropReasons } from '../../dataplane/counters.js';
+import {
+  type CounterColumn,
+  type CounterTable,
+  type DropReason,
+  dropReasons,
+  oversizeCounts,
+} from '../../dataplane/counters.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import type { Watched } from '../../gateway/model/watched.js';
+
+/** The member `oversize` of an entry's counters. It is left out until something has been counted. */
+export function oversizeOf(read: (column: CounterColumn) => number | undefined): { oversize?: Record<string, number> } {
+  const oversize = oversizeCounts(read);
+  return Object.keys(oversize).length > 0 ? { oversize } : {};
+}
 
 /** Traffic is added up over `rows`, and drops over `dropRows`. A reason without drops is left out. */
 export function countersOf({ dataplane }: Gateway, table: CounterTable, rows: number[], dropRows = rows) {
@@ -15,6 +27,7 @@ export function countersOf({ dataplane }: Gateway, table: CounterTable, rows: nu
     sentFrames: sum(rows, 'sentFrames'),
     sentBytes: sum(rows, 'sentBytes'),
     dropped: Object.fromEntries(drops.filter(([, count]) => count > 0)) as Partial<Record<DropReason, number>>,
+    ...oversizeOf((column) => sum(dropRows, column)),
   };
 }
 

@@ -7,7 +7,7 @@ import type { Attachment } from '../../gateway/model/attachment.js';
 import type { Vpls } from '../../gateway/vpls/vpls.js';
 import { dotted } from '../../wire/address.js';
 import { macText } from '../../wire/bytes.js';
-import { changesOf } from './counters.js';
+import { changesOf, oversizeOf } from './counters.js';
 import { fragmentDetails } from './fragments.js';
 import { bgpStatus, vplsStatus } from './status.js';
 
@@ -74,7 +74,14 @@ export function vplsDetails(gateway: Gateway, vpls: Vpls) {
       delegatedVeIds: config.sites.flatMap(({ veId, delegateLearning }) => (delegateLearning ? veId : [])),
       ...learningOf(gateway, vpls),
     },
-    counters: { receivedFrames, receivedBytes, sentFrames, sentBytes, dropped },
+    counters: {
+      receivedFrames,
+      receivedBytes,
+      sentFrames,
+      sentBytes,
+      dropped,
+      ...oversizeOf((column) => totals[column]),
+    },
     changes: changesOf(vpls),
   };
 }
