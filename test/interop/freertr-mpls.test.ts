@@ -30,12 +30,12 @@ const coreInterface = (number: number, address: string, ldp = 'mpls ldp4') => `i
 const route = (to: string, via: string) => `ipv4 route v1 ${to} 255.255.255.255 ${via}\n`;
 
 /** Pseudowire `id` to the gateway. The router has the address 198.51.`id`.2 on its circuit. */
-function pseudowire(id: number, type: 'ethernet' | 'fr-dlci', controlWord: boolean) {
+function pseudowire(id: number, type: 'ethernet' | 'fr-dlci' | 'ip', controlWord: boolean) {
   const address = ` vrf forwarding v1\n ipv4 address 198.51.${id}.2 255.255.255.252\n exit`;
   const [circuit, attachment] =
     type === 'ethernet'
       ? [`bridge ${id}\n exit\ninterface bvi${id}`, `bridge-group ${id}`]
-      : [`interface dialer${id}\n encapsulation raw`, `interface dialer${id}`];
+      : [`interface dialer${id}\n encapsulation ${type === 'ip' ? 'iponly' : 'raw'}`, `interface dialer${id}`];
   return `${circuit}
 ${address}
 vpdn pw${id}
@@ -108,6 +108,19 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr over MPLS', () => {
     expect(await pingAcross(daemon, 1)).toMatchObject({ labels: { type: 'ethernet' } });
     expect(await pingAcross(daemon, 2)).toMatchObject({ labels: { type: 'frame-relay-martini' } });
     expect((await daemon.api('/v1/peers/far')).transportLabel).toBeGreaterThan(15);
+  });
+
+  test('pings cross IP pseudowires with and without the control word', { timeout: 300_000 }, async () => {
+    const { host, link } = await gatewayHost(Lab.forTest());
+    startEdge(host, link, '10.0.1', [pseudowire(1, 'ip', true), pseudowire(2, 'ip', false)]);
+    const config = gatewayConfig({ 1: { interworking: 'ip' }, 2: { interworking: 'ip', dlci: 102 } });
+    const daemon = await Daemon.start(host, config);
+
+    const { labels } = await pingAcross(daemon, 1);
+    expect(labels).toMatchObject({ type: 'ip', transmit: { controlWord: true } });
+    expect((await pingAcross(daemon, 2)).labels).toMatchObject({ type: 'ip', transmit: { controlWord: false } });
+    // freeRtr lacks RFC 6575. The label would change if the fallback did not settle.
+    expect((await pingAcross(daemon, 1)).labels).toEqual(labels);
   });
 
   test('a session lasts while an edge on our link keeps opening a second one', { timeout: 300_000 }, async () => {

@@ -6,8 +6,19 @@ import { cableToTap, freertrNeeds, startFreertr } from '../support/freertr.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
 import { describeWith } from '../support/needs.js';
 
-/** Starts freeRtr at 192.0.2.2, with one Frame Relay pseudowire to the gateway on `host`. */
-function startEdge(host: Host, direction: string, password: string | undefined) {
+/** The encapsulation of the router's interface, for each type of pseudowire. */
+const dialers = {
+  'fr-dlci': ' encapsulation frrfc\n framerelay keepalive 0\n framerelay dlci 123',
+  ip: ' encapsulation iponly',
+};
+
+/** Starts freeRtr at 192.0.2.2, with one pseudowire to the gateway on `host`. */
+function startEdge(
+  host: Host,
+  direction: string,
+  password: string | undefined,
+  type: keyof typeof dialers = 'fr-dlci',
+) {
   return startFreertr(
     host,
     'freertr',
@@ -22,11 +33,10 @@ interface ethernet1
  ipv4 address 192.0.2.2 255.255.255.0
  exit
 interface dialer1
- encapsulation frrfc
- framerelay keepalive 0
- framerelay dlci 123
+${dialers[type]}
  vrf forwarding v1
  ipv4 address 198.51.100.2 255.255.255.252
+ ipv6 address 2001:db8::2 ffff:ffff:ffff:ffff::
  exit
 vpdn pvc
  interface dialer1
@@ -34,7 +44,7 @@ vpdn pvc
  target 192.0.2.1
  vcid 7
  direction ${direction}
- pwtype fr-dlci${password ? `\n password ${password}` : ''}
+ pwtype ${type}${password ? `\n password ${password}` : ''}
  protocol l2tp3
  exit
 `,
@@ -86,6 +96,34 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr', () => {
       expect((await daemon.api('/v1/peers/far')).controlMessages.probes).toBeGreaterThan(4);
       for (const size of [[], ['--size', '1400']])
         expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
+    },
+  );
+
+  const addresses = ['198.51.100.1/30', '2001:db8::1/64'];
+  test.concurrent.for([
+    ['outgoing', 'tun', { tun: { interface: 'pw0', addresses } }],
+    ['incoming', 'Ethernet', { ethernet: { interface: 'pw0', tap: true, addresses } }],
+  ] as const)(
+    'direction %s: pings cross an IP pseudowire from a host on %s',
+    async ([direction, , link], { onTestFinished }) => {
+      const lab = new Lab();
+      onTestFinished(() => lab.close());
+      const host = await lab.host('a');
+      startEdge(host, direction, undefined, 'ip');
+      const daemon = await Daemon.start(
+        host,
+        usualConfig(1, {
+          port: { udp: undefined, ...link },
+          peer: { initiate: direction === 'incoming' },
+          pseudowire: { dlci: undefined, interworking: 'ip' },
+        }),
+      );
+      await daemon.reaches('pseudowires', 'pvc', 'up', 90_000);
+      for (const target of ['198.51.100.2', '2001:db8::2'])
+        for (const size of [0, 1400]) {
+          const ping = ['ping', '-c1', '-W1', `-s${size}`, target];
+          await until(async () => (await host.run(ping)).code === 0, `a ping of ${size} to ${target}`);
+        }
     },
   );
 });
