@@ -179,6 +179,7 @@ describe('an address', () => {
   test('from mediation obeys the same rules, and is taken once it is free', () => {
     const { line, timers, says, targets, setActive, circuit } = hubWith([102, 103]);
     says(102, '10.0.0.2');
+    circuit(103).translation = {};
     line.learn(circuit(103), ['10.0.0.2', 'fe80::3']);
     line.learn(circuit(103), ['10.0.0.2', 'fe80::3']);
     expect(targets('10.0.0.2', 'fe80::3')).toEqual([102, 103]);
@@ -236,13 +237,30 @@ describe('the next hops', () => {
     seen.writes = 0;
     setRoutes(routes);
     timers.elapse(1);
-    expect(seen.writes).toBe(500);
-    timers.elapse(10);
+    expect(seen.writes).toBe(499);
+    timers.elapse(20);
     expect(table.size).toBe(2004);
     seen.writes = 0;
     setRoutes({ ...routes, '172.16.0.0/32': ['10.0.0.3'] }, 7);
-    timers.elapse(10);
+    timers.elapse(20);
     expect([seen.writes, seen.notices]).toEqual([1, [expect.stringMatching(/^7 routes .* beyond the limit/)]]);
+  });
+
+  test('end as the latest listing says when it arrives during work on an earlier one', () => {
+    const { setRoutes, timers, table } = twoSpokes();
+    setRoutes({});
+    timers.elapse(20);
+    const before = new Map(table);
+    setRoutes(
+      Object.fromEntries(
+        Array.from({ length: 900 }, (_, index) => [`10.0.${index >> 8}.${index & 255}/32`, ['10.0.0.2']]),
+      ),
+    );
+    timers.elapse(1);
+    expect(table.get('10.0.0.3/32')).toBe(102);
+    setRoutes({});
+    timers.elapse(20);
+    expect(table).toEqual(before);
   });
 
   test('are all in the engine as soon as a restart has restored them, and known spokes are not asked again', () => {

@@ -5,7 +5,7 @@ import { addressBytes } from '../../src/wire/address.js';
 import { Daemon } from '../support/daemon.js';
 import { hex } from '../support/hex.js';
 import { Lab, namespaces, until } from '../support/lab.js';
-import { describeWith, tunDevice } from '../support/needs.js';
+import { describeWith, tool, tunDevice } from '../support/needs.js';
 
 const inverseArp = hex('0300 80 000000 0806 000f 0800');
 
@@ -164,6 +164,29 @@ describeWith([...namespaces, tunDevice], 'a multipoint tun port', () => {
     clearInterval(sender);
     await until(() => received().length === expected.size, 'every packet');
     expect(new Map(received())).toEqual(expected);
+  });
+});
+
+describeWith([...namespaces, tunDevice, tool('ping', 'iputils-ping')], 'a spoke that has moved to Ethernet', () => {
+  test('is mapped by mediation, and is reached with no static entry', async () => {
+    const lab = Lab.forTest();
+    const [host, spoke] = [await lab.host('a'), await lab.host('b')];
+    lab.link([host, 'lan'], [spoke, 'eth0', '10.0.0.2/24']);
+    const daemon = await Daemon.start(host, {
+      ports: {
+        hub: { tun: { interface: 'fr0', addresses: ['10.0.0.1/24'], multipoint: true } },
+        lan: { ethernet: { interface: 'lan' } },
+      },
+      pseudowires: { moved: { port: 'hub', dlci: 102, to: { port: 'lan' }, interworking: 'ip' } },
+    });
+    // The host's own stack also hears the Ethernet port, and must not answer there for the hub's address.
+    host.sh('ip link set lan arp off');
+    await until(async () => (await spoke.run(['ping', '-c1', '-W1', '10.0.0.1'])).code === 0, 'a ping from the spoke');
+    const { map, requestsSent } = (await daemon.api('/v1/ports/hub')).multipoint;
+    expect([map, requestsSent]).toEqual([
+      expect.arrayContaining([{ address: '10.0.0.2', dlci: 102, source: 'mediation', active: true }]),
+      0,
+    ]);
   });
 });
 

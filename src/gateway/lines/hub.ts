@@ -167,7 +167,8 @@ export class Hub {
   private ask(dlci: number): void {
     const circuit = this.port.attachments.get(dlci);
     if (!circuit) return;
-    if (this.mediated.has(dlci)) return this.offerMediated(dlci);
+    // Mediation finds the far router of a circuit with interworking, and no Inverse ARP crosses such a pseudowire.
+    if (circuit.translation) return this.offerMediated(dlci);
     const header = encodeAddress(dlci, this.headerLength);
     for (const sender of this.senders) {
       const request = encodeInverseArp({ operation: 'request', sender, target: '0.0.0.0' }, header);

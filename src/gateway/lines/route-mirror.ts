@@ -7,6 +7,7 @@
  */
 import type { NextHopTarget } from '../../dataplane/interworking.js';
 import type { AddressMap } from '../../frame-relay/address-map.js';
+import type { Steps } from '../../time/steps.js';
 import type { Timer, Timers } from '../../time/timers.js';
 import { addressBytes, addressText, isIpv6 } from '../../wire/address.js';
 import type { InterfaceRoutes, RouteTarget } from '../platform/platform.js';
@@ -33,11 +34,15 @@ function hashOf(prefix: string): number {
 }
 
 export class RouteMirror {
-  private routes = new Map<string, RouteTarget>();
+  private readonly routes = new Map<string, RouteTarget>();
   /** The prefix lengths that the routes have, longest first. */
   private lengths: number[] = [];
   private readonly prefixesByGateway = new Map<string, Set<string>>();
   private readonly installed = new Map<string, NextHopTarget>();
+  /** A listing waits until the one before has taken full effect, so that endless changes cannot starve any route. */
+  private nextListing: InterfaceRoutes['routes'] | undefined;
+  /** The comparison with a listing, while it is under way. */
+  private comparison: Steps | undefined;
   /** What has to be worked out again. */
   private readonly stalePrefixes = new Set<string>();
   private readonly staleGateways = new Set<string>();
@@ -59,16 +64,7 @@ export class RouteMirror {
   }
 
   setRoutes(routes: InterfaceRoutes['routes']): void {
-    const before = this.routes;
-    this.routes = new Map(routes);
-    this.lengths = [...new Set(routes.map(([prefix]) => lengthOf(prefix)))].sort((one, other) => other - one);
-    // New routes go in before old ones go out, so that a destination that moves to another prefix is never without one.
-    for (const [prefix, target] of routes) {
-      const old = before.get(prefix);
-      if (old?.toString() !== target.toString()) this.routeChanged(prefix, old, target);
-    }
-    for (const { address } of this.map.entries()) this.stalePrefixes.add(hostPrefix(address));
-    for (const [prefix, old] of before) if (!this.routes.has(prefix)) this.routeChanged(prefix, old, undefined);
+    this.nextListing = routes;
     this.workSoon();
   }
 
@@ -91,15 +87,39 @@ export class RouteMirror {
     for (const prefix of this.installed.keys()) this.setNextHop(prefix, undefined);
   }
 
-  private routeChanged(prefix: string, old: RouteTarget | undefined, target: RouteTarget | undefined): void {
-    const { prefixesByGateway } = this;
+  /** Takes one step for each route. */
+  private *compareWith(routes: InterfaceRoutes['routes']): Steps {
+    const listed = new Set<string>();
+    const lengths = new Set<number>();
+    // New routes go in before old ones go out, so that a destination that moves to another prefix is never without one.
+    for (const [prefix, target] of routes) {
+      listed.add(prefix);
+      lengths.add(lengthOf(prefix));
+      if (this.routes.get(prefix)?.toString() !== target.toString()) this.setRoute(prefix, target);
+      yield;
+    }
+    for (const prefix of this.routes.keys()) {
+      if (!listed.has(prefix)) this.setRoute(prefix, undefined);
+      yield;
+    }
+    this.lengths = [...lengths].sort((one, other) => other - one);
+    for (const { address } of this.map.entries()) this.stalePrefixes.add(hostPrefix(address));
+  }
+
+  private setRoute(prefix: string, target: RouteTarget | undefined): void {
+    const { prefixesByGateway, routes } = this;
+    const old = routes.get(prefix);
+    if (target) routes.set(prefix, target);
+    else routes.delete(prefix);
     for (const gateway of gatewaysOf(old)) {
       const prefixes = prefixesByGateway.get(gateway);
       if (prefixes?.delete(prefix) && prefixes.size === 0) prefixesByGateway.delete(gateway);
     }
     for (const gateway of gatewaysOf(target))
       prefixesByGateway.set(gateway, (prefixesByGateway.get(gateway) ?? new Set<string>()).add(prefix));
-    this.stalePrefixes.add(prefix);
+    // What a prefix without a gateway leads to depends on the other routes, so it waits until they are all known.
+    if (gatewaysOf(target).length > 0) this.install(prefix);
+    else this.stalePrefixes.add(prefix);
   }
 
   private workSoon(): void {
@@ -112,11 +132,19 @@ export class RouteMirror {
       for (const prefix of this.prefixesByGateway.get(gateway) ?? []) stalePrefixes.add(prefix);
     staleGateways.clear();
     let left = most;
+    while (this.comparison) {
+      if (left-- === 0) return this.workSoon();
+      if (this.comparison.next().done) this.comparison = undefined;
+    }
     for (const prefix of stalePrefixes) {
       if (left-- === 0) return this.workSoon();
       stalePrefixes.delete(prefix);
       this.install(prefix);
     }
+    if (!this.nextListing) return;
+    this.comparison = this.compareWith(this.nextListing);
+    this.nextListing = undefined;
+    this.work(left);
   }
 
   private install(prefix: string): void {

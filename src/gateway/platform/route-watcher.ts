@@ -3,7 +3,7 @@
  * a large or busy routing table does not hold up the event loop.
  */
 import type { RouteListing } from '../../dataplane/addon.js';
-import type { InterfaceRoutes, Platform } from './platform.js';
+import type { InterfaceRoutes, Platform, RouteTarget } from './platform.js';
 
 /** The most routes that are followed through one interface. */
 export const mostRoutes = 32_768;
@@ -17,11 +17,18 @@ const retryDelay = 1000;
 export type ListRoutes = (done: (listing: RouteListing | undefined) => void) => void;
 
 function parse({ text, omitted }: RouteListing): InterfaceRoutes {
-  const lines = text.split('\n').slice(0, -1);
-  const routes = lines.map((line): InterfaceRoutes['routes'][number] => {
-    const [prefix = '', ...gateways] = line.split(' ');
-    return [prefix, gateways[0] === 'broadcast' ? 'broadcast' : gateways];
-  });
+  // Routes with the same gateways share one list of them, which spares most of the time and memory.
+  const targets = new Map<string, RouteTarget>([
+    ['', []],
+    [' broadcast', 'broadcast'],
+  ]);
+  const routes: InterfaceRoutes['routes'] = [];
+  for (const line of text.split('\n').slice(0, -1)) {
+    const space = line.indexOf(' ');
+    const [prefix, rest] = space < 0 ? [line, ''] : [line.slice(0, space), line.slice(space)];
+    if (!targets.has(rest)) targets.set(rest, rest.slice(1).split(' '));
+    routes.push([prefix, targets.get(rest) ?? []]);
+  }
   return { routes, omitted };
 }
 
