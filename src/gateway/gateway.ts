@@ -229,7 +229,10 @@ export class Gateway implements Context {
     const deadline = timers.now + shutdownTimeout;
     const timer = timers.create(() => {
       if (!this.protocols.every(({ stopped }) => stopped) && timers.now < deadline) return timer.start(10);
-      for (const { line } of this.ports.values()) line?.close();
+      for (const { line, attachments } of this.ports.values()) {
+        for (const { translation } of attachments.values()) translation?.close?.();
+        line?.close();
+      }
       this.dataplane.close();
       done();
     });

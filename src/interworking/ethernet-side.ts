@@ -80,7 +80,10 @@ export class EthernetSide implements Side {
 
   fromEquipment(frame: Buffer): void {
     const [mac, payload] = [frame.subarray(6, 12), frame.subarray(14)];
-    if (payload.length === 0 || !isUnicastMac(mac)) return void this.owner.counters.malformed++;
+    if (payload.length === 0 || !isUnicastMac(mac)) {
+      this.owner.counters.malformed++;
+      return;
+    }
     if (mac.equals(this.ownMac())) return;
     const toUs = frame.subarray(0, 6).equals(this.ownMac());
     if (frame.readUInt16BE(12) === etherTypes.arp) {

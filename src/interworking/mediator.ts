@@ -216,7 +216,10 @@ export class Mediator<S extends Side = Side> implements SideOwner {
 
   private receiveDiscovery(packet: Buffer): void {
     const message = decodeDiscovery(packet);
-    if (!message) return void this.counters.malformed++;
+    if (!message) {
+      this.counters.malformed++;
+      return;
+    }
     for (const address of senderAddresses(message)) this.learnRemote(address, 'neighbor-discovery');
     if (message.kind !== 'inverseSolicitation' || this.side.carries === 'serial') return this.side.deliver(message);
     const addresses = this.local.of('ipv6');

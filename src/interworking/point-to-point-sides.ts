@@ -15,7 +15,10 @@ const requestDelays = [1000, 4000];
 function receivePacket(owner: SideOwner, packet: Buffer): void {
   if (isDiscovery(packet)) {
     const message = decodeDiscovery(packet);
-    if (!message) return void owner.counters.malformed++;
+    if (!message) {
+      owner.counters.malformed++;
+      return;
+    }
     for (const address of senderAddresses(message)) owner.learnLocal(address, 'neighbor-discovery');
     return owner.passOn(message);
   }
@@ -58,9 +61,15 @@ export class FrameRelaySide implements Side {
     const { owner } = this;
     if (!holdsArp(payload)) return receivePacket(owner, packetIn(payload));
     const message = decodeInverseArp(payload);
-    if (!message || !isAssignable(message.sender)) return void owner.counters.malformed++;
+    if (!message || !isAssignable(message.sender)) {
+      owner.counters.malformed++;
+      return;
+    }
     const { operation, sender } = message;
-    if (!owner.local.admits(sender)) return void owner.counters.refused++;
+    if (!owner.local.admits(sender)) {
+      owner.counters.refused++;
+      return;
+    }
     owner.learnLocal(sender, 'inverse-arp');
     if (operation === 'reply') return this.requestTimer.stop();
     const far = this.farAddressFor(sender);

@@ -1,5 +1,6 @@
 /** IP interworking between whole gateways on the virtual clock, with routers that behave like Cisco's and Linux's. */
 import { describe, expect, test } from 'vitest';
+import { Doctor } from '../../src/management/doctor/doctor.js';
 import { interworkingMetrics } from '../../src/management/metrics/interworking.js';
 import { pseudowireDetails } from '../../src/management/views/details.js';
 import { addressBytes } from '../../src/wire/address.js';
@@ -7,6 +8,7 @@ import { Network, Node } from '../simulation/index.js';
 import { Station } from '../simulation/interface.js';
 import { usualConfig } from '../support/daemon.js';
 import { hex } from '../support/hex.js';
+import { seeded } from '../support/seeded.js';
 import { CiscoFrameRelay, EthernetHost, icmpv6, LinuxFrameRelay, ospfHello, type Stack } from './routers.js';
 
 type Kind = 'cisco' | 'linux' | 'ethernet';
@@ -98,7 +100,7 @@ test('routers with Inverse ARP find each other over a static session, whatever t
 
 test('a router that waits for Inverse ARP is named in a warning, until the far router sends a packet', () => {
   const { network, a, left, right, pings } = join(['cisco', 'linux'], 'static', [], [77, 9]);
-  for (const _ of [1, 2]) {
+  for (let request = 0; request < 2; request++) {
     left.inverseArp();
     network.run(10);
   }
@@ -232,6 +234,58 @@ test('a router with proxy ARP is not credited with the addresses beyond it, and 
   b.entry('pseudowires', 'pvc').reset();
   expect(shown(b).interworking).toMatchObject({ addresses: [], routerMac: { ipv4: undefined } });
   expect(pings(left, '10.0.0.2', 2)).toBe(1);
+});
+
+test('damaged messages from either side throw nothing, and the routers still reach each other', () => {
+  const { network, left, right, pings } = join(['cisco', 'ethernet']);
+  for (const address of left.addresses) pings(right, address, 2);
+  const random = seeded(17);
+  const damaged = (text: string, from: number) => {
+    const bytes = hex(text);
+    const [at = 0, value = 0, cut = 0] = random.bytes(3);
+    bytes[from + (at % (bytes.length - from))] = value;
+    return cut < 64 ? bytes.subarray(0, from + (cut % (bytes.length - from))) : bytes;
+  };
+  const [onLan, onDlci] = [[...right.frames], [...left.payloads]];
+  for (let round = 0; round < 300; round++) {
+    const bytes = damaged(onLan[round % onLan.length], 14);
+    right.send('ffffffffffff', bytes.toString('hex', 12, 14), bytes.subarray(14));
+    // A valid checksum lets arbitrary bodies and options reach the parser.
+    const type = [133, 134, 135, 136, 137, 141, 142][round % 7]!;
+    const rest = Buffer.from(random.bytes(4 + 8 * (round % 8)).map((octet) => octet & 3)).toString('hex');
+    left.output(icmpv6('fe80::1', 'ff02::1', type, rest), 'ff02::1');
+    right.send('333300000001', '86dd', icmpv6('fe80::2', 'ff02::1', type, rest));
+    left.send(damaged(onDlci[round % onDlci.length], 2));
+    [left.powered, right.powered] = [false, false];
+    network.run(0.05);
+  }
+  [left.powered, right.powered] = [true, true];
+  // A damaged MAC address may have taken the silent router's place, which the router's next packet takes back.
+  for (const address of left.addresses) pings(right, address);
+  expect(left.addresses.map((address: string) => pings(right, address))).toEqual([1, 1]);
+});
+
+test('doctor explains what cannot be translated, and a far end that has another sublayer', () => {
+  const { network, a, b, left, right, pings, config } = join(['linux', 'ethernet']);
+  const doctors = [a, b].map((node) => new Doctor(node.gateway, new Set()));
+  const details = (index: number) => {
+    let text = '';
+    doctors[index]!.examine(false, (findings) => (text = findings.map(({ detail }) => detail).join('\n')));
+    return text;
+  };
+  right.powered = false;
+  left.send(hex('2000 02b4'));
+  pings(left, '10.0.0.2', 5);
+  expect(details(0)).toMatch(/1 packets were neither IPv4 nor IPv6.*"interworking: ethernet"/);
+  expect(details(1)).toMatch(/5 packets were dropped because the Ethernet router's MAC address was not known/);
+  expect(details(1)).toMatch(/no router on the Ethernet circuit has answered/);
+  expect(details(1)).not.toMatch(/look shifted/);
+  const written: any = config(1);
+  written.pseudowires.pvc.static.sublayer = true;
+  a.reload(written);
+  network.run(5);
+  pings(left, '10.0.0.2', 3);
+  expect(details(1)).toMatch(/look shifted: it seems to send no cookie and the sublayer/);
 });
 
 test('floods of requests and of addresses are bounded', () => {

@@ -29,6 +29,7 @@ export const ospfHello = (source: string) =>
 
 /** An IP stack that answers pings and counts the answers to its own. */
 export abstract class Stack {
+  powered = true;
   replies = 0;
   /** Every IP packet that has arrived. */
   packets: Buffer[] = [];
@@ -70,6 +71,8 @@ export abstract class Stack {
 /** Like Linux's hdlc_fr: RFC 2427, no Inverse ARP, and deaf to IPv6 multicast. */
 export class LinuxFrameRelay extends Stack {
   doesDiscovery = true;
+  /** The IPv4 next hops that can be reached, for a router that needs a map. */
+  readonly map: Set<string> | undefined;
   /** What has arrived, after the address. */
   payloads: string[] = [];
   protected headers = ['03cc', '038e'];
@@ -81,10 +84,11 @@ export class LinuxFrameRelay extends Stack {
   ) {
     super(addresses);
     // The line's own list of frames is replaced by one that hands each to this stack.
-    line.frames = Object.assign([], { push: (bytes: Buffer) => (this.receive(bytes.subarray(2)), 0) });
+    line.frames = Object.assign([], { push: (bytes: Buffer) => (this.powered && this.receive(bytes.subarray(2)), 0) });
   }
 
-  output(packet: Buffer, _nextHop: string): void {
+  output(packet: Buffer, nextHop: string): void {
+    if (this.map && !nextHop.includes(':') && !nextHop.startsWith('224.') && !this.map.has(nextHop)) return;
     this.send(Buffer.concat([hex(this.headers[packet[0]! >> 4 === 6 ? 1 : 0]!), packet]));
   }
 
@@ -95,7 +99,8 @@ export class LinuxFrameRelay extends Stack {
   protected receive(payload: Buffer): void {
     this.payloads.push(payload.toString('hex'));
     const toGroup = payload[2]! >> 4 === 6 && payload[26] === 0xff;
-    if (payload[1] !== 0x00 || payload[0] === 0x08) if (!toGroup) this.input(payload.subarray(2));
+    const isArp = payload.readUInt16BE() === 0x0300;
+    if (!isArp && !toGroup) this.input(payload.subarray(2));
   }
 
   protected solicited(source: string, target: string): void {
@@ -105,17 +110,13 @@ export class LinuxFrameRelay extends Stack {
 
 /** Uses Cisco's encapsulation, and sends IPv4 only to a next hop that Inverse ARP has mapped. */
 export class CiscoFrameRelay extends LinuxFrameRelay {
-  readonly map = new Set<string>();
+  override readonly map = new Set<string>();
   protected override headers = ['0800', '86dd'];
 
   inverseArp(operation = '0008', target = '0.0.0.0'): void {
     this.send(
       hex(`030080000000 0806 000f0800 0204 ${operation} 0000 ${octets(this.addresses[0]!)} 0000 ${octets(target)}`),
     );
-  }
-
-  override output(packet: Buffer, nextHop: string): void {
-    if (nextHop.includes(':') || nextHop.startsWith('224.') || this.map.has(nextHop)) super.output(packet, nextHop);
   }
 
   protected override receive(payload: Buffer): void {
@@ -132,7 +133,6 @@ export class EthernetHost extends Stack {
   readonly neighbors = new Map<string, string>();
   /** Every frame on the segment, in hexadecimal. */
   frames: string[] = [];
-  powered = true;
   private readonly waiting = new Map<string, Buffer>();
   readonly mac: string;
 

@@ -4,6 +4,7 @@
  */
 import type { SessionHalf } from '../../dataplane/dataplane.js';
 import { decodeAddress, type HeaderLength } from '../../frame-relay/address.js';
+import { checksum } from '../../wire/ip-packet.js';
 
 export interface Layout {
   /** Octets of cookie. */
@@ -11,8 +12,8 @@ export interface Layout {
   sublayer: boolean;
 }
 
-/** `hdlc` is a serial port that is carried whole. */
-export type Payload = { kind: 'ethernet' | 'hdlc' } | { kind: 'frame-relay'; headerLength: HeaderLength };
+/** `hdlc` is a serial port that is carried whole, and `ip` is the bare packet of IP interworking. */
+export type Payload = { kind: 'ethernet' | 'hdlc' | 'ip' } | { kind: 'frame-relay'; headerLength: HeaderLength };
 
 /** How much some octets look like the start of a frame: not at all, in their address only, or in their protocol too. */
 const likeness = { none: 0, address: 1, protocol: 2 };
@@ -45,10 +46,20 @@ function likeFrameRelay(frame: Buffer, headerLength: HeaderLength): number {
   return ietfHeaders.has(next) || etherTypes.has(next) ? likeness.protocol : likeness.address;
 }
 
+/** An IPv4 header with the right checksum, or the start of an IPv6 header with a global or link-local source. */
+function likeIp(packet: Buffer): number {
+  const ipv4 = packet[0] === 0x45 && packet.length >= 20 && checksum(packet.subarray(0, 20)) === 0;
+  const source = wordAt(packet, 8);
+  const ipv6 = wordAt(packet, 0) >> 12 === 6 && (source >> 13 === 1 || source >> 9 === 0x7e || source === 0xfe80);
+  return ipv4 || ipv6 ? likeness.protocol : likeness.none;
+}
+
 function likeFrame(frame: Buffer, payload: Payload): number {
   switch (payload.kind) {
     case 'ethernet':
       return likeEthernet(frame);
+    case 'ip':
+      return likeIp(frame);
     case 'frame-relay':
       return likeFrameRelay(frame, payload.headerLength);
     case 'hdlc': {

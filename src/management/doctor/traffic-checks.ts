@@ -28,7 +28,8 @@ function* unanswered({ gateway, histories }: Evidence, { name, down, inUse }: An
   yield { check: 'no-return-traffic', subject: `pseudowire ${name}`, result: 'warning', detail, seen };
 }
 
-function payloadOf({ dlci, port: { config } }: Attachment): Payload {
+function payloadOf({ dlci, port: { config }, translation }: Attachment): Payload {
+  if (translation) return { kind: translation.kind };
   if (config.traits.carries === 'ethernet') return { kind: 'ethernet' };
   return dlci === undefined ? { kind: 'hdlc' } : { kind: 'frame-relay', headerLength: config.headerLength };
 }
