@@ -175,6 +175,14 @@ describe.each([
     expect([shown().fragments, inEngine()]).toEqual([before, ['avoid', 0]]);
   });
 
+  test('rests on the MTU that the kernel has learned without announcing it', () => {
+    const { network, a, shown, send } = start(settings);
+    a.devices.get('wan')!.mtu = 1400;
+    network.block({ longerThan: 1400 });
+    send(5);
+    expect(shown()).toMatchObject({ pathMtu: 1400, fragments: { found: 'fragments-dropped' } });
+  });
+
   test('ends with a reset of the peer', () => {
     const { a, shown, inEngine } = found();
     a.entry('peers', 'far').reset();

@@ -12,7 +12,7 @@ import { type ControlCounters, type Direction, Peer } from '../model/peer.js';
 import { disabled, type Down } from '../model/reasons.js';
 import type { TestedPath } from '../paths/size-test.js';
 import type { Mpls } from './protocol.js';
-import { fragmentedPath, type Tunnel, type TunnelSpec } from './tunnels.js';
+import type { Tunnel, TunnelSpec } from './tunnels.js';
 
 const optionsOf = ({ ldp, secrets: [secret] }: PeerConfig): TargetOptions => ({
   ...ldp,
@@ -57,7 +57,7 @@ export class LdpPeer extends Peer {
   }
 
   protected get supposedMtu(): number | undefined {
-    return this.tunnel.mtu;
+    return this.mpls.tunnels.mtuOf(this.tunnel);
   }
 
   get linkType(): number {
@@ -131,7 +131,7 @@ export class LdpPeer extends Peer {
   }
 
   testedPath(): TestedPath | undefined {
-    return fragmentedPath(this.tunnel, (...path) => this.dataPingers(...path));
+    return this.mpls.tunnels.testedPath(this.tunnel, (...path) => this.dataPingers(...path));
   }
 
   protected setPathAgain(): void {

@@ -13,8 +13,9 @@ import { implicitNull, mplsUdpPort } from '../../wire/labels.js';
 import type { Context } from '../model/context.js';
 import { explainRoute } from '../model/locator.js';
 import type { Down } from '../model/reasons.js';
+import type { Echoes } from '../paths/echoes.js';
 import type { FragmentWatch } from '../paths/fragment-watch.js';
-import type { Pinger, TestedPath } from '../paths/size-test.js';
+import type { TestedPath } from '../paths/size-test.js';
 
 export interface TunnelSpec extends Pick<Path, 'tos' | 'reflectTos' | 'ttl' | 'dontFragment' | 'mtu'> {
   encapsulation: 'udp' | 'gre' | 'ethernet';
@@ -31,18 +32,8 @@ export interface Tunnel {
   path?: Path;
   /** Our address, while there is a route. */
   source?: string | undefined;
-  mtu?: number | undefined;
   down?: Down<'peer'> | undefined;
   changed(): void;
-}
-
-/** The tunnel as the test for lost fragments needs it, unless the tunnel is down or never carries fragments. */
-export function fragmentedPath(
-  { spec: { encapsulation, remote, dontFragment }, source, mtu, down }: Tunnel,
-  pingersFor: (local: string | undefined, remote: string, mtu: number) => Pinger[],
-): TestedPath | undefined {
-  if (down || !mtu || dontFragment || encapsulation === 'ethernet') return undefined;
-  return { remote, mtu, pingers: pingersFor(source, remote, mtu) };
 }
 
 /** Milliseconds between attempts to open a socket. The kernel does not announce that a port has become free. */
@@ -109,6 +100,20 @@ export class Tunnels {
     if (this.locate(tunnel)) tunnel.changed();
   }
 
+  /** It is looked up each time, since the kernel learns path MTUs from ICMP without announcing them. */
+  mtuOf({ spec, source }: Tunnel): number | undefined {
+    const route = source === undefined ? undefined : this.context.platform.route(spec.remote, source);
+    return route && 'mtu' in route ? Math.min(route.mtu, spec.mtu || Infinity) : undefined;
+  }
+
+  /** The tunnel as the test for lost fragments needs it, unless the tunnel is down or never carries fragments. */
+  testedPath(tunnel: Tunnel, pingersFor: Echoes['pingersFor']): TestedPath | undefined {
+    const { encapsulation, remote, dontFragment } = tunnel.spec;
+    const mtu = this.mtuOf(tunnel);
+    if (tunnel.down || !mtu || dontFragment || encapsulation === 'ethernet') return undefined;
+    return { remote, mtu, pingers: pingersFor(tunnel.source, remote, mtu) };
+  }
+
   checkSoon(): void {
     if (this.settings && this.timer.deadline > this.context.platform.timers.now + 20) this.timer.start(20);
   }
@@ -169,7 +174,7 @@ export class Tunnels {
     const socketFault = listeners.map((each) => this.context.listeners.faultOf(each)).find(Boolean);
     tunnel.down =
       explainRoute(route, remote, own) ?? (socketFault && { reason: 'cannot-listen', detail: socketFault.detail });
-    [tunnel.source, tunnel.mtu] = 'error' in route ? [] : [route.source, Math.min(route.mtu, options.mtu || Infinity)];
+    tunnel.source = 'error' in route ? undefined : route.source;
     tunnel.fragments.follow(remote, route, encapsulation, options.mtu, options.dontFragment);
 
     const hop = encapsulation === 'ethernet' && !tunnel.down ? this.nextHop(remote) : {};

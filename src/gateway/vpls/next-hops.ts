@@ -2,7 +2,7 @@
 import type { VplsConfig } from '../../config/config.js';
 import type { Reachability } from '../../vpls/instance.js';
 import type { Context } from '../model/context.js';
-import { fragmentedPath, type Tunnel, type Tunnels, type TunnelSpec } from '../mpls/tunnels.js';
+import type { Tunnel, Tunnels, TunnelSpec } from '../mpls/tunnels.js';
 import { FragmentWatch, type PathRecord } from '../paths/fragment-watch.js';
 import type { TestedPath } from '../paths/size-test.js';
 import { isShortage } from '../platform/probes.js';
@@ -91,7 +91,8 @@ export class NextHops {
 
   private open(spec: TunnelSpec): NextHop {
     const { platform, rows, echoes } = this.context;
-    const testedPath = (): TestedPath | undefined => fragmentedPath(hop, (...path) => echoes.pingersFor(...path));
+    const testedPath = (): TestedPath | undefined =>
+      this.allTunnels.testedPath(hop, (...path) => echoes.pingersFor(...path));
     const fragments = new FragmentWatch(platform, {
       testedPath,
       settingsChanged: () => this.allTunnels.review(hop),

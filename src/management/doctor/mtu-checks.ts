@@ -65,7 +65,7 @@ function headerInCarrier({ interworking, dlci, vlan, stripTag, carrier }: Pseudo
 
 function judgePath(subject: string, path: PathFacts, load: Load): Finding {
   const [needed, fits] = [sizeOf(load), path.mtu - load.headers];
-  const facts = `The path MTU is ${path.mtu}. A full-size IP packet of ${load.packet} octets needs ${needed} with its headers`;
+  const facts = `The path MTU is ${path.mtu}. A full-size IP packet of ${load.packet} octets needs up to ${needed} with its headers`;
   if (needed <= path.mtu) return { check, subject, result: 'ok', detail: `${facts}, so it fits.` };
   if (!path.unfragmented) {
     const detail = `${facts}, so packets of more than ${fits} octets travel in IP fragments. If the path drops those, IP senders are told to send smaller packets.`;
