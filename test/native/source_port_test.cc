@@ -35,7 +35,7 @@ TEST_CASE("each pseudowire keeps one source port from 49152 up, whichever worker
       tables.setCircuit(row, {.carrier = MplsCarrier{.receive = {16 + row}}}, {});
       for (const size_t length : {size_t{64}, size_t{1000}}) {
         Octets buffer(64 + length);
-        output->add(circuit, MutableBytes(buffer).subspan(64), length);
+        output->add(circuit, MutableBytes(buffer).subspan(64), length, 0);
         output->flush();
         pollfd readable{*peer, POLLIN, 0};
         REQUIRE(poll(&readable, 1, 10'000) == 1);
