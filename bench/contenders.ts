@@ -85,7 +85,7 @@ export const qemu: Contender = {
     ),
 };
 
-export function framewire(name: string, sessions: number, peer = {}): Contender {
+export function framewire(name: string, sessions: number, peer = {}, pseudowire = {}): Contender {
   const ports = Array.from({ length: Math.ceil(sessions / perPort) }, (_, index) => index);
   const options =
     sessions > 1 ? { 'local-cookie': 'cc'.repeat(8), 'remote-cookie': 'cc'.repeat(8), sequencing: true } : {};
@@ -103,6 +103,7 @@ export function framewire(name: string, sessions: number, peer = {}): Contender 
       dlci: `16-${15 + Math.min(perPort, sessions - first)}`,
       peer: 'far',
       static: { 'local-session': 1 + first, 'remote-session': 1 + first, ...options },
+      ...pseudowire,
     })),
   };
   return { name, sessions, start: async (host) => (await new Daemon(host).write(config).start(pinned(0))).program };
@@ -110,6 +111,11 @@ export function framewire(name: string, sessions: number, peer = {}): Contender 
 
 export const single = framewire('framewire', 1);
 export const many = framewire('framewire, 10,000 pseudowires', 10_000);
+
+const interworking: Contender = {
+  ...framewire('framewire, interworking: ip', 1, {}, { interworking: 'ip' }),
+  env: { ROUTED: '1' },
+};
 
 const direct = framewire('framewire, xdp: true', 1, { xdp: true });
 const xdp: Contender = {
@@ -148,6 +154,7 @@ export const contenders = [
   ...(tool('qemu-system-x86_64').met ? [qemu] : []),
   single,
   many,
+  interworking,
   ...(afXdp.met ? [xdp] : []),
   mpls,
 ];

@@ -3,6 +3,7 @@
 //
 // One session has no cookie or sublayer. More have an 8-octet cookie and sequence numbers, 910 to a port.
 // With MPLS in the environment, the one session is label 16 over UDP.
+// With ROUTED, each frame holds an IPv4 packet, and the one session carries that packet alone.
 // A rate of 0 keeps 2,048 frames on their way, which saturates the gateway and loses nothing.
 #define _GNU_SOURCE
 #include <linux/if_packet.h>
@@ -20,7 +21,7 @@ enum {
   LABEL_ENTRY = 16 << 12 | 0x1ff
 };
 
-static int encapsulating, octets, sessions, options, mpls;
+static int encapsulating, octets, sessions, options, mpls, routed, stamp_at;
 static uint8_t pattern[2048];
 static uint32_t next_sequence[MAX_SESSIONS];
 static int ports[MAX_SESSIONS / PER_PORT + 1], port_count, network, wire;
@@ -32,17 +33,17 @@ static uint32_t address_of(uint32_t session) {
   return (dlci >> 4) << 10 | (dlci & 15) << 4 | 1;
 }
 
-// A frame is its address, its session, the time, and then a fixed pattern.
+// A frame is its address and a fixed pattern, with its session and the time at `stamp_at`.
 static void stamp(uint8_t* frame, uint32_t session, uint64_t time) {
   put16(frame, address_of(session));
-  put32(frame + 2, session);
-  memcpy(frame + 6, &time, sizeof time);
+  put32(frame + stamp_at, session);
+  memcpy(frame + stamp_at + 4, &time, sizeof time);
 }
 
 // The kernel cuts one message into datagrams, which is the cheapest way to make them.
 static int offer_frames(int count) {
   static uint8_t frames[65000];
-  if (!frames[15]) {
+  if (!frames[octets - 1]) {
     for (int at = 0; at + octets <= (int)sizeof frames; at += octets) memcpy(frames + at, pattern, octets);
   }
   if (count > (int)sizeof frames / octets) count = sizeof frames / octets;
@@ -83,7 +84,7 @@ static int offer_packets(int count) {
     stamp(out.buffers[index] + 38 + options, session, time);
     if (!mpls) put32(out.buffers[index] + 34, 1 + session);
     // The control word of MPLS covers the frame's address.
-    if (options) put32(out.buffers[index] + 46, mpls ? 0 : 0x40000000 | (next_sequence[session]++ & 0xffffff));
+    if (options > 0) put32(out.buffers[index] + 46, mpls ? 0 : 0x40000000 | (next_sequence[session]++ & 0xffffff));
   }
   const int taken = sendmmsg(wire, out.headers, count, 0);
   return taken < 0 ? 0 : taken;
@@ -95,14 +96,17 @@ static int take(int socket) {
   const uint64_t time = count > 0 ? now() : 0;
   for (int index = 0; index < count; index++) {
     const uint8_t *packet = in.buffers[index], *frame = packet + skipped;
-    const uint32_t session = get32(frame + 2);
+    const uint32_t session = get32(frame + stamp_at);
     int right = (int)in.headers[index].msg_len == skipped + octets;
-    right = right && (encapsulating && mpls ? get32(packet) == LABEL_ENTRY : get32(frame) >> 16 == address_of(session));
-    right = right && !memcmp(frame + 14, pattern + 14, octets - 14);
+    if (encapsulating && mpls) right = right && get32(packet) == LABEL_ENTRY;
+    else if (!encapsulating || !routed) right = right && get32(frame) >> 16 == address_of(session);
+    if (routed) right = right && !memcmp(frame + 4, pattern + 4, 20) && (encapsulating || frame[3] == pattern[3]);
+    const int rest = stamp_at + 12;
+    right = right && !memcmp(frame + rest, pattern + rest, octets - rest);
     if (encapsulating && !mpls)
-      right = right && get32(packet + 20) == 1 + session && (!options || get32(packet + 28) == 0xcccccccc);
+      right = right && get32(packet + 20) == 1 + session && (options <= 0 || get32(packet + 28) == 0xcccccccc);
     uint64_t then;
-    memcpy(&then, frame + 6, sizeof then);
+    memcpy(&then, frame + stamp_at + 4, sizeof then);
     if (right) delays[received++ % MAX_SAMPLES] = time - then;
     else wrong++;
   }
@@ -128,11 +132,18 @@ int main(int count, char** words) {
   octets = atoi(words[2]);
   sessions = atoi(words[3]);
   mpls = getenv("MPLS") != NULL;
-  // What stands between the first four octets after IP and the frame.
-  options = mpls ? 10 : sessions > 1 ? 12 : 0;
+  routed = getenv("ROUTED") != NULL;
+  stamp_at = routed ? 4 + 20 : 2;
+  // What stands between the first four octets after IP and the frame. A routed frame's first four are not sent.
+  options = mpls ? 10 : routed ? -4 : sessions > 1 ? 12 : 0;
   port_count = (sessions + PER_PORT - 1) / PER_PORT;
   const double rate = atof(words[4]), seconds = atof(words[5]);
   for (int at = 0; at < octets; at++) pattern[at] = at | 1;
+  if (routed) {
+    // RFC 2427's header, and an IPv4 header of protocol 253, which is for experiments.
+    memcpy(pattern + 2, "\3\xcc\x45\0\0\0\0\0\0\0\x40\xfd\0\0\xc6\x33\x64\1\xc6\x33\x64\2", 22);
+    put16(pattern + 6, octets - 4);
+  }
   for (int index = 0; index < BATCH; index++) point(&in, index, in.buffers[index], sizeof in.buffers[index]);
   // A later run goes on with higher numbers than any that an earlier one reached.
   for (int session = 0; session < sessions; session++) next_sequence[session] = now() / 1000000;

@@ -8,13 +8,13 @@ export const frrNeeds = [
 ];
 
 /** All of FRR's files are in the lab's folder. Returns a function that gives commands to the daemon by vtysh. */
-export async function startFrr(host: Host, name: 'ldpd' | 'bfdd', config: string) {
-  const folder = host.lab.path('frr');
+export async function startFrr(host: Host, name: 'ldpd' | 'bfdd' | 'ospfd', config: string) {
+  const folder = host.lab.path(`frr-${host.name}`);
   chmodSync(host.lab.folder, 0o755);
   mkdirSync(folder);
   chmodSync(folder, 0o777);
   writeFileSync(`${folder}/${name}.conf`, config);
-  const controlSocket = { ldpd: `--ctl_socket ${folder}`, bfdd: `--bfdctl ${folder}/bfdd.sock` }[name];
+  const controlSocket = { ldpd: `--ctl_socket ${folder}`, bfdd: `--bfdctl ${folder}/bfdd.sock`, ospfd: '' }[name];
   for (const [daemon, own] of [
     ['zebra', '-f /dev/null'],
     [name, `-f ${folder}/${name}.conf ${controlSocket}`],

@@ -19,7 +19,7 @@ ldd "$(command -v ip)" | grep -o '/[^ ]*' | xargs cp --parents -Lt "$root"
   echo '#!/bin/busybox sh'
   echo '/bin/busybox --install /bin; mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev'
   echo 'mkdir /real; mv /bin/iproute2 /real/ip'
-  modprobe -aS "$version" --show-depends virtio_pci virtio_net hdlc_fr l2tp_ip l2tp_eth | awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
+  modprobe -aS "$version" --show-depends virtio_pci virtio_net hdlc_fr bridge l2tp_ip l2tp_eth | awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
     while read -r module; do
       cp "$module" "$root/modules"
       echo "insmod /modules/$(basename "$module")"

@@ -1,5 +1,5 @@
-// frame_relay DEVICE q933a|ansi|cisco dte|dce DLCI
-// Puts an HDLC card into Frame Relay mode, with polls every second, and adds one PVC.
+// frame_relay DEVICE q933a|ansi|cisco dte|dce DLCI [bridged]
+// Puts an HDLC card into Frame Relay mode, with polls every second, and adds one PVC, routed or bridged.
 #include <sys/socket.h>
 // linux/if.h needs the above.
 #include <linux/if.h>
@@ -18,11 +18,11 @@ static void set(const char* device, unsigned type, void* settings, unsigned size
 }
 
 int main(int count, char** words) {
-  if (count != 5) return 2;
+  if (count < 5) return 2;
   unsigned short lmi = !strcmp(words[2], "ansi") ? LMI_ANSI : !strcmp(words[2], "cisco") ? LMI_CISCO : LMI_CCITT;
   fr_proto protocol = {
       .t391 = 1, .t392 = 2, .n391 = 2, .n392 = 3, .n393 = 4, .lmi = lmi, .dce = !strcmp(words[3], "dce")};
   fr_proto_pvc pvc = {.dlci = atoi(words[4])};
   set(words[1], IF_PROTO_FR, &protocol, sizeof protocol);
-  set(words[1], IF_PROTO_FR_ADD_PVC, &pvc, sizeof pvc);
+  set(words[1], count > 5 ? IF_PROTO_FR_ADD_ETH_PVC : IF_PROTO_FR_ADD_PVC, &pvc, sizeof pvc);
 }
