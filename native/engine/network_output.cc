@@ -1,6 +1,8 @@
 // Sends packets to the network: in batches by a socket or by AF_XDP, or in fragments to keep to a configured MTU.
 #include "engine/network_output.h"
 
+#include <sys/random.h>
+
 #include "engine/error_queue.h"
 
 namespace framewire {
@@ -180,11 +182,54 @@ Drop NetworkOutput::sendOne(const Route& route, Listener::Socket& socket, Mutabl
       sendDespiteIcmp(descriptor, route.spec.from.transport, [&] { return sendmsg(descriptor, &header, 0); }));
 }
 
+// IPV6_MTU sets the size of the kernel's fragments, but the kernel makes none of a packet that fits its own MTU. Such a
+// packet is fragmented here (RFC 8200 4.5). Returns nothing for one that is left to the kernel.
+//
+// These fragments would pass an IPsec policy for the path's protocol unencrypted. Such a policy shows as a lower MTU
+// for that protocol. One that selects UDP by its source port does not show, so UDP is always left to the kernel.
+std::optional<Drop> NetworkOutput::sendInIpv6Fragments(const Route& route, MutableBytes packet) {
+  constexpr size_t fragmentHeader = 8;
+  const PathSpec& spec = route.spec;
+  if (overUdp(spec.from.transport) || spec.mtu < ip::leastMtu(true)) return std::nullopt;
+  const uint8_t protocol = ipProtocolOf(spec.from.transport);
+  if (const int64_t now = monotonicTime();
+      now >= lastIpv6_.until || lastIpv6_.from != spec.from || lastIpv6_.remote != spec.remote.address) {
+    const KernelRoute found = kernelRouteOf(route, protocol);
+    const bool plain = found.mtu == kernelRouteOf(route, IPPROTO_RAW).mtu;
+    lastIpv6_ = {spec.from, spec.remote.address, now + 1'000'000'000, plain ? found : KernelRoute{}};
+  }
+  if (packet.size() + ip::ipv6Header > lastIpv6_.route.mtu) return std::nullopt;
+  if (!ipv6FragmentSocket_)
+    ipv6FragmentSocket_.emplace(::socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
+  std::array<uint8_t, ip::ipv6Header + fragmentHeader> header{};
+  // The identification must be hard to guess (RFC 7739).
+  if (!*ipv6FragmentSocket_ || getrandom(&header[44], 4, GRND_NONBLOCK) != 4) return std::nullopt;
+  store16(header.data(), 0x6000U | static_cast<uint32_t>(spec.tos) << 4);
+  header[6] = IPPROTO_FRAGMENT;
+  header[7] = static_cast<uint8_t>(spec.ttl);
+  std::ranges::copy(lastIpv6_.route.source.octets, &header[8]);
+  std::ranges::copy(spec.remote.address.octets, &header[24]);
+  header[40] = protocol;
+  const size_t step = (spec.mtu - header.size()) & ~size_t{7};
+  for (size_t offset = 0; offset < packet.size(); offset += step) {
+    const size_t length = std::min(step, packet.size() - offset);
+    store16(&header[4], static_cast<uint32_t>(fragmentHeader + length));
+    store16(&header[42], static_cast<uint32_t>(offset + (offset + length < packet.size() ? 1 : 0)));
+    std::array<iovec, 2> vectors{{{header.data(), header.size()}, {&packet[offset], length}}};
+    const msghdr message = headerFor(route, vectors);
+    if (const Drop drop = dropOf(sendmsg(**ipv6FragmentSocket_, &message, 0)); drop != Drop::none) return drop;
+  }
+  return Drop::none;
+}
+
 // Keeps to an MTU that is less than the kernel's. For IPv4 the kernel cannot be told one, so the fragments are made
 // here.
 Drop NetworkOutput::sendInFragments(const Route& route, Listener::Socket& socket, MutableBytes packet) {
   const PathSpec& spec = route.spec;
-  if (spec.remote.address.v6) return sendOne(route, socket, packet, {false, static_cast<int>(spec.mtu)});
+  if (spec.remote.address.v6) {
+    const std::optional<Drop> drop = sendInIpv6Fragments(route, packet);
+    return drop ? *drop : sendOne(route, socket, packet, {false, static_cast<int>(spec.mtu)});
+  }
   if (!fragmentSocket_) {
     fragmentSocket_.emplace(::socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
     // This socket gets no ICMP errors and receives nothing, so its error queue need not be read.

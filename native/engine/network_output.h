@@ -62,6 +62,7 @@ class NetworkOutput {
   ssize_t sendDespiteIcmp(int socket, Transport transport, Send send);
   Drop sendOne(const Route& route, Listener::Socket& socket, MutableBytes packet, const Fragmentation& fragmentation);
   Drop sendInFragments(const Route& route, Listener::Socket& socket, MutableBytes packet);
+  std::optional<Drop> sendInIpv6Fragments(const Route& route, MutableBytes packet);
   void account(const Item& item, Drop drop);
 
   Tables& tables_;
@@ -72,6 +73,14 @@ class NetworkOutput {
   std::array<Route::Control, batchSize> controls_{};
   // For IPv4 fragments of our own making. Opened at the first need.
   std::optional<Descriptor> fragmentSocket_;
+  std::optional<Descriptor> ipv6FragmentSocket_;
+  // The kernel's route for the path that last needed IPv6 fragments. Its MTU is 0 if an IPsec policy applies.
+  struct {
+    ListenerSpec from;
+    IpAddress remote;
+    int64_t until = 0;
+    KernelRoute route;
+  } lastIpv6_;
   uint16_t fragmentId_ = static_cast<uint16_t>(monotonicTime());
 };
 

@@ -9,9 +9,20 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "base/address.h"
+
 namespace framewire {
 
 struct Route;
+
+struct KernelRoute {
+  // 0 if there is no route.
+  size_t mtu = 0;
+  IpAddress source;
+};
+
+// The route that a packet of this IP protocol would take to the path's peer. Its MTU allows for an IPsec policy.
+KernelRoute kernelRouteOf(const Route& route, int protocol);
 
 class PathMtu {
  public:

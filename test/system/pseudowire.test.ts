@@ -92,6 +92,8 @@ describeWith([...namespaces, tshark], 'two daemons, as tshark sees them', () => 
     await up();
     const stopRecording = await record(a, 'wan');
     await expectToCross(left, right);
+    // This one exceeds `path-mtu`, but not the MTU that the kernel knows.
+    await expectToCross(left, right, undefined, [1350]);
     right.send(frame(201, payload(1600)));
     await expectToCross(right, left, [201, 102], [1400]);
     expect((await pe2.api('/v1/pseudowires/pvc')).counters.dropped).toEqual({ 'too-large': 1 });
