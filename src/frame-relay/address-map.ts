@@ -123,11 +123,15 @@ export class AddressMap {
     this.take(dlci, address, 'inverse-arp');
   }
 
-  /** Takes all the addresses that mediation knows of the PVC's router, in place of those that the PVC had. */
+  /**
+   * Takes all the addresses that mediation knows of the PVC's router, in place of those that the PVC had in the same
+   * families. An outage makes mediation forget a signalled IPv4 address, and the PVC must not lose it for that.
+   */
   replace(dlci: number, addresses: readonly string[]): void {
     const pvc = this.pvc(dlci);
     const wanted = addresses.slice(0, mostAddresses);
-    for (const old of pvc.learned.keys()) if (!wanted.includes(old)) this.release(old);
+    const isReplaced = (old: string) => !wanted.includes(old) && wanted.some((each) => isIpv6(each) === isIpv6(old));
+    for (const old of pvc.learned.keys()) if (isReplaced(old)) this.release(old);
     pvc.refusals = [];
     for (const address of wanted) {
       const refusal = this.judge(dlci, address);

@@ -176,6 +176,16 @@ describe('an address', () => {
     expect(targets('10.0.0.2')).toEqual([undefined]);
   });
 
+  test('from mediation is held through an outage, in which only the IPv6 addresses stay known', () => {
+    const { line, circuit, setActive, says, targets } = hubWith([102, 103]);
+    line.learn(circuit(102), ['10.0.0.2', 'fe80::2']);
+    line.learn(circuit(102), ['fe80::2']);
+    setActive(102, false);
+    says(103, '10.0.0.2');
+    setActive(102, true);
+    expect(targets('10.0.0.2')).toEqual([102]);
+  });
+
   test('from mediation obeys the same rules, and is taken once it is free', () => {
     const { line, timers, says, targets, setActive, circuit } = hubWith([102, 103]);
     says(102, '10.0.0.2');
