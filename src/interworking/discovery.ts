@@ -53,13 +53,14 @@ export const isDiscovery = (packet: Buffer): boolean =>
   packet[6] === icmpv6 &&
   nameOf(types, packet.readUInt8(40)) !== undefined;
 
-/** Gives nothing for a message that fails the checks of RFC 4861 6.1 and 7.1. */
+/** Gives nothing for a message that fails the checks of RFC 4861 6.1 and 7.1, or has no source and is not a solicitation. */
 export function decodeDiscovery(bytes: Buffer): Discovery | undefined {
   const packet = isDiscovery(bytes) ? parseIpPacket(bytes) : undefined;
   if (!packet || hopLimitOf(bytes) !== hopLimit) return undefined;
   const [source, destination, { payload }] = [packet.source.address, packet.destination.address, packet];
   const kind = nameOf(types, payload[0] ?? 0);
   if (!kind || payload[1] !== 0 || icmpChecksum(source, destination, payload) !== 0) return undefined;
+  if (source === unspecified && kind !== 'solicitation' && kind !== 'routerSolicitation') return undefined;
   const bodyEnd = 4 + bodyLengths[kind];
   const options: Buffer[] = [];
   let at = bodyEnd;
@@ -85,6 +86,7 @@ export const targetOf = ({ body }: Discovery): string => addressText(body.subarr
 export function senderAddresses(message: Discovery): string[] {
   const addresses = [message.source];
   if (message.kind === 'advertisement') addresses.push(targetOf(message));
+  if (message.kind !== 'inverseSolicitation' && message.kind !== 'inverseAdvertisement') return addresses;
   for (const option of message.options) {
     if (option[0] !== optionTypes.sourceAddresses && option[0] !== optionTypes.targetAddresses) continue;
     for (let at = 8; at + 16 <= option.length; at += 16) addresses.push(addressText(option.subarray(at, at + 16)));

@@ -28,6 +28,9 @@ const waitTime = 3000;
 /** Milliseconds for which a refused station is named in the warning. */
 const warningTime = 120_000;
 
+/** The router loses an IPv4 address when it has answered this many checks only for its other addresses. */
+const mostMissedChecks = 3;
+
 const textOf = (mac: Buffer) => macText(mac.readUIntBE(0, 6));
 
 export class EthernetSide implements Side {
@@ -38,6 +41,8 @@ export class EthernetSide implements Side {
   private held: { destination: string; packet: Buffer; time: number; sentTo: Buffer | undefined } | undefined;
   /** The first packet of each family that was dropped for want of a MAC address, and whether that has gone on. */
   private readonly unresolved: Partial<Record<Family, { destination: string; time: number; lasting: boolean }>> = {};
+  /** For each address of the router, how many checks there have been since it last showed that it has the address. */
+  private missedChecks = new Map<string, number>();
   private refusal: string | undefined;
   private readonly refusalTimer: Timer;
 
@@ -163,6 +168,12 @@ export class EthernetSide implements Side {
 
   private receiveArp({ operation, senderMac: mac, sender, target }: Arp, toUs: boolean): void {
     const { owner } = this;
+    if (sender !== noAddress && this.isRouter(mac, 'ipv4')) {
+      if (operation === 'reply' && toUs) this.forgetUnanswered(sender);
+      // A router does not ask for an address that it has.
+      if (operation === 'request' && sender !== target) owner.local.forget(({ address }) => address === target);
+      this.missedChecks.delete(sender);
+    }
     if (sender === noAddress) {
       // A station checks that an address is free (RFC 5227). Only an address that is certainly in use is defended.
       const certain = ['configured', 'signalling'].includes(owner.remote.originOf(target) ?? '');
@@ -179,6 +190,14 @@ export class EthernetSide implements Side {
       this.remember({ mac, sender, target, time: owner.now });
       owner.probe(sender, target);
     }
+  }
+
+  /** The router has answered for `answered`. Checks that it missed for that address too say nothing of the others. */
+  private forgetUnanswered(answered: string): void {
+    const missedByAll = this.missedChecks.get(answered);
+    if (missedByAll === undefined) return;
+    for (const [address, missed] of this.missedChecks) this.missedChecks.set(address, missed - missedByAll + 1);
+    this.owner.local.forget(({ address }) => (this.missedChecks.get(address) ?? 0) > mostMissedChecks);
   }
 
   private receiveDiscovery(message: nd.Discovery, mac: Buffer, toUs: boolean): void {
@@ -317,6 +336,8 @@ export class EthernetSide implements Side {
 
   private askForRouter(family: Family, mac?: Buffer): boolean {
     const addresses = this.owner.local.of(family);
+    if (family === 'ipv4')
+      this.missedChecks = new Map(addresses.map((each) => [each, Math.max(0, this.missedChecks.get(each) ?? 0) + 1]));
     for (const address of addresses) this.ask(address, mac);
     return addresses.length > 0;
   }

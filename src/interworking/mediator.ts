@@ -15,7 +15,7 @@ import {
   senderAddresses,
   withoutSecureOptions,
 } from './discovery.js';
-import { announcement, likelyNeighbors, noAddress, probe, readSample, type Sample } from './packets.js';
+import { allHosts, announcement, likelyNeighbors, noAddress, probe, readSample, type Sample } from './packets.js';
 import { isAssignable, type KnownAddress, type Origin, RouterAddresses } from './router-addresses.js';
 import type { MediationCounters, SavedSide, Side, SideOwner } from './side.js';
 
@@ -34,6 +34,8 @@ export interface SavedMediator {
 }
 
 const probesPerSecond = 10;
+/** The answer to a probe is accepted until this many later probes have been sent to other addresses. */
+const rememberedProbes = 3 * probesPerSecond;
 /** How many sources of packets from the far end are kept, and for how many milliseconds. */
 const recentSources = { most: 8, time: 10_000 };
 /** Announcements are repeated this often in case one is lost, and without end while the far address is unknown. */
@@ -58,6 +60,8 @@ export class Mediator<S extends Side = Side> implements SideOwner {
   private announced = '';
   private announcements = 0;
   private guesses: string[] = [];
+  /** The targets of the latest probes. The newest comes first. */
+  private probed: string[] = [];
   private probeWindow = { start: -Infinity, sent: 0 };
   private reported = '';
   private readonly reviewTimer: Timer;
@@ -104,6 +108,7 @@ export class Mediator<S extends Side = Side> implements SideOwner {
     this.stop();
     this.remote.forget(() => true);
     this.farSources.clear();
+    this.probed = [];
     this.signalled = undefined;
   }
 
@@ -180,6 +185,7 @@ export class Mediator<S extends Side = Side> implements SideOwner {
     // A far router that uses Inverse ARP can answer only after it has been told of our router.
     this.announceChange();
     this.counters.probes++;
+    this.probed = [target, ...this.probed.filter((each) => each !== target)].slice(0, rememberedProbes);
     this.events.sendToFarEnd(probe(source, target, this.mark));
   }
 
@@ -229,7 +235,12 @@ export class Mediator<S extends Side = Side> implements SideOwner {
   private receiveSample(sample: Sample): void {
     const { source, knownThere } = sample;
     if (knownThere !== undefined) return this.receiveAnnouncement(source, knownThere);
-    if (sample.answersProbe) return this.learnRemote(source, 'probe');
+    if (sample.answersProbe) {
+      // Any host beyond the far router can send such a reply, so only one that was asked for counts.
+      const asked = this.probed.includes(source) || (this.probed.includes(allHosts) && !this.remote.ipv4);
+      if (asked) this.learnRemote(source, 'probe');
+      return;
+    }
     if (sample.linkLocal) this.learnRemote(source, 'link-local');
     if (isAssignable(source)) {
       this.farSources.delete(source);
@@ -245,12 +256,15 @@ export class Mediator<S extends Side = Side> implements SideOwner {
     // A router without Inverse ARP never tells its address, but the far router has asked for it by ARP.
     if (!this.local.ipv4 && this.side.carries === 'serial' && !this.remote.has(knownThere))
       this.local.learn(knownThere, 'far-gateway');
-    // Our answer names the far router, so it cannot call for another answer.
+    // The far gateway does not know our router, so we announce it again. That announcement names the far router, and
+    // therefore calls for no answer in turn.
     if (knownThere === noAddress && this.remote.ipv4) this.announced = '';
   }
 
   /** Acts on whatever has changed, and tells the owner. */
   private review(): void {
+    // The signalled address is refused for as long as the local router has it too.
+    if (this.signalled && !this.local.has(this.signalled)) this.remote.learn(this.signalled, 'signalling');
     this.report();
     if (!this.open) return;
     const { introduced } = this;

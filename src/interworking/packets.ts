@@ -10,7 +10,7 @@ import { buildEcho } from '../wire/icmp-echo.js';
 import { parseIpPacket } from '../wire/ip-packet.js';
 
 export const noAddress = '0.0.0.0';
-const allHosts = '224.0.0.1';
+export const allHosts = '224.0.0.1';
 
 export interface Sample {
   source: string;

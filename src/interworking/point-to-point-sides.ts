@@ -70,6 +70,9 @@ export class FrameRelaySide implements Side {
       owner.counters.refused++;
       return;
     }
+    // A renumbered router gives up its old address. The mask is not known, so the subnet is taken to be a /24.
+    const subnet = { address: sender, length: 24 };
+    owner.local.forget(({ address }) => address !== sender && inPrefix(address, subnet));
     owner.learnLocal(sender, 'inverse-arp');
     if (operation === 'reply') return this.requestTimer.stop();
     const far = this.farAddressFor(sender);

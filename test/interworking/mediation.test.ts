@@ -1,9 +1,11 @@
 /** IP interworking between whole gateways on the virtual clock, with routers that behave like Cisco's and Linux's. */
 import { describe, expect, test } from 'vitest';
+import { probeMark } from '../../src/dataplane/interworking.js';
 import { Doctor } from '../../src/management/doctor/doctor.js';
 import { interworkingMetrics } from '../../src/management/metrics/interworking.js';
 import { pseudowireDetails } from '../../src/management/views/details.js';
 import { addressBytes } from '../../src/wire/address.js';
+import { buildEcho } from '../../src/wire/icmp-echo.js';
 import { Network, Node } from '../simulation/index.js';
 import { Station } from '../simulation/interface.js';
 import { usualConfig } from '../support/daemon.js';
@@ -292,7 +294,7 @@ test('floods of requests and of addresses are bounded', () => {
   const { network, a, b, left, right } = join(['cisco', 'ethernet']);
   for (let host = 10; host < 60; host++) {
     right.resolve(`10.0.1.${host}`);
-    left.addresses = addressesOf(host);
+    left.addresses = [`10.${host}.0.1`];
     left.inverseArp();
     network.run(0.01);
   }
@@ -353,4 +355,81 @@ test('the far addresses follow the leg in use', () => {
   network.run(1);
   expect(spare.replies).toBe(1);
   expect(learned(a)).toEqual([expect.stringContaining('local'), expect.stringContaining('remote 10.0.0.254 ')]);
+});
+
+describe.each(ways)('a router whose address is corrected, over %s', (way) => {
+  const farIpv4 = (node: Node) => learned(node).filter((each) => each.startsWith('remote 10.'));
+
+  test('is known by its first address again after Inverse ARP', () => {
+    const { network, left, right } = join(['cisco', 'cisco'], way);
+    for (const address of ['10.0.0.1', '10.0.0.7', '10.0.0.1']) {
+      left.addresses[0] = address;
+      left.inverseArp();
+      network.run(10);
+    }
+    right.map.clear();
+    right.inverseArp();
+    network.run(1);
+    expect(right.map).toEqual(new Set(['10.0.0.1']));
+  });
+
+  test('is known by its first address again once the other has stopped answering ARP', () => {
+    const { network, a, right } = join(['linux', 'ethernet'], way);
+    for (const address of ['10.0.0.2', '10.0.0.7', '10.0.0.2']) {
+      right.addresses[0] = address;
+      right.resolve('10.0.0.1');
+      network.run(10);
+    }
+    network.run(150);
+    expect(farIpv4(a)[0]).toMatch(/^remote 10\.0\.0\.2 /);
+  });
+
+  test("reaches the far router after it has had that router's address by mistake", () => {
+    const { network, left, right, pings } = join(['cisco', 'ethernet'], way, [], [1, 1]);
+    left.powered = false;
+    right.resolve('10.0.0.1');
+    network.run(10);
+    left.powered = true;
+    left.inverseArp();
+    right.addresses[0] = '10.0.0.2';
+    pings(right, '10.0.0.1', 3);
+    left.inverseArp();
+    network.run(10);
+    expect(pings(right, '10.0.0.1')).toBe(1);
+  });
+});
+
+test('an Echo Reply that answers no probe does not make the gateway claim its source on the LAN', () => {
+  const { network, b, left, right, pings } = join(['linux', 'ethernet']);
+  expect(pings(right, '10.0.0.1', 2)).toBe(2);
+  const mark = { identifier: probeMark >>> 16, sequence: probeMark & 0xffff };
+  const echo = { source: '10.0.0.50', destination: '10.0.0.2', reply: true, ...mark, data: Buffer.alloc(0) };
+  left.output(buildEcho(echo, 63), '10.0.0.2');
+  network.run(1);
+  expect(learned(b).join()).not.toContain('10.0.0.50');
+});
+
+test('a station that is not the router cannot pass addresses on as Duplicate Address Detection', () => {
+  const { network, a, right, pings, host } = join(['linux', 'ethernet']);
+  expect(pings(right, '2001:db8::1', 2)).toBe(2);
+  const [other, claimed] = [host(9), addressBytes('2001:db8::9').toString('hex')];
+  other.send('333300000001', '86dd', icmpv6('::', 'ff02::1', 136, `20000000 ${claimed}`));
+  const addressList = `0903 000000000000 ${claimed}`;
+  other.send('3333ff000009', '86dd', icmpv6('::', 'ff02::1:ff00:9', 135, `00000000 ${claimed} ${addressList}`));
+  network.run(1);
+  expect(learned(a).join()).not.toContain('2001:db8::9');
+});
+
+test.each([133, 135, 136, 141, 142])('ICMPv6 type %i with unusual addresses throws nothing', (type) => {
+  const { network, left, right, pings } = join(['linux', 'ethernet']);
+  const unusual = ['::', '::1', '::ffff:a00:9', '::a00:9', 'ff02::1', 'fe80::9'];
+  for (const source of unusual)
+    for (const other of unusual) {
+      const target = type === 135 || type === 136 ? addressBytes(other).toString('hex') : '';
+      const packet = icmpv6(source, other, type, `00000000 ${target}`);
+      left.output(packet, other);
+      right.send('333300000001', '86dd', packet);
+      network.run(0.2);
+    }
+  expect(pings(right, '10.0.0.1', 2)).toBe(2);
 });
