@@ -88,7 +88,7 @@ test('troubleshooting covers every reason', () => {
 });
 
 test('conformance names only tests that exist', () => {
-  const tests = filesIn('test', /\.test\.ts$|_test\.cc$/)
+  const tests = filesIn('test', /\.test\.ts$|contract\/.*\.ts$|_test\.cc$/)
     .map(read)
     .join('\n');
   const named = [...read('docs/conformance.md').matchAll(/“([^”]+)”/g)].map(([, name]) => name);
