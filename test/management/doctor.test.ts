@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { guessLayout, type Layout, type Payload } from '../../src/management/doctor/frame-shift.js';
 import { checkStates } from '../../src/management/doctor/state-checks.js';
+import { data, ipv4 } from '../dataplane/contract/packets.js';
 import { Node } from '../simulation/index.js';
 import { usualConfig } from '../support/daemon.js';
 import { hex } from '../support/hex.js';
@@ -13,6 +14,16 @@ const finding = (check: string, detail: RegExp, rest = {}) =>
   expect.objectContaining({ check, detail: expect.stringMatching(detail), ...rest });
 
 describe('drops', () => {
+  test.each([
+    ['a warning if its sender was told', `03cc ${ipv4(data(1180))}`, 'warning'],
+    ['a failure if nobody was told', `0381 ${data(1200)}`, 'failed'],
+  ])('with no other traffic, a frame that is too large for the port is %s', (_, payload, result) => {
+    const { network, right, troubles } = clinic({ port: { 'max-frame': 1000 } }, {});
+    right.send(frame(201, hex(payload)));
+    network.run(1);
+    expect(troubles().filter(({ check }) => check === 'frame-size')).toMatchObject([{ result }]);
+  });
+
   test('an unknown DLCI is named with the time that it was seen, and is forgotten after two minutes', () => {
     const { network, left, troubles, checks } = clinic();
     left.send(frame(555, 'x'));

@@ -47,6 +47,9 @@ interface RowRecord extends Record<Traffic, number> {
   holder: object | undefined;
   dropped: number;
   receivedAt: number;
+  /** The count of ICMP "too big" errors, and when it last grew. */
+  tooBigSent: number;
+  tooBigSentAt: number;
   drops: DropRecord[] | undefined;
   unanswered: Unanswered | undefined;
 }
@@ -114,6 +117,11 @@ export class CounterHistory {
     return time !== undefined && this.isRecent(time) ? time : undefined;
   }
 
+  /** Whether the row has recently told a sender that its packet was too large. */
+  hasSentTooBig(row: number): boolean {
+    return this.isRecent(this.records.get(row)?.tooBigSentAt ?? -Infinity);
+  }
+
   private isRecent(time: number): boolean {
     return this.context.platform.timers.now - time < findingLifetime;
   }
@@ -135,6 +143,9 @@ export class CounterHistory {
       const { count = 0, firstAt = now } = this.unanswered(row) ?? {};
       record.unanswered = { count: count + sent, firstAt, lastAt: now };
     }
+    const tooBigSent = counters.get(row, 'tooBigSent');
+    if (tooBigSent > record.tooBigSent) record.tooBigSentAt = now;
+    record.tooBigSent = tooBigSent;
     if (dropped > record.dropped) this.noteDrops(record, (reason) => counters.get(row, reason));
     // A port or the network has many senders, so the frames of one say nothing about another.
     for (const drops of (this.table === 'circuit' && record.drops) || []) {
@@ -153,7 +164,7 @@ export class CounterHistory {
     const old = this.records.get(row);
     const grown = old && received >= old.receivedFrames && sent >= old.sentFrames && dropped >= old.dropped;
     if (grown && old.holder === holder) return old;
-    const counts = { receivedFrames: 0, sentFrames: 0, dropped: 0 };
+    const counts = { receivedFrames: 0, sentFrames: 0, dropped: 0, tooBigSent: 0, tooBigSentAt: -Infinity };
     const record = { holder, ...counts, receivedAt: -Infinity, drops: undefined, unanswered: undefined };
     this.records.set(row, record);
     return record;

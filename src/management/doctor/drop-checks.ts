@@ -141,7 +141,9 @@ export function* checkDrops({ gateway, histories }: Evidence): Generator<Finding
       if (!check || !cause) continue;
       const last = table === 'path' ? undefined : offender(reason, gateway.dataplane.readSightings(table, row));
       const detail = `${count} packets ${cause}${last ? ` The last one ${last}.` : ''}`;
-      yield { check, subject, result: passing ? 'warning' : 'failed', detail, seen: wallTimeOf(gateway, lastAt) };
+      // Such a drop is how a sender learns the MTU, so it is no failure even before the first frame has passed.
+      const mild = passing || (reason === 'too-large' && histories[table].hasSentTooBig(row));
+      yield { check, subject, result: mild ? 'warning' : 'failed', detail, seen: wallTimeOf(gateway, lastAt) };
     }
   }
 
