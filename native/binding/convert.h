@@ -222,7 +222,8 @@ inline PathSpec readPath(const Reader& path) {
           .transportLabel = path["transportLabel"].optionalInteger(),
           .xdp = path["xdp"].flag(),
           .reflectTos = path["reflectTos"].flag(),
-          .oversize = readOversize(path["oversize"])};
+          .oversize = readOversize(path["oversize"]),
+          .measuredMtu = path["measuredMtu"].optionalInteger().value_or(0)};
 }
 
 inline l2tp::Half readSessionHalf(const Reader& half) {

@@ -156,7 +156,8 @@ Drop Forwarder::largeToCarrier(Circuit& circuit, MutableBytes frame) {
         return *drop;
       if (!mayFragment) return Drop::tooLarge;
   }
-  circuit.counters.add(Counters::fragmentedOutside);
+  if (frame.size() > frameWithin(path.mtu.longestUnfragmented(), circuit, true))
+    circuit.counters.add(Counters::fragmentedOutside);
   const Drop drop = sendOnCarrier(circuit, frame);
   sendError(circuit, advice, back);
   return drop;

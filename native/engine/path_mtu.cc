@@ -29,6 +29,8 @@ size_t PathMtu::longestPayload(const Route& route, int64_t now) {
                                            : interfaceMtu(interfaceNameOf(spec.from.interface));
   if (mtu == 0) mtu = UINT16_MAX;
   if (spec.mtu != 0) mtu = std::min(mtu, spec.mtu);
+  longestUnfragmented_ = mtu - std::min(mtu, route.overhead());
+  if (spec.measuredMtu != 0) mtu = std::min(mtu, spec.measuredMtu);
   const size_t longest = mtu - std::min(mtu, route.overhead());
   longestPayload_ = longest;
   askedAt_ = now;

@@ -1,5 +1,5 @@
-// The size limit of one path: the lesser of its configured MTU and the kernel's, which follows the route, the
-// interface and ICMP from the network.
+// The size limit of one path: the least of its configured MTU, its measured MTU and the kernel's, which follows the
+// route, the interface and ICMP from the network.
 //
 // The kernel announces no change of a path MTU. A worker therefore asks it again when it has a large frame for the path
 // and the last answer is a second old, so a path without large frames costs nothing.
@@ -38,6 +38,10 @@ class PathMtu {
   // The longest payload of one IP, UDP or Ethernet packet.
   size_t longestPayload(const Route& route, int64_t now);
 
+  // The longest payload that leaves this host in one packet, as of the last call of `longestPayload`. It is the
+  // greater of the two if the path has a measured MTU.
+  size_t longestUnfragmented() const { return longestUnfragmented_.load(std::memory_order_relaxed); }
+
   // Notes a sign that the kernel's figure has changed. A flood of such signs causes 100 questions a second at most.
   void doubt() { askAt_ = askedAt_ + shortestLife; }
 
@@ -48,6 +52,7 @@ class PathMtu {
   static constexpr int64_t shortestLife = life / 100;
 
   std::atomic<size_t> longestPayload_{0};
+  std::atomic<size_t> longestUnfragmented_{0};
   std::atomic<int64_t> askAt_{0};
   std::atomic<int64_t> askedAt_{0};
 };

@@ -93,6 +93,8 @@ struct PathSpec {
   bool xdp = false;
   bool reflectTos = false;
   Oversize oversize = Oversize::fragment;
+  // Limits frames as `mtu` does, but no outer packet is fragmented to keep to it. 0 if nothing was measured.
+  size_t measuredMtu = 0;
 };
 
 // A path in the form that sendmsg takes: the socket, the destination and the ancillary data.

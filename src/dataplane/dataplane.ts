@@ -129,6 +129,11 @@ export interface Path {
   dontFragment: boolean;
   /** The largest IP packet to send, if that is less than the kernel's path MTU. 0 leaves the limit to the kernel. */
   mtu: number;
+  /**
+   * The largest IP packet that a test has found to pass. `oversize` and `clampMss` keep to it, but no outer packet is
+   * fragmented for its sake, because fragments that the engine makes itself would bypass an IPsec policy.
+   */
+  measuredMtu?: number | undefined;
   /** The default is `fragment`. With `dontFragment`, and for `mpls-ethernet`, it is always `avoid`. */
   oversize?: Oversize | undefined;
   /** For `mpls-ethernet`: the interface's index, the next hop's MAC address, and the label toward it, if any. */

@@ -71,11 +71,14 @@ describe.each(carriers)('with %s', (_, testedBy, settings) => {
     const mend = network.block({ longerThan: 1492 });
     send(130);
     expect(shown()).toMatchObject({ pathMtu: 1492, warning: expect.stringMatching(/path-mtu: 1492/) });
-    expect(inEngine()).toEqual([testedBy === 'icmp-echo' ? 'advise' : 'avoid', 1492]);
+    // The engine makes its own fragments to keep to `mtu`, and IPsec does not see those, so `mtu` must stay unset.
+    expect(inEngine()).toEqual([testedBy === 'icmp-echo' ? 'advise' : 'avoid', 0]);
+    const measured = () => a.paths.get(a.entry('peers', 'far').row)!.measuredMtu;
+    expect(measured()).toBe(1492);
     expect(noticesOf(a)).toHaveLength(1);
     mend();
     send(130);
-    expect([shown().pathMtu, ...inEngine()]).toEqual([1500, 'fragment', 0]);
+    expect([shown().pathMtu, measured(), ...inEngine()]).toEqual([1500, undefined, 'fragment', 0]);
   });
 });
 

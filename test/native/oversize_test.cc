@@ -80,6 +80,24 @@ TEST_CASE("ICMP errors come in a burst of 20, and then 100 a second") {
   CHECK(rig.tables->circuits[0].counters[Counters::columnOf(Drop::tooLarge)] == 1050);
 }
 
+TEST_CASE("a configured MTU causes outer fragments, and a measured one does not") {
+  const auto arrivesInFragments = [](const PathSpec& spec) {
+    SessionRig rig(spec);
+    // With these options, only a reassembled packet has ancillary data.
+    setOption(*rig.peer, IPPROTO_IP, IP_RECVTOS, 0);
+    setOption(*rig.peer, IPPROTO_IP, IP_RECVFRAGSIZE, 1);
+    rig.send(frameWithPacket(1500));
+    pollfd waiting{*rig.peer, POLLIN, 0};
+    REQUIRE(poll(&waiting, 1, 10'000) == 1);
+    std::array<cmsghdr, 4> control{};
+    msghdr message{nullptr, 0, nullptr, 0, control.data(), sizeof control, 0};
+    REQUIRE(recvmsg(*rig.peer, &message, 0) == 0);
+    return message.msg_controllen > 0;
+  };
+  CHECK(arrivesInFragments({.mtu = 1400}));
+  CHECK_FALSE(arrivesInFragments({.oversize = Oversize::advise, .measuredMtu = 1400}));
+}
+
 TEST_CASE("the limit follows the kernel: soon after a refusal, and otherwise within a second") {
   const LoopbackMtu restorer;
   SessionRig rig({.dontFragment = true});

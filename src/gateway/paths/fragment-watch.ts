@@ -54,7 +54,7 @@ function explain(verdict: Verdict): string {
     case 'fragments-dropped':
       return 'The path drops IP fragments. A large IP packet is now fragmented inside its frame, or its sender gets ICMP "too big". Other large frames are lost.';
     case 'smaller-mtu':
-      return `The path silently drops packets of more than ${verdict.largest} octets, so that figure now serves as its MTU. Mend the path, or set path-mtu: ${verdict.largest}.`;
+      return `The path silently drops packets of more than ${verdict.largest} octets, so IP senders are now told to keep to that figure. Other large frames are lost. Mend the path, or set path-mtu: ${verdict.largest}. Under IPsec, lower the MTU of the route instead.`;
     case 'unknown':
       return 'It is not known whether the path passes IP fragments, because no ping of a chosen size is answered. Large frames are sent in fragments, and TCP senders also get ICMP "too big".';
   }
@@ -93,7 +93,7 @@ export class FragmentWatch {
   }
 
   /** What the verdict changes in the engine's path. Before the first test it changes nothing. */
-  get settings(): Partial<Pick<Path, 'oversize' | 'mtu'>> {
+  get settings(): Partial<Pick<Path, 'oversize' | 'measuredMtu'>> {
     const verdict = this.record?.verdict;
     switch (verdict?.kind) {
       case undefined:
@@ -103,7 +103,7 @@ export class FragmentWatch {
         return { oversize: 'avoid' };
       case 'smaller-mtu':
         // Some firewalls drop only large ICMP. Data may then pass well, so no frame is refused on that evidence.
-        return { oversize: verdict.by === 'icmp-echo' ? 'advise' : 'avoid', mtu: verdict.largest };
+        return { oversize: verdict.by === 'icmp-echo' ? 'advise' : 'avoid', measuredMtu: verdict.largest };
       case 'unknown':
         return { oversize: 'advise' };
     }

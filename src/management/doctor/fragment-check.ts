@@ -63,7 +63,9 @@ function explain({ name, peer }: Subject, { mtu }: TestedPath, verdict: Trouble)
   if (verdict.kind === 'fragments-dropped')
     return `A ping of ${mtu} octets is answered, and one of ${mtu + excess} octets, which leaves in fragments, is not. The path seems to drop IP fragments. IP senders are then told to send smaller packets, but other large frames are lost. Let fragments through its firewalls, set clamp-mss, or lower the MTU of the equipment. ${method}`;
   const { largest, by } = verdict;
-  const remedy = peer ? `Set path-mtu: ${largest}.` : `Give the route to ${name} an MTU of ${largest}.`;
+  const remedy = peer
+    ? `Set path-mtu: ${largest}. Under IPsec, lower the MTU of the route instead.`
+    : `Give the route to ${name} an MTU of ${largest}.`;
   const confirmation =
     by === 'control-connection' ? `To measure it again: framewire ping peer ${name} --size 500-${mtu}` : method;
   return `A ping of ${largest} octets is answered, and a larger one is not, although the path MTU is said to be ${mtu}. ${remedy} ${confirmation}`;

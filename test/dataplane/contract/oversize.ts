@@ -115,6 +115,15 @@ export const oversizeCases: Cases = {
     await rig.counts('circuit', 0, { sentFrames: 11, fragmentedOutside: 11 });
   },
 
+  async 'a measured MTU limits IP packets, and causes no outer fragments'(rig) {
+    const [left, right] = overL2tp(rig, { mtu: 0, measuredMtu: 1400, oversize: 'avoid' });
+    const withoutIp = `1841 0381 ${data(1400)}`;
+    left.send(`1841 03cc ${full}`, withoutIp);
+    await left.expects(`1841 03cc ${tooBig(full, 1372)}`);
+    await right.expects(withoutIp);
+    await rig.counts('circuit', 0, { sentFrames: 1, receivedFrames: 1, 'too-large': 1, tooBigSent: 1 });
+  },
+
   async 'an IPv6 sender is not asked to go below 1280'(rig) {
     const [left, right] = overL2tp(rig, { mtu: 1280, oversize: 'avoid' });
     left.send(`1841 038e ${fullV6}`, `1841 038e ${ipv6(data(1240))}`);

@@ -217,7 +217,9 @@ export class Forwarder {
       if (resized) return resized.drop;
       if (!mayFragment) return 'too-large';
     }
-    circuit.counters.add('fragmentedOutside');
+    const beyondMeasured =
+      this.listeners.longestPayload({ ...path, measuredMtu: 0 }) - this.listeners.longestPayload(path);
+    if (frame.length > longest + beyondMeasured) circuit.counters.add('fragmentedOutside');
     const drop = this.sendOnCarrier(circuit, frame);
     const advises = path.oversize === 'advise' && found && upperLayer(found.packet)?.protocol === 6;
     const advice = advises && tooBig(found, longest);

@@ -114,14 +114,14 @@ export class Listeners {
   }
 
   /** The longest payload of one IP, UDP or Ethernet packet of the path. */
-  longestPayload({ transport, local, remote, mtu, interface: index }: Path): number {
+  longestPayload({ transport, local, remote, mtu, measuredMtu, interface: index }: Path): number {
     const route =
       transport === 'mpls-ethernet'
         ? [...this.host.devices.values()].find((each) => each.index === index)
         : this.host.route(remote.address, local.address === wildcardLike(remote.address) ? undefined : local.address);
     const empty = { source: local, destination: remote, payload: Buffer.alloc(0) };
     const overhead = sizeOf({ protocol: protocols[transport], kind: 'data', ...empty });
-    return Math.min(route && 'mtu' in route ? route.mtu : 0xffff, mtu || Infinity) - overhead;
+    return Math.min(route && 'mtu' in route ? route.mtu : 0xffff, mtu || Infinity, measuredMtu || Infinity) - overhead;
   }
 
   /** A packet leaves by the socket of a listener, so without a listener nothing can be sent. */
