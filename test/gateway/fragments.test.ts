@@ -82,6 +82,25 @@ describe.each(carriers)('with %s', (_, testedBy, settings) => {
   });
 });
 
+test('a size that VCCV has measured is given up after the repair, although ICMP is blocked', () => {
+  const { network, shown, send } = start(carriers[1][2]);
+  network.block({ protocol: 'icmp' });
+  const mend = network.block({ longerThan: 1492 });
+  send(20);
+  expect(shown().pathMtu).toBe(1492);
+  mend();
+  send(130);
+  expect(shown().pathMtu).toBe(1500);
+});
+
+test('dropped fragments that doctor finds are avoided before the first large frame', () => {
+  const { network, a, inEngine } = start();
+  network.block({ longerThan: 1500 });
+  new Doctor(a.gateway, new Set()).examine(true, () => {});
+  network.run(10);
+  expect(inEngine()).toEqual(['avoid', 0]);
+});
+
 test('a path is pinged only while large frames occur, and a good one is not worth a notice', () => {
   const { network, a, shown, send, countPings } = start(pinned());
   const count = countPings();

@@ -57,7 +57,9 @@ describeWith([...namespaces, ...linuxGuest, tool('nft', 'nftables')], 'Frame Rel
     ]);
     await guest('insmod /udp_hdlc.ko');
     await guest('frame_relay hdlc0 ansi dte 102 && frame_relay hdlc1 ansi dte 102 bridged');
-    await guest('/real/ip link add br0 type bridge stp_state 1 forward_delay 200 && /real/ip link set pvceth0 master br0');
+    await guest(
+      '/real/ip link add br0 type bridge stp_state 1 forward_delay 200 && /real/ip link set pvceth0 master br0',
+    );
     for (const { device, subnet } of forms) await guest(`ip addr add ${subnet}.1/24 dev ${device}`);
     await guest('for each in hdlc0 hdlc1 pvc0 pvceth0 br0; do ip link set $each up; done');
     for (const { form } of forms)

@@ -267,6 +267,20 @@ test('damaged messages from either side throw nothing, and the routers still rea
   expect(left.addresses.map((address: string) => pings(right, address))).toEqual([1, 1]);
 });
 
+test('doctor does not take the header of a far end without interworking for a cookie', () => {
+  const { network, a, b, left, pings, config } = join(['linux', 'ethernet']);
+  const doctor = new Doctor(b.gateway, new Set());
+  const written: any = config(1);
+  delete written.pseudowires.pvc.interworking;
+  a.reload(written);
+  network.run(25);
+  pings(left, '10.0.0.2', 3);
+  let text = '';
+  doctor.examine(false, (findings) => (text = findings.map(({ detail }) => detail).join('\n')));
+  expect(text).toMatch(/held no valid IP packet/);
+  expect(text).not.toMatch(/look shifted/);
+});
+
 test('doctor explains what cannot be translated, and a far end that has another sublayer', () => {
   const { network, a, b, left, right, pings, config } = join(['linux', 'ethernet']);
   const doctors = [a, b].map((node) => new Doctor(node.gateway, new Set()));

@@ -121,8 +121,6 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
   /** The pingers that need no control connection: VCCV on one of its pseudowires, and then ICMP echo. */
   protected dataPingers(local: string | undefined, remote: string, mtu: number): Pinger[] {
     const echo = this.context.echoes.pingersFor(local, remote, mtu);
-    // VCCV is fragmented at the measured MTU like any data, so it cannot show whether that figure still holds.
-    if (this.fragments.measuredMtu) return echo;
     for (const { down, inUse, config } of this.circuits.values()) {
       const monitor = inUse?.monitor;
       if (down || !monitor || inUse.carrier.peer !== this) continue;

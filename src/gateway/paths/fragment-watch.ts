@@ -127,7 +127,7 @@ export class FragmentWatch {
     if (this.forget()) this.owner.settingsChanged();
   }
 
-  /** The engine has met a frame that does not fit into one packet. */
+  /** The engine has met a frame that does not fit into one packet, or `doctor` suspects the path. */
   oversize(): void {
     const { timers } = this.platform;
     if (this.test || timers.now < this.nextTestAt) return;
@@ -157,11 +157,8 @@ export class FragmentWatch {
     return record !== undefined;
   }
 
-  private judge(found: Verdict): void {
+  private judge(verdict: Verdict): void {
     const { platform, record, detail } = this;
-    // Only ICMP echo can check a figure that VCCV has measured. If it agrees, VCCV's better evidence stands.
-    const checksVccv = record?.verdict.kind === 'smaller-mtu' && record.verdict.by === 'vccv';
-    const verdict: Verdict = checksVccv && found.kind === 'smaller-mtu' ? { ...found, by: 'vccv' } : found;
     this.test = undefined;
     if (verdict.kind === 'unknown') {
       this.nextTestAt = platform.timers.now + Math.min(retry.first * 2 ** this.unanswered++, retry.longest);
@@ -169,8 +166,7 @@ export class FragmentWatch {
       if (this.warning || (record && this.unanswered === 1)) return;
     } else {
       this.unanswered = 0;
-      // If ICMP echo has overturned VCCV's figure, VCCV is asked again at once.
-      this.nextTestAt = checksVccv && verdict.by !== 'vccv' ? 0 : platform.timers.now + lifetimes[verdict.kind];
+      this.nextTestAt = platform.timers.now + lifetimes[verdict.kind];
     }
     this.record = { verdict, time: platform.wallTime(), route: this.route };
     const news = explain(verdict);

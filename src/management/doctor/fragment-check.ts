@@ -166,8 +166,11 @@ export class FragmentCheck {
     new SizeTest(timers, path, effort, (verdict) => {
       if (target) this.busy.delete(target);
       if (verdict.kind === 'fragments-pass') results.passed++;
-      else if (verdict.kind !== 'unknown') results.warn(subject, explain(subject, path, verdict));
-      else results.skip(path.pingers.every(({ by }) => by === 'icmp-echo') ? 'cannot-ping' : 'unanswered', subject);
+      else if (verdict.kind !== 'unknown') {
+        results.warn(subject, explain(subject, path, verdict));
+        // The daemon's own test is more thorough. Running it now spares the first large frame the wait.
+        subject.fragments.oversize();
+      } else results.skip(path.pingers.every(({ by }) => by === 'icmp-echo') ? 'cannot-ping' : 'unanswered', subject);
       ended();
     });
     return true;

@@ -91,6 +91,9 @@ export function guessLayout(
       ? likeness.none
       : likeFrame(sample.subarray(lengthOf(layout)), payload);
   const ours = { cookie: cookie.length, sublayer };
+  // A far end without interworking sends a Frame Relay header before the packet. That is no cookie.
+  if (payload.kind === 'ip' && likeFrameRelay(sample.subarray(lengthOf(ours)), 2) === likeness.protocol)
+    return undefined;
   const best = Math.max(...layouts.map(score));
   if (best <= (cookie.equals(sample.subarray(0, cookie.length)) ? score(ours) : likeness.none)) return undefined;
   const [guess, ...rivals] = layouts.filter((layout) => score(layout) === best);
