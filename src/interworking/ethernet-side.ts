@@ -25,6 +25,8 @@ const families = ['ipv4', 'ipv6'] as const;
 const mostRequests = 16;
 /** Milliseconds for which a request or a packet waits. */
 const waitTime = 3000;
+/** Milliseconds that the LAN's stations get to answer for an address, before it is sought among a hub's spokes. */
+const lanAnswerTime = 250;
 /** Milliseconds for which a refused station is named in the warning. */
 const warningTime = 120_000;
 
@@ -43,6 +45,14 @@ export class EthernetSide implements Side {
   private readonly unresolved: Partial<Record<Family, { destination: string; time: number; lasting: boolean }>> = {};
   /** For each address of the router, how many checks there have been since it last showed that it has the address. */
   private missedChecks = new Map<string, number>();
+  /** The destination of the latest packet from the far end that came while its family had no established router. */
+  private wanted: Partial<Record<Family, string>> = {};
+  /** The latest station that was more than overheard: it took part in resolution with the far router, or had a wanted address. */
+  private proven: Partial<Record<Family, Buffer>> = {};
+  /** The targets of the router's repeated requests, for which the LAN has been asked and has not answered yet. */
+  private readonly askedOnLan = new Set<string>();
+  private readonly lanTimer: Timer;
+  private readonly requestTimer: Timer;
   private refusal: string | undefined;
   private readonly refusalTimer: Timer;
 
@@ -57,13 +67,18 @@ export class EthernetSide implements Side {
         lost: () => this.answerRequests(),
       });
     this.stations = { ipv4: station('ipv4'), ipv6: station('ipv6') };
+    this.lanTimer = owner.createTimer(() => this.probeSpokes());
+    this.requestTimer = owner.createTimer(() => (this.requests = []));
     this.refusalTimer = owner.createTimer(() => (this.refusal = undefined));
   }
 
   get learning(): boolean {
     const { local, remote } = this.owner;
-    const waitsForIpv6 = this.requests.some(({ target }) => isIpv6(target));
-    return !this.stations.ipv4.established || !local.ipv4 || !remote.ipv4 || waitsForIpv6;
+    // A packet from the target of a waiting request shows that the target lies beyond the pseudowire.
+    const waits = this.requests.some(({ mac, target }) => isIpv6(target) || this.isRouter(mac, 'ipv4'));
+    const { ipv6 } = this.stations;
+    const seeksIpv6 = !ipv6.established && (ipv6.silent || this.wanted.ipv6 !== undefined);
+    return !this.stations.ipv4.established || !local.ipv4 || !remote.ipv4 || waits || seeksIpv6;
   }
 
   get warning(): string | undefined {
@@ -80,7 +95,10 @@ export class EthernetSide implements Side {
   }
 
   routerMac(family: Family): Buffer | undefined {
-    return this.stations[family].mac;
+    const better = this.betterCandidate(family);
+    if (!better) return this.stations[family].mac;
+    // Without a MAC address the engine hands up the first packet, so that its destination can be asked for.
+    return this.wanted[family] ? better : undefined;
   }
 
   fromEquipment(frame: Buffer): void {
@@ -127,14 +145,18 @@ export class EthernetSide implements Side {
     const { local, remote, now } = this.owner;
     const family = familyOf(destination);
     const { mac, established, silent } = this.stations[family];
-    if (!isAssignable(destination) || established || (mac && !silent && local.has(destination))) return;
+    if (!isAssignable(destination) || established) return;
+    const sentTo = this.routerMac(family);
+    this.wanted[family] = destination;
+    if (whole) this.held = { destination, packet: Buffer.from(whole), time: now, sentTo };
+    if (mac && !silent && local.has(destination)) return this.release(destination, mac);
     if (!mac) {
       const dropped = (this.unresolved[family] ??= { destination, time: now, lasting: false });
       dropped.lasting = now - dropped.time >= waitTime;
     }
     if (local.isFixed(family)) this.askForRouter(family);
     else this.ask(destination);
-    if (whole) this.held = { destination, packet: Buffer.from(whole), time: now, sentTo: mac };
+    if (family === 'ipv6' && this.betterCandidate(family)) this.solicitRouters();
     if (mac || local.isFixed(family) || !this.unresolved[family]?.lasting) return;
     // The destination may lie beyond the router, which then does not answer for it.
     if (family === 'ipv6') this.solicitRouters();
@@ -153,7 +175,9 @@ export class EthernetSide implements Side {
 
   stop(): void {
     for (const family of families) this.stations[family].stop();
-    this.refusalTimer.stop();
+    for (const timer of [this.refusalTimer, this.lanTimer, this.requestTimer]) timer.stop();
+    this.askedOnLan.clear();
+    this.wanted = {};
     this.requests = [];
     this.held = this.refusal = this.unresolved.ipv4 = this.unresolved.ipv6 = undefined;
   }
@@ -163,11 +187,13 @@ export class EthernetSide implements Side {
   }
 
   restore(saved: SavedSide): void {
+    this.proven = {};
     for (const family of families) this.stations[family].restore(saved[family]);
   }
 
   private receiveArp({ operation, senderMac: mac, sender, target }: Arp, toUs: boolean): void {
     const { owner } = this;
+    if (operation === 'reply' && this.answersOnLan(sender, mac)) return;
     if (sender !== noAddress && this.isRouter(mac, 'ipv4')) {
       if (operation === 'reply' && toUs) this.forgetUnanswered(sender);
       // A router does not ask for an address that it has.
@@ -187,9 +213,39 @@ export class EthernetSide implements Side {
       this.hear(mac, sender, owner.local.has(sender) ? 'resolving' : 'overheard', 'arp');
     } else if (owner.provesFar(target)) this.answer({ mac, sender, target, time: owner.now });
     else if (this.mayAsk(mac, sender, target, 'arp')) {
-      this.remember({ mac, sender, target, time: owner.now });
+      const request = { mac, sender, target, time: owner.now };
+      if (this.remember(request)) this.askLan(request);
       owner.probe(sender, target);
     }
+  }
+
+  /** The router has repeated a request. Its target may be another spoke of a hub, unless a station on the LAN has it. */
+  private askLan({ mac, sender, target }: Request): void {
+    if (!this.isRouter(mac, familyOf(sender)) || this.askedOnLan.size >= mostRequests) return;
+    this.askedOnLan.add(target);
+    this.ask(target);
+    if (!this.lanTimer.running) this.lanTimer.start(lanAnswerTime);
+  }
+
+  /** Returns whether another station has answered {@link askLan}, which gives it no claim to be the router. */
+  private answersOnLan(address: string, mac: Buffer): boolean {
+    if (this.isRouter(mac, familyOf(address)) || !this.askedOnLan.delete(address)) return false;
+    this.takeRequests(({ target }) => target === address);
+    return true;
+  }
+
+  private probeSpokes(): void {
+    for (const { mac, sender, target } of this.requests)
+      if (this.isRouter(mac, familyOf(sender)) && this.askedOnLan.has(target)) this.owner.probeSpoke(sender, target);
+    this.askedOnLan.clear();
+  }
+
+  /** The other family's established router, if this family's station is another one that has only been overheard. */
+  private betterCandidate(family: Family): Buffer | undefined {
+    const { mac, established } = this.stations[family];
+    const other = this.stations[family === 'ipv4' ? 'ipv6' : 'ipv4'];
+    if (!mac || established || this.proven[family]?.equals(mac) || this.owner.local.isFixed(family)) return undefined;
+    return other.established && !other.mac?.equals(mac) ? other.mac : undefined;
   }
 
   /** The router has answered for `answered`. Checks that it missed for that address too say nothing of the others. */
@@ -212,6 +268,7 @@ export class EthernetSide implements Side {
       else this.receiveSolicitation(request, message);
       return;
     }
+    if (kind === 'advertisement' && this.answersOnLan(nd.targetOf(message), mac)) return;
     const addresses = nd.senderAddresses(message);
     const address = addresses.find((each) => owner.local.admits(each));
     const claimsRouter = toUs || kind === 'routerAdvertisement' || addresses.some((each) => owner.local.has(each));
@@ -219,7 +276,11 @@ export class EthernetSide implements Side {
     // A link-local address is seldom configured, so the router's messages from it are known by their MAC address.
     const isRouter = address ? this.hear(mac, address, evidence, 'neighbor-discovery') : this.isRouter(mac, 'ipv6');
     if (!isRouter) return;
-    for (const each of addresses) owner.learnLocal(each, 'neighbor-discovery');
+    if (kind === 'routerAdvertisement' || (toUs && destination !== ownAddress)) this.proven.ipv6 = Buffer.from(mac);
+    for (const each of addresses) {
+      owner.learnLocal(each, 'neighbor-discovery');
+      this.release(each, mac);
+    }
     if (destination !== ownAddress) owner.passOn(message);
   }
 
@@ -233,7 +294,9 @@ export class EthernetSide implements Side {
     const repeated = !answersItself && this.remember(request);
     owner.passOn(message);
     // Some routers do no Neighbor Discovery on a point-to-point link.
-    if (repeated) owner.probe(sender, target);
+    if (!repeated) return;
+    owner.probe(sender, target);
+    this.askLan(request);
   }
 
   private receiveSample({ source, linkLocal, answersProbe }: Sample, mac: Buffer, toUs: boolean): void {
@@ -266,14 +329,17 @@ export class EthernetSide implements Side {
     return true;
   }
 
-  /** Sends the packet that has waited for `address`, if the station that has that address is the router. */
+  /** Sends the packet that has waited for `address`, if the station that has that address is the router, which proves it. */
   private release(address: string, mac: Buffer): void {
     const { held } = this;
-    if (held?.destination !== address || !this.isRouter(mac, familyOf(address))) return;
+    const family = familyOf(address);
+    if (!this.isRouter(mac, family)) return;
+    if (this.wanted[family] === address) this.proven[family] = Buffer.from(mac);
+    if (held?.destination !== address) return;
     this.held = undefined;
     // The engine has already sent the packet to the station that was the router then.
     if (this.owner.now - held.time < waitTime && !held.sentTo?.equals(mac))
-      this.send(mac, etherTypes[familyOf(address)], held.packet);
+      this.send(mac, etherTypes[family], held.packet);
   }
 
   /** Whether the far end is to be asked about a target that is not known to be there. */
@@ -307,6 +373,7 @@ export class EthernetSide implements Side {
   private answer(request: Request): void {
     const { mac, sender, target } = request;
     if (!this.admit(request)) return void this.remember(request);
+    this.proven[familyOf(sender)] = Buffer.from(mac);
     this.owner.counters.answered++;
     if (isIpv6(target)) this.sendDiscovery(nd.advertisement(target, sender), mac);
     else this.sendArp('reply', target, sender, mac);
@@ -324,6 +391,7 @@ export class EthernetSide implements Side {
   private remember(request: Request): boolean {
     const earlier = this.takeRequests(({ mac, target }) => mac.equals(request.mac) && target === request.target);
     this.requests = [...this.requests.slice(1 - mostRequests), { ...request, mac: Buffer.from(request.mac) }];
+    this.requestTimer.start(waitTime);
     return earlier.length > 0;
   }
 
@@ -344,7 +412,9 @@ export class EthernetSide implements Side {
 
   /** Asks the station at `mac`, or else every station, whether it has `address`. */
   private ask(address: string, mac?: Buffer): void {
-    if (!isIpv6(address)) return this.sendArp('request', this.owner.remote.ipv4 ?? noAddress, address, mac);
+    // A broadcast in the far router's name would give a refused station the answer that it is waiting for.
+    const sender = !mac && this.refusal ? undefined : this.owner.remote.ipv4;
+    if (!isIpv6(address)) return this.sendArp('request', sender ?? noAddress, address, mac);
     const message = nd.solicitation(nd.linkLocalOf(this.ownMac()), address);
     this.sendDiscovery(mac ? { ...message, destination: address } : message, mac);
   }

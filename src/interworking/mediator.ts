@@ -15,7 +15,16 @@ import {
   senderAddresses,
   withoutSecureOptions,
 } from './discovery.js';
-import { allHosts, announcement, likelyNeighbors, noAddress, probe, readSample, type Sample } from './packets.js';
+import {
+  allHosts,
+  announcement,
+  likelyNeighbors,
+  noAddress,
+  probe,
+  readSample,
+  type Sample,
+  spokeProbes,
+} from './packets.js';
 import { isAssignable, type KnownAddress, type Origin, RouterAddresses } from './router-addresses.js';
 import type { MediationCounters, SavedSide, Side, SideOwner } from './side.js';
 
@@ -180,13 +189,21 @@ export class Mediator<S extends Side = Side> implements SideOwner {
   }
 
   probe(source: string, target: string): void {
+    this.sendProbe(target, probe(source, target, this.mark));
+  }
+
+  probeSpoke(source: string, target: string): void {
+    for (const packet of spokeProbes(source, target, this.mark)) this.sendProbe(target, packet);
+  }
+
+  private sendProbe(target: string, packet: Buffer): void {
     if (this.now - this.probeWindow.start >= 1000) this.probeWindow = { start: this.now, sent: 0 };
     if (!this.open || this.probeWindow.sent++ >= probesPerSecond) return;
     // A far router that uses Inverse ARP can answer only after it has been told of our router.
     this.announceChange();
     this.counters.probes++;
     this.probed = [target, ...this.probed.filter((each) => each !== target)].slice(0, rememberedProbes);
-    this.events.sendToFarEnd(probe(source, target, this.mark));
+    this.events.sendToFarEnd(packet);
   }
 
   seekFarRouter(): void {

@@ -1,5 +1,5 @@
 /**
- * What mediation reads from a sample of the traffic, and the two kinds of ICMP packet that it sends over the pseudowire.
+ * What mediation reads from a sample of the traffic, and the ICMP packets that it sends over the pseudowire.
  *
  * A **probe** is an Echo with a TTL of 1, so only the far router itself can answer it. An **announcement** is an Echo
  * Reply to 224.0.0.1 from the local router's address, whose data is the far router's address as we know it. Both carry
@@ -46,6 +46,15 @@ const marked = (mark: number) => ({ identifier: mark >>> 16, sequence: mark & 0x
 
 export const probe = (source: string, destination: string, mark: number): Buffer =>
   buildEcho({ source, destination, reply: false, ...marked(mark), data: Buffer.alloc(0) }, 1);
+
+/**
+ * Two Echoes with a TTL of 2, which reach another spoke of a hub. The engine always hands up a marked reply, but it
+ * also takes that reply out on the other spoke's own IP pseudowire. The second Echo therefore has no mark.
+ */
+export const spokeProbes = (source: string, destination: string, mark: number): Buffer[] =>
+  [mark, (mark ^ 1) >>> 0].map((each) =>
+    buildEcho({ source, destination, reply: false, ...marked(each), data: Buffer.alloc(0) }, 2),
+  );
 
 export const announcement = (local: string, remote: string | undefined, mark: number): Buffer =>
   buildEcho(

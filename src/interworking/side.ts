@@ -29,6 +29,8 @@ export interface SideOwner {
   provesFar(address: string): boolean;
   /** Asks the far router whether it has `target`. An answer adds that address to `remote`. */
   probe(source: string, target: string): void;
+  /** Asks whether `target` is one hop beyond the far router, as another spoke of a hub is. */
+  probeSpoke(source: string, target: string): void;
   /** Looks for the far router's IPv4 address, for a router that cannot send anything until it is told. */
   seekFarRouter(): void;
   sendToEquipment(frame: Buffer): void;

@@ -23,7 +23,9 @@ export interface StationEvents {
   lost(): void;
 }
 
-const checkInterval = 30_000;
+const checkInterval = 10_000;
+/** A silent router is sought by broadcast, so that is done less often. Packets from the far end also prompt a search. */
+const searchInterval = 30_000;
 const retryInterval = 500;
 const triesOfCheck = 3;
 
@@ -103,7 +105,7 @@ export class Station {
     this.silent = true;
     this.established = false;
     this.unanswered = 0;
-    this.checkTimer.start(newlySilent ? retryInterval : checkInterval);
+    this.checkTimer.start(newlySilent ? retryInterval : searchInterval);
     if (newlySilent) this.events.lost();
   }
 }

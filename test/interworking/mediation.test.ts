@@ -11,7 +11,15 @@ import { Station } from '../simulation/interface.js';
 import { usualConfig } from '../support/daemon.js';
 import { hex } from '../support/hex.js';
 import { seeded } from '../support/seeded.js';
-import { CiscoFrameRelay, EthernetHost, icmpv6, LinuxFrameRelay, ospfHello, type Stack } from './routers.js';
+import {
+  CiscoFrameRelay,
+  EthernetHost,
+  icmpv6,
+  LinuxFrameRelay,
+  ospfHello,
+  SpokeBehindHub,
+  type Stack,
+} from './routers.js';
 
 type Kind = 'cisco' | 'linux' | 'ethernet';
 type Way = 'l2tp' | 'static' | 'ldp' | 'local';
@@ -173,8 +181,71 @@ describe.each([0, 1])('on a LAN with other stations, in address family %i', (fam
     expect(pings(right, address(1), 2)).toBe(2);
     right.powered = false;
     host(2);
-    network.run(35);
+    network.run(11);
     expect(pings(left, address(2))).toBe(1);
+  });
+});
+
+describe('a host that turns IPv6 on beside a router that is known only by IPv4', () => {
+  function withBystander() {
+    const lan = join(['linux', 'ethernet']);
+    expect(lan.pings(lan.right, '10.0.0.1', 2)).toBe(2);
+    const bystander = lan.host(9);
+    bystander.addresses = ['fe80::9'];
+    bystander.send('333300000002', '86dd', icmpv6('fe80::9', 'ff02::2', 133, '00000000'));
+    lan.network.run(40);
+    const echoes = (stack: Stack) => stack.packets.filter((packet) => packet[40] === 128).length;
+    return { ...lan, bystander, echoes };
+  }
+
+  test("gets none of the router's packets", () => {
+    const { b, left, pings, bystander, echoes } = withBystander();
+    expect(pings(left, '2001:db8::2', 3)).toBe(2);
+    expect([echoes(bystander), sampling(b)]).toEqual([0, [false]]);
+  });
+
+  test('gets no packets for a network beyond the router', () => {
+    const { left, right, pings, bystander, echoes } = withBystander();
+    pings(left, '2001:db8:5::1', 3);
+    expect([echoes(bystander), echoes(right)]).toEqual([0, 2]);
+  });
+
+  test('does not hide a separate IPv6 router', () => {
+    const { left, pings, host } = withBystander();
+    host(3);
+    expect(pings(left, '2001:db8::3', 3)).toBe(2);
+  });
+});
+
+describe.each([0, 1])('a spoke on Ethernet, in address family %i', (family) => {
+  const address = (number: number) => addressesOf(number)[family]!;
+
+  /** The far router becomes a hub, which forwards packets to and from a second spoke with the host number 3. */
+  function withHub() {
+    const lan = join(['linux', 'ethernet']);
+    const spoke = new SpokeBehindHub(lan.left, addressesOf(3));
+    for (const each of lan.left.addresses) lan.pings(lan.right, each, 2);
+    expect(sampling(lan.b)).toEqual([false]);
+    return { ...lan, spoke };
+  }
+
+  test.each(['first', 'second'])('reaches another spoke of the hub when it speaks %s', (turn) => {
+    const { network, b, right, spoke, pings } = withHub();
+    const [from, to] = turn === 'first' ? [right, address(3)] : [spoke, address(2)];
+    expect(pings(from, to, 4)).toBeGreaterThanOrEqual(3);
+    network.run(4);
+    expect(sampling(b)).toEqual([false]);
+  });
+
+  test('gets no answer for a station on the LAN, even if a host beyond the hub has the same address', () => {
+    const { network, b, right, host } = withHub();
+    const neighbor = host(3);
+    for (let request = 0; request < 4; request++) {
+      right.resolve(address(3));
+      network.run(1);
+    }
+    expect(right.neighbors.get(address(3))).toBe(neighbor.mac);
+    expect(learned(b).join()).not.toContain(address(3));
   });
 });
 

@@ -1,7 +1,7 @@
 /** Routers for tests of IP interworking on the virtual clock. Their frames are built here, with nothing from src/interworking. */
 import { addressBytes, addressText } from '../../src/wire/address.js';
 import { buildEcho, icmpChecksum, readEcho } from '../../src/wire/icmp-echo.js';
-import { buildIpPacket, parseIpPacket } from '../../src/wire/ip-packet.js';
+import { buildIpPacket, hopLimitOf, parseIpPacket } from '../../src/wire/ip-packet.js';
 import type { Station } from '../simulation/interface.js';
 import { hex } from '../support/hex.js';
 import { frame, type Router } from '../support/router.js';
@@ -33,6 +33,8 @@ export abstract class Stack {
   replies = 0;
   /** Every IP packet that has arrived. */
   packets: Buffer[] = [];
+  /** On a hub, takes every packet that arrives, in order to pass it to another spoke. */
+  forward: ((packet: Buffer) => void) | undefined;
 
   constructor(public addresses: string[]) {}
 
@@ -51,6 +53,7 @@ export abstract class Stack {
 
   protected input(bytes: Buffer): void {
     this.packets.push(bytes);
+    this.forward?.(bytes);
     const packet = parseIpPacket(bytes)!;
     const { payload, source } = packet;
     if (packet.protocol === 58 && payload[0] === 135) {
@@ -65,6 +68,27 @@ export abstract class Stack {
         buildEcho({ ...echo, source: echo.destination, destination: echo.source, reply: true }, 64),
         echo.source,
       );
+  }
+}
+
+/** A router one hop beyond `hub`, so that a packet with a TTL of 1 does not reach it. */
+export class SpokeBehindHub extends Stack {
+  constructor(
+    private readonly hub: Stack,
+    addresses: string[],
+  ) {
+    super(addresses);
+    hub.forward = (packet) => {
+      if (hopLimitOf(packet) > 1 && readEcho(parseIpPacket(packet)!)) this.input(packet);
+    };
+  }
+
+  output(packet: Buffer, nextHop: string): void {
+    this.hub.output(packet, nextHop);
+  }
+
+  protected solicited(): void {
+    throw new Error('A hub does not forward Neighbor Discovery.');
   }
 }
 
