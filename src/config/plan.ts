@@ -138,6 +138,19 @@ const vplsRules: Rules<VplsConfig> = {
   },
 };
 
+/** The fields of a carrier that follow from the kind of interworking. */
+const typeFields = ['type', 'types', 'format', 'headerLength', 'controlWord'];
+const withoutType = (value: unknown) =>
+  JSON.stringify(value, (key, field: unknown) => (typeFields.includes(key) ? undefined : field));
+
+/** Leaves out the fields that differ only because `interworking` does. */
+const pseudowireSettings: NonNullable<Rules<PseudowireConfig>['settings']> = (key, before, after) => {
+  const [old, now] = [before.interworking, after.interworking];
+  if (old?.kind === now?.kind) return key === 'interworking' && old && now ? differing(old, now) : undefined;
+  const isLeg = key === 'carrier' || key === 'backup';
+  return key === 'stripTag' || (isLeg && withoutType(before[key]) === withoutType(after[key])) ? [] : undefined;
+};
+
 /** What the plan depends on besides the two configurations. */
 export interface Circumstances {
   /** A port that the operator restarts although it has not changed. */
@@ -162,8 +175,7 @@ function* pseudowireChanges(
   const keptLegs = (old: PseudowireConfig, now: PseudowireConfig) =>
     rolesOf(old).filter((role) => roleAfterReload(role, old, now, restarts));
   const changes = yield* compare<PseudowireConfig>('pseudowire', before?.pseudowires, after.pseudowires, {
-    settings: (key, { interworking: old }, { interworking: now }) =>
-      key === 'interworking' && old && now?.kind === old.kind ? differing(old, now) : undefined,
+    settings: pseudowireSettings,
     restarts: (keys, old, now) =>
       keys.some((key) => key === 'port' || key === 'dlci' || key === 'vlan') ||
       old.interworking?.kind !== now.interworking?.kind ||

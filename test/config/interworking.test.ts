@@ -95,6 +95,8 @@ test('a multipoint port takes a range of DLCIs', () => {
 test.each<[string, object, object?]>([
   ['or interworking: ethernet for bridged frames', { ...dlci, to: { port: 'lan' } }],
   ['a tun port without interworking. Add interworking: ip.', { port: 'host', dlci: 102, to: { port: 'lan' } }],
+  ['Add a dlci to "to". On a tun port', { ...dlci, to: { port: 'host' } }],
+  ['Add a dlci beside "port"', { port: 'serial', to: { port: 'wide', dlci: 2000 } }],
   ['Add a dlci, or interworking: ip', { port: 'host' }],
   ['write interworking: ip instead', { ...dlci, type: 'ip' }],
   ['write interworking: ethernet instead', { ...dlci, type: 'ethernet' }],
@@ -149,6 +151,15 @@ describe('a reload', () => {
   test.each<[string, object, object]>([
     ['update pseudowire: encapsulation', routed, { ...routed, encapsulation: 'cisco' }],
     ['update pseudowire: routers', routed, { ...routed, routers: { remote: '10.0.0.2' } }],
+    ['restart pseudowire: interworking, interrupts', dlci, routed],
+    ['restart pseudowire: interworking, interrupts', { ...dlci, peer: 'ldp' }, { ...routed, peer: 'ldp' }],
+    ['restart pseudowire: interworking, interrupts', fixed, { ...fixed, ...routed }],
+    [
+      'restart pseudowire: interworking, interrupts',
+      { port: 'lan', vlan: 5, interworking: 'ip' },
+      { port: 'lan', vlan: 5 },
+    ],
+    ['restart pseudowire: carrier,interworking, interrupts', dlci, { ...routed, id: 8 }],
     ['update pseudowire: clamp-mss', dlci, { ...dlci, 'clamp-mss': true }],
     ['restart pseudowire: interworking, interrupts', { ...fixed, interworking: 'ethernet' }, { ...fixed, ...routed }],
   ])('%s', (change, before, after) => expect(plan(file(before), file(after))).toEqual([change]));

@@ -24,8 +24,12 @@ function checkAlike(near: Side, far: Side): void {
     const other = routed ? 'a tun port' : 'a serial port';
     throw new Rejected(['to', 'port'], `Ethernet cannot be joined to ${other} without interworking`, remedy);
   }
-  if (near.hasDlci !== far.hasDlci)
-    throw new Rejected(['to'], 'a DLCI cannot be joined to a whole port', 'Give a dlci at both ends, or at neither.');
+  if (near.hasDlci === far.hasDlci) return;
+  const add = near.hasDlci ? 'Add a dlci to "to"' : 'Add a dlci beside "port"';
+  const advice = routed
+    ? `${add}. On a tun port it only names the PVC, so it may be the same number as at the other end.`
+    : `${add}, or give a dlci at neither end.`;
+  throw new Rejected(['to'], 'a DLCI cannot be joined to a whole port', advice);
 }
 
 function checkKind(kind: InterworkingConfig['kind'], sides: Side[]): void {
