@@ -23,6 +23,7 @@ const layers = {
   gateway: [...base, ...protocols, 'dataplane', 'config'],
   'scripted-peer': [...base, ...protocols, 'dataplane', 'config'],
   decode: [...base, ...protocols],
+  import: [...base, 'config'],
   management: [...base, ...protocols, 'dataplane', 'config', 'gateway'],
 };
 // A new folder may import only `base`, and only src/cli may import it, until it is listed above.

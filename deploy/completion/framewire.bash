@@ -1,9 +1,10 @@
 # Completion for bash, and for zsh after "autoload bashcompinit && bashcompinit".
 _framewire() {
-  local words='demo check run reload restart status show monitor doctor ping capture decode disable enable reset switch log-level trace interop --help --version'
+  local words='demo check import run reload restart status show monitor doctor ping capture decode disable enable reset switch log-level trace interop --help --version'
   ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     demo) words='--help' ;;
     check) words='--config --json --help' ;;
+    import) words='--router --help' ;;
     run) words='--config --help' ;;
     reload) words='--dry-run --json --socket --help' ;;
     restart) words='--dry-run --json --socket --help' ;;
@@ -25,6 +26,7 @@ _framewire() {
   case ${COMP_WORDS[COMP_CWORD - 1]} in
     --config) words='' ;;
     -c) words='' ;;
+    --router) words='' ;;
     --socket) words='' ;;
     -s) words='' ;;
     --count) words='' ;;

@@ -8,6 +8,7 @@ import * as check from './check.js';
 import * as decode from './decode.js';
 import * as demo from './demo.js';
 import * as doctor from './doctor.js';
+import * as importing from './import.js';
 import * as interop from './interop.js';
 import * as monitor from './monitor.js';
 import * as ping from './ping.js';
@@ -21,6 +22,7 @@ import * as status from './status.js';
 const commands = [
   demo,
   check,
+  importing,
   run,
   reload,
   restart,
