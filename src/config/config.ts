@@ -13,8 +13,20 @@ export const defaultSocket = '/run/framewire/framewire.sock';
 export const logLevels = ['trace', 'debug', 'info', 'warn', 'error'] as const;
 export const maxPseudowires = 500_000;
 
-export interface PortConfig {
+/** What ports, peers and pseudowires have in common. A change of either applies in place. */
+export interface CommonConfig {
+  description?: string | undefined;
+  /** Absent means true. */
+  enabled?: boolean;
+}
+
+export interface PortConfig extends CommonConfig {
+  /** With `remoteName`, the link's remote address is that name, which the port replaces before it opens the link. */
   link: Link;
+  /** The host name in `udp.remote` or `tcp.connect`, if that is not an address. */
+  remoteName?: string;
+  /** Whether an Ethernet port's link is taken down while its pseudowire is down. */
+  followsPseudowire: boolean;
   /** What is special about this kind of link (see port-kinds.ts). */
   traits: PortTraits;
   headerLength: 2 | 4;
@@ -75,7 +87,7 @@ export interface InterworkingConfig {
   routers?: { local: string[]; localMac?: string; remote: string[] };
 }
 
-export interface PseudowireConfig extends CircuitConfig {
+export interface PseudowireConfig extends CircuitConfig, CommonConfig {
   carrier: CarrierConfig;
   /** `revert` is how long the primary must work before frames go back to it. It is Infinity for never. */
   backup: { carrier: CarrierConfig; revert: number } | undefined;

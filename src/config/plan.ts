@@ -82,8 +82,11 @@ function* compare<T extends object>(
 }
 
 const portRules: Rules<PortConfig> = {
-  settings: (key, before, after) =>
-    key === 'multipoint' && before.multipoint && after.multipoint ? ['map'] : undefined,
+  settings(key, before, after) {
+    if (key === 'followsPseudowire') return ['follow-pseudowire'];
+    if (key === 'remoteName') return ['link'];
+    return key === 'multipoint' && before.multipoint && after.multipoint ? ['map'] : undefined;
+  },
   restarts: (keys, before, after) =>
     keys.includes('headerLength') ||
     !before.multipoint !== !after.multipoint ||
@@ -97,6 +100,7 @@ const identityKeys: (keyof PeerConfig)[] = [
   'signalling',
   'address',
   'localAddress',
+  'interface',
   'transport',
   'port',
   'localPort',

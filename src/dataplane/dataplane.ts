@@ -19,6 +19,15 @@ export interface StreamFraming {
   fcs: 16 | 32;
 }
 
+/** The Telnet settings of a TCP link. A raw connection has none of them. */
+export interface TelnetSettings {
+  telnet?: boolean;
+  /** Bits a second to set on the server's serial port by RFC 2217. Absent: the server keeps its own speed. */
+  speed?: number;
+  /** Whether the link has the fault `no-carrier` while the server reports that DCD is off. */
+  carrierDetect?: boolean;
+}
+
 /** A route through a tun or TAP interface. `to` is written `198.51.100.0/24`. */
 export interface InterfaceRoute {
   to: string;
@@ -46,8 +55,8 @@ export type Link =
   | ({ kind: 'tap'; mac?: string | undefined } & OwnInterface)
   | ({ kind: 'serial'; device: string; speed: number; flowControl: boolean; carrierDetect: boolean } & StreamFraming)
   /** Serves one connection at a time; a new one replaces the old. With `remote`, only that address may connect. */
-  | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming)
-  | ({ kind: 'tcp-connect'; remote: Endpoint } & StreamFraming)
+  | ({ kind: 'tcp-listen'; listen: Endpoint; remote?: string | undefined } & StreamFraming & TelnetSettings)
+  | ({ kind: 'tcp-connect'; remote: Endpoint } & StreamFraming & TelnetSettings)
   /** Has one circuit, unless the port is `multipoint`. It sends in `encapsulation` and accepts either kind. */
   | ({ kind: 'tun'; encapsulation: 'ietf' | 'cisco' } & OwnInterface);
 

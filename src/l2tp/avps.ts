@@ -108,7 +108,7 @@ export function avpName(avp: { vendor: number; type: number }, inSession = false
   return name === 'tieBreaker' && inSession ? 'sessionTieBreaker' : name;
 }
 
-export const pseudowireTypes = { 'frame-relay': 1, 'ethernet-vlan': 4, ethernet: 5, hdlc: 6, ip: 11 } as const;
+export const pseudowireTypes = { 'frame-relay': 1, 'ethernet-vlan': 4, ethernet: 5, hdlc: 6, ppp: 7, ip: 11 } as const;
 export type PseudowireType = keyof typeof pseudowireTypes;
 
 /** RFC 5641 section 2. */

@@ -56,6 +56,7 @@ const resultsByType = {
   ethernet: generalResults,
   'ethernet-vlan': generalResults,
   ip: generalResults,
+  ppp: generalResults,
   'frame-relay': { deleted: disconnectResults.pvcDeleted, inactive: disconnectResults.pvcInactive },
   hdlc: { deleted: disconnectResults.linkDeleted, inactive: disconnectResults.linkInactive },
 };

@@ -10,6 +10,7 @@ export const pwTypes = {
   'ethernet-vlan': 0x04,
   ethernet: 0x05,
   hdlc: 0x06,
+  ppp: 0x07,
   ip: 0x0b,
   'frame-relay-port': 0x0f,
   'frame-relay': 0x19,

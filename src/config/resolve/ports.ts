@@ -1,6 +1,6 @@
 /** Checks a port's settings against each other and against the other ports, and works out its link. */
 import { resolve } from 'node:path';
-import type { InterfaceRoute, Link, OwnInterface } from '../../dataplane/dataplane.js';
+import type { InterfaceRoute, Link, OwnInterface, TelnetSettings } from '../../dataplane/dataplane.js';
 import { endpointText, isIpv6, wildcardLike, zoneOf } from '../../wire/address.js';
 import type { PortConfig } from '../config.js';
 import type { Claims } from '../claims.js';
@@ -9,6 +9,7 @@ import { readRouterAddress } from '../schema/interworking.js';
 import { linkSchemas } from '../schema/port.js';
 import { passes, type Report } from '../problems.js';
 import type { EntrySettings } from '../schema/file.js';
+import { isHostName } from '../schema/values.js';
 import { checkDlci } from './circuits.js';
 
 const linkKeys = Object.keys(linkSchemas) as (keyof typeof linkSchemas)[];
@@ -23,7 +24,7 @@ const ipv6Metric = 1024;
 
 function ownInterface(
   key: 'tun' | 'ethernet',
-  { interface: name, mtu, addresses = [], routes: written = [] }: Omit<Ethernet, 'tap'>,
+  { interface: name, mtu, addresses = [], routes: written = [] }: Omit<Ethernet, 'tap' | 'followPseudowire'>,
   maxFrame: number,
   report: Report,
 ): OwnInterface {
@@ -55,12 +56,22 @@ function ethernetLink(ethernet: Ethernet, maxFrame: number, report: Report): Lin
   return { kind: 'ethernet', name: ethernet.interface };
 }
 
+function telnetSettings(tcp: NonNullable<PortSettings['tcp']>, report: Report): TelnetSettings {
+  const { telnet, speed, carrierDetect = true } = tcp;
+  if (telnet) return { telnet, carrierDetect, ...(speed && { speed }) };
+  for (const key of ['speed', 'carrierDetect'] as const) {
+    if (tcp[key])
+      report(['tcp', key], 'a raw TCP connection cannot control the serial port', 'Add telnet: true, or remove this.');
+  }
+  return {};
+}
+
 function linkOf(port: PortSettings, folder: string, report: Report): Link | undefined {
   const { udp, serial, tcp, tun, ethernet } = port;
   if (ethernet) return ethernetLink(ethernet, port.maxFrame, report);
   if (udp) {
     const remote = ['udp', 'remote'];
-    if (isIpv6(udp.listen.address) !== isIpv6(udp.remote.address)) {
+    if (!isHostName(udp.remote.address) && isIpv6(udp.listen.address) !== isIpv6(udp.remote.address)) {
       report(remote, 'listen and remote are of different address families', 'Use IPv4 or IPv6 for both.');
     } else if (udp.remote.address === wildcardLike(udp.remote.address)) {
       report(remote, 'frames cannot be sent to a wildcard address', "Give the router's own address.");
@@ -72,9 +83,10 @@ function linkOf(port: PortSettings, folder: string, report: Report): Link | unde
   if (serial) return { kind: 'serial', ...serial, device: resolve(folder, serial.device) };
   if (tun) return { kind: 'tun', ...ownInterface('tun', tun, port.maxFrame, report), encapsulation: tun.encapsulation };
   if (!tcp) return port.interface === undefined ? undefined : { kind: 'interface', name: port.interface };
-  const { listen, connect, allow, ...framing } = tcp;
-  if (listen && !connect) return { kind: 'tcp-listen', listen, remote: allow, ...framing };
-  if (connect && !listen && !allow) return { kind: 'tcp-connect', remote: connect, ...framing };
+  const { listen, connect, allow, framing, fcs } = tcp;
+  const stream = { framing, fcs, ...telnetSettings(tcp, report) };
+  if (listen && !connect) return { kind: 'tcp-listen', listen, remote: allow, ...stream };
+  if (connect && !listen && !allow) return { kind: 'tcp-connect', remote: connect, ...stream };
   report(['tcp'], 'a TCP port either listens or connects', 'Give listen (and perhaps allow), or else connect.');
   return undefined;
 }
@@ -120,8 +132,13 @@ export function resolvePort(
   if (holder) report([kind], `${traits.description} is used by ${holder} too`, 'Give each its own.');
   context.claims.add(traits.claim, `port ${name}`);
   const queue = port.queue ?? traits.defaultQueue ?? 65536;
+  const remote = (port.udp?.remote ?? port.tcp?.connect)?.address;
   return {
+    ...(port.description && { description: port.description }),
+    ...(!port.enabled && { enabled: false }),
     link,
+    ...(remote && isHostName(remote) && { remoteName: remote }),
+    followsPseudowire: port.ethernet?.followPseudowire ?? false,
     traits,
     headerLength,
     maxFrame,

@@ -8,7 +8,7 @@ export type CircuitKind = 'dlci' | 'serial' | 'vlan' | 'ethernet' | 'ip';
 
 export const l2tpTypes: Record<CircuitKind, [PseudowireType, ...PseudowireType[]]> = {
   dlci: ['frame-relay'],
-  serial: ['hdlc'],
+  serial: ['hdlc', 'ppp'],
   vlan: ['ethernet-vlan', 'ethernet'],
   ethernet: ['ethernet'],
   ip: ['ip'],
@@ -16,13 +16,16 @@ export const l2tpTypes: Record<CircuitKind, [PseudowireType, ...PseudowireType[]
 
 export const ldpTypes: Record<CircuitKind, [PwType, ...PwType[]]> = {
   dlci: ['frame-relay', 'frame-relay-martini'],
-  serial: ['frame-relay-port', 'hdlc'],
+  serial: ['frame-relay-port', 'hdlc', 'ppp'],
   vlan: ['ethernet-vlan', 'ethernet'],
   ethernet: ['ethernet'],
   ip: ['ip'],
 };
 
-/** Returns the type that the file gives, or all of `suitable` if it gives none. Rejects a type that is not suitable. */
+/**
+ * Returns the type that the file gives, and rejects one that is not suitable. If the file gives none, it returns all of
+ * `suitable` except PPP, which cannot carry whatever a serial line holds and so must be asked for.
+ */
 export function chooseTypes<T extends string>(suitable: [T, ...T[]], written: string | undefined): [T, ...T[]] {
   const chosen = suitable.find((each) => each === written);
   if (written && !chosen) {
@@ -31,5 +34,6 @@ export function chooseTypes<T extends string>(suitable: [T, ...T[]], written: st
     const remedy = `Use ${suitable.join(' or ')}, or leave it out.${instead}`;
     throw new Rejected(['type'], 'it does not suit this circuit and peer', remedy);
   }
-  return chosen ? [chosen] : suitable;
+  const [first, ...others] = suitable;
+  return chosen ? [chosen] : [first, ...others.filter((each) => each !== 'ppp')];
 }

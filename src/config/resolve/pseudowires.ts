@@ -93,6 +93,8 @@ export class PseudowireResolver {
             bfd,
             ...(interworking && { interworking }),
             ...(clampMss && { clampMss }),
+            ...(entry.description && { description: entry.description }),
+            ...(!entry.enabled && { enabled: false }),
           });
         },
       );

@@ -4,7 +4,19 @@ import { authenticationMethods } from '../../l2tp/authentication.js';
 import { dialectSettings } from '../../l2tp/dialects.js';
 import { canonicalAddress, parsePrefix, type Prefix } from '../../wire/address.js';
 import { encapsulation, peerLdpSchema } from './ldp.js';
-import { duration, filePath, integer, ipAddress, nonEmpty, parsed, routerId, section } from './values.js';
+import {
+  commonSettings,
+  duration,
+  filePath,
+  integer,
+  interfaceName,
+  ipAddress,
+  isHostName,
+  nonEmpty,
+  parsed,
+  routerId,
+  section,
+} from './values.js';
 
 export type PeerAddress =
   { kind: 'address'; text: string } | { kind: 'name'; text: string } | { kind: 'prefix'; text: string; prefix: Prefix };
@@ -13,16 +25,18 @@ function readAddress(text: string): PeerAddress | undefined {
   const [address, prefix] = [canonicalAddress(text), parsePrefix(text)];
   if (address) return address === '0.0.0.0' || address === '::' ? undefined : { kind: 'address', text: address };
   if (prefix) return { kind: 'prefix', text: `${prefix.address}/${prefix.length}`, prefix };
-  // A name whose last label starts with a digit, such as 192.0.2.300, is a mistyped address and is refused.
-  const name = text.length <= 254 && /^([\w-]{1,63}\.)*[a-z_][\w-]{0,62}\.?$/i.test(text);
-  return name ? { kind: 'name', text: text.toLowerCase() } : undefined;
+  return isHostName(text) ? { kind: 'name', text: text.toLowerCase() } : undefined;
 }
 
 export const peerSchema = z.strictObject({
+  ...commonSettings,
   address: parsed('Give an IPv4 or IPv6 address, a host name, or a prefix such as 192.0.2.0/24.', readAddress).describe(
     'An IPv4 or IPv6 address or a host name. A link-local address takes a zone, as in `fe80::2%eth0`. A prefix makes a peer that is only answered, from anywhere in it.',
   ),
   localAddress: ipAddress.optional().describe('Our address toward this peer. Default: what the routing table picks.'),
+  interface: interfaceName
+    .optional()
+    .describe('Reach the peer only through this interface or VRF device. Default: any interface.'),
   signalling: z.enum(['l2tp', 'ldp']).default('l2tp').describe('The protocol that sets up pseudowires.'),
   mpls: encapsulation,
   ldp: peerLdpSchema,

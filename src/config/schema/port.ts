@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { addressBytes, parsePrefix, zoneOf } from '../../wire/address.js';
 import {
+  commonSettings,
   duration,
   endpoint,
   filePath,
@@ -12,6 +13,7 @@ import {
   largestDlci,
   macAddress,
   parsed,
+  remoteEndpoint,
   section,
 } from './values.js';
 
@@ -50,7 +52,9 @@ export const linkSchemas = {
   udp: z
     .strictObject({
       listen: endpoint.describe('Our address and port.'),
-      remote: endpoint.describe("The router's address and port. Frames from elsewhere are dropped."),
+      remote: remoteEndpoint.describe(
+        "The router's address or host name, and its port. Frames from elsewhere are dropped.",
+      ),
     })
     .optional()
     .describe('One frame a datagram, from the address on, without FCS, as GNS3, Dynamips and freeRtr send them.'),
@@ -69,7 +73,19 @@ export const linkSchemas = {
     .strictObject({
       listen: endpoint.optional().describe('Wait for a connection here. A new connection replaces the old.'),
       allow: ipAddress.optional().describe('With `listen`: the only address that may connect.'),
-      connect: endpoint.optional().describe('Connect to this address and port, and again when the connection is lost.'),
+      connect: remoteEndpoint
+        .optional()
+        .describe('Connect to this address or host name and port, and again when the connection is lost.'),
+      telnet: z.boolean().default(false).describe('Speak Telnet in binary mode, with RFC 2217 if the server has it.'),
+      speed: integer(50, 16_000_000)
+        .optional()
+        .describe(
+          "With `telnet`: bits a second to set on the server's serial port. Default: the server's own setting.",
+        ),
+      carrierDetect: z
+        .boolean()
+        .optional()
+        .describe('With `telnet`: the port is down while the server reports that DCD is off. Default: `true`.'),
       ...framing,
     })
     .optional()
@@ -112,6 +128,10 @@ export const linkSchemas = {
         .optional()
         .describe('With `tap`: its MAC address. One that the daemon creates has the same address at each start.'),
       routes: routes.optional().describe('With `tap`: routes through it, written as for `tun`.'),
+      followPseudowire: z
+        .boolean()
+        .default(false)
+        .describe('Take the link down while the pseudowire is down, so that the equipment notices at once.'),
     })
     .optional()
     .describe('An Ethernet interface.'),
@@ -134,6 +154,7 @@ const helloSettings = z.strictObject({
 });
 
 export const portSchema = z.strictObject({
+  ...commonSettings,
   ...linkSchemas,
   vlanhello: z
     .union([z.boolean(), helloSettings], 'Give true, false or a map of valid settings.')

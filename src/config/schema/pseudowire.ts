@@ -4,6 +4,7 @@ import { pwTypes, type PwType } from '../../ldp/fec.js';
 import { clampMss, frameRelayEncapsulation, routersSchema } from './interworking.js';
 import {
   bits,
+  commonSettings,
   duration,
   integer,
   isInteger,
@@ -53,6 +54,7 @@ const bfdSettings = z.strictObject({
 });
 
 export const pseudowireSchema = z.strictObject({
+  ...commonSettings,
   port: nonEmpty('the name of a port').describe('The port of the local circuit.'),
   dlci: dlciRange
     .optional()

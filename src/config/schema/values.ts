@@ -79,6 +79,38 @@ export const readEndpoint = (text: string) => parseEndpoint(text.replace(/^local
 
 export const endpoint = parsed('Give an address and a port, such as "127.0.0.1:5000" or "[::1]:5000".', readEndpoint);
 
+/** A name whose last label starts with a digit, such as 192.0.2.300, is a mistyped address and is refused. */
+export const isHostName = (text: string) => text.length <= 254 && /^([\w-]{1,63}\.)*[a-z_][\w-]{0,62}\.?$/i.test(text);
+
+/** Like {@link endpoint}, but `address` may be a host name, which is then in lower case. */
+export const remoteEndpoint = parsed(
+  'Give an address or a host name, and a port, such as "127.0.0.1:5000", "[::1]:5000" or "ts.example.net:4001".',
+  (text) => {
+    const [, host = '', digits] = /^([^:]+):(\d{1,5})$/.exec(text) ?? [];
+    const port = Number(digits);
+    const named = isHostName(host) && isInteger(port, 1, 65535);
+    return readEndpoint(text) ?? (named ? { address: host.toLowerCase(), port } : undefined);
+  },
+);
+
+export const longestDescription = 240;
+
+/** The settings that ports, peers and pseudowires have in common. */
+export const commonSettings = {
+  description: numberOrText(`Give one line of text, of at most ${longestDescription} characters.`, (value) => {
+    const text = String(value).trim();
+    // Control characters and those that reorder text could disguise what stands beside the description.
+    const isPlain = !/[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069]/u.test(text);
+    return isPlain && Array.from(text).length <= longestDescription ? text : undefined;
+  })
+    .optional()
+    .describe(`One line of at most ${longestDescription} characters, which is shown beside the name.`),
+  enabled: z
+    .boolean()
+    .default(true)
+    .describe('`false` keeps it down, with the reason `disabled`. `framewire enable` does not override this.'),
+};
+
 export const interfaceAddress = parsed('Give an address with its prefix length, such as 10.0.0.1/30.', (text) => {
   const prefix = parsePrefix(text);
   return prefix && !zoneOf(prefix.address) ? `${prefix.address}/${prefix.length}` : undefined;
