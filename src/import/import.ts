@@ -1,6 +1,7 @@
 /** Turns the content of a file into a configuration: it decodes the text, chooses the importer, and checks the result. */
 import { decodeText } from '../config/yaml/text-file.js';
 import { Draft, ImportError, type Remark } from './draft.js';
+import { gns3Importer } from './gns3.js';
 import { validYaml } from './validate.js';
 
 export const largestInput = 8 * 2 ** 20;
@@ -18,7 +19,7 @@ export interface ImportOptions {
 }
 
 /** The first importer that recognises the text is used. */
-const importers: Importer[] = [];
+const importers: Importer[] = [gns3Importer];
 
 /** A file that cannot be imported has an `error` instead of `yaml`. Its remarks may explain the error. */
 export type Imported = { remarks: Remark[] } & ({ yaml: string } | { error: string });
