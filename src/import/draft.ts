@@ -48,6 +48,7 @@ export class Draft {
     pseudowires: new Map(),
   };
   readonly remarks: Remark[] = [];
+  private readonly remarked = new Set<string>();
   /** The last suffix that each name was given, so that many equal names do not take quadratic time. */
   private readonly suffixes = new Map<string, number>();
 
@@ -67,8 +68,10 @@ export class Draft {
     return entry;
   }
 
-  /** Tells the user, in full sentences, about something that was not carried over or that needs attention. */
+  /** Tells the user, in full sentences, about something that was not carried over or that needs attention. A repeat is dropped. */
   remark(line: number | undefined, text: string): void {
-    this.remarks.push({ line, text });
+    const key = `${line ?? ''} ${text}`;
+    if (!this.remarked.has(key)) this.remarks.push({ line, text });
+    this.remarked.add(key);
   }
 }

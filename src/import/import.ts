@@ -2,6 +2,7 @@
 import { decodeText } from '../config/yaml/text-file.js';
 import { Draft, ImportError, type Remark } from './draft.js';
 import { gns3Importer } from './gns3.js';
+import { iosImporter } from './ios/importer.js';
 import { validYaml } from './validate.js';
 
 export const largestInput = 8 * 2 ** 20;
@@ -19,7 +20,7 @@ export interface ImportOptions {
 }
 
 /** The first importer that recognises the text is used. */
-const importers: Importer[] = [gns3Importer];
+const importers: Importer[] = [gns3Importer, iosImporter];
 
 /** A file that cannot be imported has an `error` instead of `yaml`. Its remarks may explain the error. */
 export type Imported = { remarks: Remark[] } & ({ yaml: string } | { error: string });
