@@ -55,6 +55,14 @@ sw#connect 192.0.2.1 23`);
   expect(ports).toEqual({ 'Serial0/0': { udp: expect.anything(), lmi: { type: 'auto', role: 'dce' } } });
 });
 
+test('the rest of a wrapped description is listed, and does not end its interface', () => {
+  const { ports, remarks } = imported(frameRelaySwitch.replace('office', 'office\nCircuit#7'));
+  expect([ports, remarks]).toEqual([
+    imported(frameRelaySwitch).ports,
+    ['6: An unknown statement is not carried over.'],
+  ]);
+});
+
 test('of several routers, the first with circuits is imported unless another is named', () => {
   const text = `hostname ce\ninterface Serial0/0\n shutdown\n!\n${frameRelaySwitch}pe1#show run\n${providerEdge}`;
   expect(imported(text).ports).toEqual(imported(frameRelaySwitch).ports);
@@ -140,5 +148,6 @@ test('any damage to a file gives an error, or a configuration that check accepts
         );
       },
     ),
+    { numRuns: cases(50) },
   );
 });
