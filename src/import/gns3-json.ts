@@ -1,11 +1,11 @@
 /** Reads the Frame Relay switches of a `.gns3` project, in the JSON of GNS3 1.x and in that of later versions. */
 import { z } from 'zod';
 import { type Draft, ImportError } from './draft.js';
-import { connect, type LinkEnd, readTunnel, Switch } from './gns3-topology.js';
+import { connect, type LinkEnd, longestText, readTunnel, Switch } from './gns3-topology.js';
 
 /** Each kind of node has other fields, so a field that is absent or has another type is read as undefined. */
 const optional = <Schema extends z.ZodType>(schema: Schema) => schema.optional().catch(undefined);
-const text = optional(z.string());
+const text = optional(z.string().transform((value) => value.slice(0, longestText)));
 const count = optional(z.int().nonnegative());
 
 const uuid = /^[\da-f-]{36}$/i;
@@ -14,7 +14,11 @@ const nodeSchema = z.object({
   // Version 1.
   id: count,
   type: text,
-  ports: optional(z.array(z.object({ id: count, name: text, port_number: count }))),
+  ports: optional(
+    z
+      .array(z.object({ id: count, name: text, port_number: count }))
+      .transform((ports) => new Map(ports.map((port) => [port.id, port]))),
+  ),
   // Version 2.
   node_id: text,
   node_type: text,
@@ -24,7 +28,9 @@ const nodeSchema = z.object({
       name: text,
       mappings: z.unknown().optional(),
       ports_mapping: optional(
-        z.array(z.object({ port_number: count, name: text, type: text, lport: count, rhost: text, rport: count })),
+        z
+          .array(z.object({ port_number: count, name: text, type: text, lport: count, rhost: text, rport: count }))
+          .transform((ports) => new Map(ports.map((port) => [port.port_number, port]))),
       ),
     }),
   ),
@@ -119,7 +125,7 @@ function dynamipsInterface({ properties }: Node, adapter: number, port: number):
 
 /** In version 1 a node lists its ports, and a link names them by ID. */
 function version1End(node: Node, own: Switch | undefined, portId: number | undefined): LinkEnd | undefined {
-  const port = node.ports?.find(({ id }) => id === portId);
+  const port = node.ports?.get(portId);
   if (own) return port?.port_number === undefined ? undefined : own.port(port.port_number);
   return readTunnel(port?.name ?? '') ?? { kind: 'device', name: nameOf(node), interface: port?.name ?? '' };
 }
@@ -146,7 +152,7 @@ function version2End(
     const nodePath = `/v2/compute/projects/${projectId}/${node.node_type}/nodes/${node.node_id}`;
     return device(name, `${nodePath}/adapters/${adapter}/ports/${port}/nio`);
   }
-  const listed = node.properties?.ports_mapping?.find((each) => each.port_number === port);
+  const listed = node.properties?.ports_mapping?.get(port);
   if (listed?.type === 'udp' && listed.lport && listed.rhost && listed.rport)
     return { kind: 'tunnel', localPort: listed.lport, remoteHost: listed.rhost, remotePort: listed.rport };
   return device(listed?.name ?? label?.text ?? `adapter ${adapter} port ${port}`);

@@ -1,6 +1,6 @@
 /** Reads the Frame Relay switches of a `.net` topology, which Dynagen and GNS3 before version 1 use. */
 import type { Draft } from './draft.js';
-import { connect, type LinkEnd, readTunnel, Switch } from './gns3-topology.js';
+import { connect, type LinkEnd, longestText, readTunnel, Switch } from './gns3-topology.js';
 
 /** A section such as `[[ROUTER R1]]` or `[[FRSW FR1]]`. */
 interface Device {
@@ -17,7 +17,8 @@ const drawingKeys = new Set(['x', 'y', 'z', 'hx', 'hy', 'symbol']);
 /** These sections hold drawings and free text. A link to a cloud is also stated by the device at its other end. */
 const drawingTypes = new Set(['NOTE', 'SHAPE', 'PIXMAP', 'CLOUD']);
 
-const statements = (text: string) => text.split('\n').map((line) => (line.split('#', 1)[0] ?? '').trim());
+const statements = (text: string) =>
+  text.split('\n').map((line) => (line.split('#', 1)[0] ?? '').trim().slice(0, longestText));
 
 /** The first statement is examined too, since the banner of a router's configuration may quote a topology. */
 export function isNetTopology(text: string): boolean {

@@ -1,5 +1,8 @@
 /** The Frame Relay switches of a GNS3 project, in a form that is the same for each of its file formats. */
 
+/** Longer names and lines are cut, since each of thousands of comments and remarks may repeat a name. */
+export const longestText = 400;
+
 /** A UDP tunnel out of the lab. Dynagen writes it as `NIO_udp:LOCAL-PORT:REMOTE-HOST:REMOTE-PORT`. */
 export interface Tunnel {
   kind: 'tunnel';
@@ -95,13 +98,14 @@ export function endLabel(end: LinkEnd): string {
 
 /**
  * Records a link at those of its ends that are switch ports. A file may state a link once from each end.
- * If a port already has a different link, nothing is recorded, and the result is a remark that says so.
+ * If the link cannot exist, nothing is recorded, and the result is a remark that says why.
  */
 export function connect(
   one: LinkEnd,
   other: LinkEnd,
   { suspended = false, filtered = false } = {},
 ): string | undefined {
+  if (one === other) return `The link from ${endLabel(one)} to itself is left out.`;
   const sides = [
     [one, other],
     [other, one],

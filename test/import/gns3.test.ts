@@ -183,6 +183,11 @@ describe('links', () => {
     ]);
   });
 
+  test('a link from a port to itself gets a remark', () => {
+    const { pvcs, remarks } = imported(net({ F: ['1:16 = 2:16', '2 = F 2'] }));
+    expect([pvcs, remarks]).toEqual([['F-1:16 F-2:16'], ['4: The link from port 2 of F to itself is left out.']]);
+  });
+
   test('a UDP tunnel is taken over, and no other port is given its numbers', () => {
     const lines = [
       '1:16 = 2:16',
