@@ -243,7 +243,8 @@ inline CarrierSpec readL2tpCarrier(const Reader& carrier) {
                      .receive = readSessionHalf(carrier["receive"]),
                      .transmit = readSessionHalf(carrier["transmit"]),
                      .sequenceReset = carrier["sequenceReset"].integer(),
-                     .wireDlci = carrier["wireDlci"].optionalInteger()};
+                     .wireDlci = carrier["wireDlci"].optionalInteger(),
+                     .ppp = carrier["ppp"].flag()};
 }
 
 inline mpls::Half readLabelHalf(const Reader& half) {
@@ -258,6 +259,7 @@ inline mpls::Format readLabelFormat(const Reader& name) {
   return name.oneOf<Format>("label format", {{"frame-relay", Format::frameRelay},
                                              {"martini", Format::martini},
                                              {"hdlc", Format::hdlc},
+                                             {"ppp", Format::ppp},
                                              {"ethernet", Format::ethernet}});
 }
 

@@ -7,6 +7,7 @@
 
 #include "frames/l2tp.h"
 #include "frames/mpls.h"
+#include "frames/ppp.h"
 
 namespace framewire {
 
@@ -20,6 +21,7 @@ struct L2tpCarrier {
   l2tp::Half transmit;
   uint32_t sequenceReset = 1;
   std::optional<uint32_t> wireDlci;
+  bool ppp = false;
 };
 
 struct MplsCarrier {

@@ -32,6 +32,7 @@ constexpr bool hasGreHeader(Transport transport) {
 
 MutableBytes encapsulate(Circuit& circuit, const L2tpCarrier& carrier, MutableBytes frame) {
   const bool udp = circuit.path->route.spec.from.transport == Transport::l2tpUdp;
+  if (carrier.ppp) frame = ppp::withoutHeader(frame);
   return l2tp::encapsulate(frame, carrier.transmit, udp, circuit.nextSequence);
 }
 
@@ -44,6 +45,7 @@ MutableBytes addLabels(const PathSpec& path, uint32_t label, MutableBytes packet
 
 MutableBytes encapsulate(Circuit& circuit, const MplsCarrier& carrier, MutableBytes frame) {
   const mpls::Half& half = carrier.transmit;
+  if (carrier.format == mpls::Format::ppp) frame = ppp::withoutHeader(frame);
   if (half.controlWord) {
     const uint32_t number = half.sequencing ? mpls::nextNumber(circuit.nextSequence) : 0;
     frame = mpls::addControlWord(frame, carrier.format, circuit.addressLength(), number);
@@ -410,7 +412,7 @@ Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, 
   if (numbered &&
       !circuit.sequence.accept<l2tp::sequenceMask + 1>(sublayer & l2tp::sequenceMask, carrier.sequenceReset))
     return Drop::outOfSequence;
-  return fromCarrier(circuit, frame);
+  return fromCarrier(circuit, carrier.ppp ? ppp::withHeader(frame) : frame);
 }
 
 void Forwarder::fromMpls(MutableBytes payload, Transport transport, const Endpoint& source) {
@@ -447,7 +449,7 @@ Drop Forwarder::fromLabel(Circuit& circuit, MutableBytes rest) {
   }
   circuit.path->counters.received(rest.size(), tables_.shared);
   if (number != 0 && !circuit.sequence.accept<0xffff>(number - 1, carrier.sequenceReset)) return Drop::outOfSequence;
-  return fromCarrier(circuit, rest);
+  return fromCarrier(circuit, carrier.format == mpls::Format::ppp ? ppp::withHeader(rest) : rest);
 }
 
 // `packet` starts with the channel's header.

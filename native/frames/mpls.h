@@ -13,7 +13,7 @@ constexpr uint32_t bottomOfStack = 0x100;
 constexpr size_t wordLength = 4;
 
 // What the flags and the length of the control word mean.
-enum class Format : uint8_t { ethernet, hdlc, frameRelay, martini };
+enum class Format : uint8_t { ethernet, hdlc, frameRelay, martini, ppp };
 
 inline bool isFrameRelay(Format format) { return format == Format::frameRelay || format == Format::martini; }
 

@@ -62,6 +62,8 @@ export interface StaticSession {
   remoteCookie: string;
   sublayer: boolean;
   sequencing: boolean;
+  /** Present with `type: ppp`, which is the only type that changes a static session's frames. */
+  ppp?: true;
 }
 
 /** How a pseudowire's frames reach the far end. A reload that changes any of these fields sets the carrier up anew. */

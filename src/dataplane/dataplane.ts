@@ -160,8 +160,11 @@ export interface LabelHalf {
   sequencing: boolean;
 }
 
-/** What the control word's flags and length mean. In `frame-relay` and `martini` it replaces the frame's address. */
-export type LabelFormat = 'frame-relay' | 'martini' | 'hdlc' | 'ethernet';
+/**
+ * What the control word's flags and length mean. In `frame-relay` and `martini` it replaces the frame's address. `ppp` is
+ * `hdlc` without the address and control octets `ff 03`, which the receiving end puts back.
+ */
+export type LabelFormat = 'frame-relay' | 'martini' | 'hdlc' | 'ppp' | 'ethernet';
 
 export interface Bridge {
   /** With 0 the bridge does not learn, and so floods every frame. */
@@ -204,6 +207,8 @@ export type CarrierEntry =
       sequenceReset: number;
       /** The DLCI written into transmitted frames. Absent: the port's own. */
       wireDlci?: number | undefined;
+      /** As the label format `ppp`: frames cross without their address and control octets. */
+      ppp?: boolean;
     }
   /** The label is accepted only by the path's transport, and over IP only from its remote address. */
   | { kind: 'mpls'; path: number; format: LabelFormat; receive: LabelHalf; transmit: LabelHalf; sequenceReset: number }
@@ -420,6 +425,9 @@ export interface Dataplane extends HandingOver {
   updatePort(port: number, settings: PortSettings): void;
   /**
    * Gives a `tun` or `tap` port another link of the same kind and name, without closing it. Returns its fault, if any.
+   *
+   * A `udp` or `tcp-connect` link is closed and opened again instead, and keeps its circuits and counters. A remote port
+   * of 0 means that the equipment's address is not known yet: UDP only binds, and TCP is `not-connected`.
    *
    * An MTU of 0 marks a trial. `addPort` with it only attaches to the interface. After `changeLink` with it, the next
    * `changeLink` takes only the steps that can be undone, and returns the kernel's refusal. The one after that completes

@@ -50,7 +50,7 @@ const { active, standby } = circuitStatusBits;
 /** How long the peer has to take the next step of the handshake. */
 const setupTimeout = 120_000;
 
-/** The CDN results for a circuit that is deleted or stays inactive. None are defined for Ethernet or IP. */
+/** The CDN results for a circuit that is deleted or stays inactive. None are defined for Ethernet, IP or PPP. */
 const generalResults = { deleted: disconnectResults.administrative, inactive: disconnectResults.administrative };
 const resultsByType = {
   ethernet: generalResults,

@@ -10,6 +10,8 @@ function adviseEnd(type: string, end: End, otherType: string, otherEnd: End): st
   if (otherType === 'ip' && (isDlci(type) || isEthernet(type)))
     return `Set interworking: ip ${end}, because both ends need it.`;
   if (type === 'ethernet-vlan' && otherType === 'ethernet') return `Set type: ethernet ${end}.`;
+  if ((type === 'hdlc' || type === 'frame-relay-port') && otherType === 'ppp')
+    return `If the line carries PPP, set type: ppp ${end}.`;
   if (!isDlci(type) || !isEthernet(otherType)) return undefined;
   const untagged = otherType === 'ethernet-vlan' ? ` and type: ethernet ${otherEnd}` : '';
   return `If the DLCI carries routed frames, set interworking: ip at both ends. If it carries bridged frames, set interworking: ethernet ${end}${untagged}.`;

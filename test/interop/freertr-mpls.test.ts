@@ -1,7 +1,7 @@
 /** LDP pseudowires over MPLS on Ethernet, against freeRtr as the far edge and as a P router. */
 import { expect, test } from 'vitest';
 import { Daemon } from '../support/daemon.js';
-import { type Cable, cable, cableToTap, freertrNeeds, startFreertr } from '../support/freertr.js';
+import { type Cable, cable, cableToTap, expectLcpAnswer, freertrNeeds, startFreertr } from '../support/freertr.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
 import { describeWith } from '../support/needs.js';
 
@@ -30,12 +30,15 @@ const coreInterface = (number: number, address: string, ldp = 'mpls ldp4') => `i
 const route = (to: string, via: string) => `ipv4 route v1 ${to} 255.255.255.255 ${via}\n`;
 
 /** Pseudowire `id` to the gateway. The router has the address 198.51.`id`.2 on its circuit. */
-function pseudowire(id: number, type: 'ethernet' | 'fr-dlci' | 'ip', controlWord: boolean) {
+function pseudowire(id: number, type: 'ethernet' | 'fr-dlci' | 'ip' | 'ppp', controlWord: boolean) {
   const address = ` vrf forwarding v1\n ipv4 address 198.51.${id}.2 255.255.255.252\n exit`;
   const [circuit, attachment] =
     type === 'ethernet'
       ? [`bridge ${id}\n exit\ninterface bvi${id}`, `bridge-group ${id}`]
-      : [`interface dialer${id}\n encapsulation ${type === 'ip' ? 'iponly' : 'raw'}`, `interface dialer${id}`];
+      : [
+          `interface dialer${id}\n encapsulation ${{ ip: 'iponly', ppp: 'ppp', 'fr-dlci': 'raw' }[type]}`,
+          `interface dialer${id}`,
+        ];
   return `${circuit}
 ${address}
 vpdn pw${id}
@@ -102,11 +105,19 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr over MPLS', () => {
     const interfaces = coreInterface(1, '10.0.1.2', 'mpls ldp4 loopback0') + coreInterface(2, '10.0.2.1');
     const routes = route('192.0.2.1', '10.0.1.1') + route('192.0.2.2', '10.0.2.2');
     startFreertr(host, 'core', [link, toEdge], base('192.0.2.9') + interfaces + routes);
-    startEdge(host, toCore, '10.0.2', [pseudowire(1, 'ethernet', false), pseudowire(2, 'fr-dlci', true)]);
-    const daemon = await Daemon.start(host, gatewayConfig({ 1: {}, 2: { dlci: 102 } }));
+    startEdge(host, toCore, '10.0.2', [
+      pseudowire(1, 'ethernet', false),
+      pseudowire(2, 'fr-dlci', true),
+      pseudowire(3, 'ppp', true),
+    ]);
+    const config = gatewayConfig({ 1: {}, 2: { dlci: 102 }, 3: { type: 'ppp' } });
+    config.ports.port3 = { udp: { listen: '127.0.0.1:5000', remote: '127.0.0.1:5001' } };
+    const daemon = await Daemon.start(host, config);
 
     expect(await pingAcross(daemon, 1)).toMatchObject({ labels: { type: 'ethernet' } });
     expect(await pingAcross(daemon, 2)).toMatchObject({ labels: { type: 'frame-relay-martini' } });
+    await daemon.reaches('pseudowires', 'pw3', 'up', convergenceTime);
+    await expectLcpAnswer(host);
     expect((await daemon.api('/v1/peers/far')).transportLabel).toBeGreaterThan(15);
   });
 

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Daemon, usualConfig } from '../support/daemon.js';
-import { cableToTap, freertrNeeds, startFreertr } from '../support/freertr.js';
+import { cableToTap, expectLcpAnswer, freertrNeeds, startFreertr } from '../support/freertr.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
 import { describeWith } from '../support/needs.js';
 
@@ -10,6 +10,7 @@ import { describeWith } from '../support/needs.js';
 const dialers = {
   'fr-dlci': ' encapsulation frrfc\n framerelay keepalive 0\n framerelay dlci 123',
   ip: ' encapsulation iponly',
+  ppp: ' encapsulation ppp',
 };
 
 /** Starts freeRtr at 192.0.2.2, with one pseudowire to the gateway on `host`. */
@@ -98,6 +99,16 @@ describeWith([...namespaces, ...freertrNeeds], 'freeRtr', () => {
         expect((await daemon.cli('ping', 'far', '--count', '3', ...size)).code).toBe(0);
     },
   );
+
+  test.concurrent('LCP crosses a PPP pseudowire', async ({ onTestFinished }) => {
+    const lab = new Lab();
+    onTestFinished(() => lab.close());
+    const host = await lab.host('a');
+    startEdge(host, 'incoming', undefined, 'ppp');
+    const daemon = await Daemon.start(host, usualConfig(1, { pseudowire: { dlci: undefined, type: 'ppp' } }));
+    await daemon.reaches('pseudowires', 'pvc', 'up', 90_000);
+    await expectLcpAnswer(host);
+  });
 
   const addresses = ['198.51.100.1/30', '2001:db8::1/64'];
   test.concurrent.for([

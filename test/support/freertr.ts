@@ -1,5 +1,5 @@
 /** Runs freeRtr on a host of the lab, with its Ethernet ports joined to TAP devices or to another freeRtr. */
-import type { Host } from './lab.js';
+import { type Host, until } from './lab.js';
 import { type Need, tool } from './needs.js';
 import { qemuBetween } from './qemu.js';
 
@@ -56,4 +56,16 @@ export function startFreertr(host: Host, hostname: string, cables: Cable[], conf
   // These options make Java start with less processor time.
   const java = ['java', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', classPath!];
   return host.start([...java, 'org.freertr.router', 'routers', hardware, software], { cwd: host.lab.folder });
+}
+
+/**
+ * Plays a PPP router on the gateway's UDP port 5000, until freeRtr has acknowledged its Configure-Request. That shows
+ * that both ends agree on the frame's first octets, in both directions.
+ */
+export async function expectLcpAnswer(host: Host): Promise<void> {
+  const socket = await host.udp('127.0.0.1', 5001);
+  let acknowledged = false;
+  socket.on('message', (frame: Buffer) => (acknowledged ||= frame.toString('hex').startsWith('ff03c021022a')));
+  const request = Buffer.from('ff03c021012a000a050612345678', 'hex');
+  await until(() => (socket.send(request, 5000, '127.0.0.1'), acknowledged), "freeRtr's Configure-Ack", 60_000);
 }

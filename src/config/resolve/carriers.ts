@@ -94,7 +94,7 @@ export class CarrierResolver {
       throw new Rejected([...path, 'static', 'sublayer'], 'BFD needs the sublayer', 'Remove this, or remove bfd.');
     const sublayer = sequencing || entry.bfd !== undefined || (settings.sublayer ?? entry.sublayer);
     const session = { localSession, remoteSession, localCookie, remoteCookie, sequencing, sublayer };
-    return { kind: 'static', peer, session };
+    return { kind: 'static', peer, session: entry.type === 'ppp' ? { ...session, ppp: true } : session };
   }
 
   private ldpCarrier(local: LocalEnd, far: FarEnd): CarrierConfig {

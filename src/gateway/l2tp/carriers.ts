@@ -23,9 +23,18 @@ function forwarding(
   peer: L2tpPeer,
   halves: { receive: SessionHalf; transmit: SessionHalf | undefined } | undefined,
   { sequenceReset, wireDlci }: PseudowireConfig,
+  ppp: boolean,
 ): CarrierEntry | undefined {
   if (!halves || !peer.ends) return undefined;
-  return { kind: 'l2tp', path: peer.row, receive: halves.receive, transmit: halves.transmit, sequenceReset, wireDlci };
+  return {
+    kind: 'l2tp',
+    path: peer.row,
+    receive: halves.receive,
+    transmit: halves.transmit,
+    sequenceReset,
+    wireDlci,
+    ...(ppp && { ppp }),
+  };
 }
 
 function channelEnds(
@@ -115,7 +124,7 @@ export class SignalledCarrier implements Carrier, SessionObserver {
 
   update(local: LocalStatus, config: PseudowireConfig, standby: boolean): CarrierEntry | undefined {
     this.session.setLocalStatus(standby ? this.standbyStatus(local, config) : statusBits[local]);
-    return forwarding(this.peer, this.session.call, config);
+    return forwarding(this.peer, this.session.call, config, this.session.terms.type === 'ppp');
   }
 
   reset(enabled: boolean): void {
@@ -140,10 +149,11 @@ export class SignalledCarrier implements Carrier, SessionObserver {
 export class StaticCarrier implements Carrier {
   readonly kind = 'static';
   readonly halves: { receive: SessionHalf; transmit: SessionHalf };
+  private readonly ppp: boolean;
 
   constructor(
     readonly peer: L2tpPeer,
-    { localSession, remoteSession, localCookie, remoteCookie, sublayer, sequencing }: StaticSession,
+    { ppp, localSession, remoteSession, localCookie, remoteCookie, sublayer, sequencing }: StaticSession,
   ) {
     const half = (sessionId: number, cookie: string) => ({
       sessionId,
@@ -152,6 +162,7 @@ export class StaticCarrier implements Carrier {
       sequencing,
     });
     this.halves = { receive: half(localSession, localCookie), transmit: half(remoteSession, remoteCookie) };
+    this.ppp = ppp ?? false;
     peer.lcce.sessionIds.reserve(localSession);
     peer.staticSessions++;
   }
@@ -173,7 +184,7 @@ export class StaticCarrier implements Carrier {
   }
 
   update(_: LocalStatus, config: PseudowireConfig): CarrierEntry | undefined {
-    return forwarding(this.peer, this.mayTransmit ? this.halves : undefined, config);
+    return forwarding(this.peer, this.mayTransmit ? this.halves : undefined, config, this.ppp);
   }
 
   reset(): void {

@@ -14,7 +14,7 @@ const formats: Record<PwType, LabelFormat> = {
   'frame-relay-martini': 'martini',
   'frame-relay-port': 'hdlc',
   hdlc: 'hdlc',
-  ppp: 'hdlc',
+  ppp: 'ppp',
   // An IP packet is carried as an HDLC frame is: whole, and with its length in the control word if it is short.
   ip: 'hdlc',
   ethernet: 'ethernet',

@@ -48,6 +48,20 @@ export const mplsCases: Cases = {
     throws(() => setLabels(rig, 'frame-relay', [undefined]), /needs a DLCI/);
   },
 
+  async 'PPP crosses without its address and control octets, which the far end puts back'(rig) {
+    const [left, right] = [rig.serialPort(0), rig.serialPort(1)];
+    rig.paths('mpls-udp');
+    const wire = rig.watchPath(0);
+    setLabels(rig, 'ppp', [undefined, undefined]);
+    left.send('ff03 c021 aa', '21 bb');
+    await wire.expects('000111ff 00070001 c021 aa', '000111ff 00060002 21 bb');
+    await right.expects('ff03 c021 aa', 'ff03 21 bb');
+    setLabels(rig, 'ppp', [undefined, undefined], false);
+    left.send('ff03 0021 cc');
+    await wire.expects('000111ff 0021 cc');
+    await right.expects('ff03 0021 cc');
+  },
+
   async 'a transport label goes on top, and only explicit null is accepted there'(rig) {
     const [left, right] = [rig.serialPort(0), rig.serialPort(1)];
     const path = rig.paths('mpls-ethernet', { transportLabel: 0 })[0]!;

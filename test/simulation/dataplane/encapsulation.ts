@@ -90,3 +90,9 @@ export function withoutControlWord(packet: Buffer, format: LabelFormat, headerLe
   const address = Buffer.of((flags & 1) << 1, flags & 0x0e, 0, 0).subarray(0, headerLength);
   return withDlci(Buffer.concat([address, payload]), headerLength, 0);
 }
+
+/** A PPP pseudowire leaves out the address and control octets (RFC 4618 5.3). */
+export const withoutPppHeader = (frame: Buffer): Buffer =>
+  frame.length > 2 && frame.readUInt16BE() === 0xff03 ? frame.subarray(2) : frame;
+
+export const withPppHeader = (packet: Buffer): Buffer => Buffer.concat([Buffer.of(0xff, 3), withoutPppHeader(packet)]);

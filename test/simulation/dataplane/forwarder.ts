@@ -247,6 +247,7 @@ export class Forwarder {
     if (!carrier.transmit) return undefined;
     const path = this.tables.paths.get(carrier.path)!;
     const count = carrier.transmit.sequencing ? circuit.numbered++ : undefined;
+    if (carrier.kind === 'l2tp' ? carrier.ppp : carrier.format === 'ppp') frame = headers.withoutPppHeader(frame);
     if (carrier.kind === 'l2tp') return headers.inL2tp(frame, carrier.transmit, path.transport === 'udp', count ?? 0);
     // In a control word the numbers run from 1, and 0 means none.
     const number = count === undefined ? 0 : (count % 0xffff) + 1;
@@ -296,7 +297,7 @@ export class Forwarder {
       !circuit.sequenceCheck.accept(word & 0xffffff, 2 ** 24, carrier.sequenceReset)
     )
       return 'out-of-sequence';
-    return this.fromCarrier(circuit, frame);
+    return this.fromCarrier(circuit, carrier.ppp ? headers.withPppHeader(frame) : frame);
   }
 
   private fromMpls(transport: Transport, { source, payload }: Packet): Drop {
@@ -331,7 +332,7 @@ export class Forwarder {
     }
     this.tables.countersOfPath(carrier.path).traffic('received', frame);
     if (number && !circuit.sequenceCheck.accept(number - 1, 0xffff, carrier.sequenceReset)) return 'out-of-sequence';
-    return this.fromCarrier(circuit, frame);
+    return this.fromCarrier(circuit, carrier.format === 'ppp' ? headers.withPppHeader(frame) : frame);
   }
 
   /** `packet` starts with the channel's header. */
