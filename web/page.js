@@ -13,10 +13,10 @@ function rateText(bits) {
   return `${number.format(bits / 1000 ** step)} ${['', 'k', 'M', 'G'][step]}bit/s`;
 }
 
-function fill(element, { name, state, reason }, note) {
+function fill(element, { name, description = '', state, reason }, note) {
   element.classList.toggle('up', state === 'up');
   element.classList.toggle('standby', state === 'standby' || reason === 'remote-standby');
-  const texts = [name, reason ? `${state}: ${reason}` : state, note];
+  const texts = [name, reason ? `${state}: ${reason}` : state, note, description];
   // Text that has not changed is left alone, so that it can be selected.
   texts.forEach(
     (text, index) => element.children[index].textContent === text || (element.children[index].textContent = text),

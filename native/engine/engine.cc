@@ -104,6 +104,12 @@ void Engine::updatePort(uint32_t row, const PortSettings& settings) {
 
 std::optional<Fault> Engine::changeLink(uint32_t row, const LinkSpec& link) {
   ManagedPort& managed = managedPorts_.at(row);
+  if (std::holds_alternative<UdpSpec>(link) || std::holds_alternative<TcpSpec>(link)) {
+    if (link.index() != managed.spec.index()) throw std::invalid_argument("the link cannot change its kind");
+    close(row, managed);
+    managed.spec = link;
+    return started() ? managed.fault = open(row, managed) : std::nullopt;
+  }
   if (managed.link && !managed.link->change(link)) throw std::invalid_argument("the link cannot change in place");
   managed.spec = link;
   if (managed.link) managed.fault = managed.link->fault();
@@ -145,6 +151,8 @@ std::optional<Fault> Engine::open(uint32_t row, ManagedPort& managed) {
   }
   try {
     managed.identity = identityOf(managed.spec);
+    if (const auto* tcp = std::get_if<TcpSpec>(&managed.spec); tcp && !tcp->listens && tcp->endpoint.port == 0)
+      return Fault{"not-connected", "The address to connect to is not known yet."};
     if (!managed.link) managed.link = std::visit([](const auto& spec) { return openLink(spec); }, managed.spec);
   } catch (const Fault& fault) {
     return fault;

@@ -41,10 +41,11 @@ function print(findings: DatedFinding[]): void {
   for (const [result, style] of Object.entries(styles)) {
     const matching = findings.filter((finding) => finding.result === result);
     const shown = result === 'ok' ? matching.slice(0, maxPassedShown) : matching;
-    for (const { check, subject, detail, time } of shown) {
+    for (const { check, subject, description, detail, time } of shown) {
       // A daemon of an earlier version, which runs until it is restarted, gives no time.
       const when = time && (result === 'failed' || result === 'warning') ? paint('dim', ` (${age(time)} ago)`) : '';
       console.log(`${paint(style, result.padEnd(12))}${paint('bold', check)}${subject ? `, ${subject}` : ''}${when}`);
+      if (description) console.log(paint('dim', wrap(`"${description}"`, 12).join('\n')));
       console.log(wrap(detail, 12).join('\n'));
     }
     if (shown.length < matching.length) console.log(`${matching.length - shown.length} more checks passed.`);

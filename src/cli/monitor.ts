@@ -48,7 +48,8 @@ async function printEvents(input: IncomingMessage, json: boolean): Promise<void>
   const lines = createInterface({ input }).on('error', () => undefined);
   lines.on('line', (line) => {
     const event = JSON.parse(line) as MonitorEvent;
-    console.log(json ? line : `${paint('dim', event.time)} ${describe(event)}`);
+    const description = event.description ? paint('dim', `  (${printable(event.description)})`) : '';
+    console.log(json ? line : `${paint('dim', event.time)} ${describe(event)}${description}`);
   });
   await new Promise((resolve) => input.on('close', resolve));
 }

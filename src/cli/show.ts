@@ -1,3 +1,4 @@
+/** `framewire show`: prints the details of one entry, or a list, as text or JSON. */
 import type { Command } from 'commander';
 import { printable, spaced } from '../wire/text.js';
 import { call, type ClientOptions, jsonOption, kinds, pathOf, socketOption, target } from './client.js';

@@ -10,6 +10,7 @@ interface Row {
   state: string;
   since: string;
   what: string;
+  description: string | undefined;
   /** Shown under the row. */
   detail: string | undefined;
 }
@@ -30,14 +31,19 @@ function backupNote({ inUse, preferred, returnsIn, legs }: Status['pseudowires']
 }
 
 function rowsOf({ ports, peers, pseudowires, bgp, vpls }: Status): Row[] {
-  type Entry = Pick<Status['ports'][number], 'name' | 'state' | 'reason' | 'detail' | 'since'> & {
+  type Entry = Pick<Status['ports'][number], 'name' | 'description' | 'state' | 'reason' | 'detail' | 'since'> & {
     warning?: string | undefined;
   };
-  const row = (kind: string, { name, state, reason, detail, since, warning }: Entry, ...what: unknown[]): Row => ({
+  const row = (
+    kind: string,
+    { name, description, state, reason, detail, since, warning }: Entry,
+    ...what: unknown[]
+  ): Row => ({
     kind,
     name,
     state: reason ? `${state}: ${reason}` : state,
     since,
+    description,
     what: printable(what.filter(Boolean).join(', ')),
     detail: detail ?? warning,
   });
@@ -84,7 +90,7 @@ function grouped(rows: Row[]): Row[] {
     group.count++;
   }
   return [...groups.values()].map(({ first, count }) =>
-    count > 1 ? { ...first, what: `and ${count - 1} more like it` } : first,
+    count > 1 ? { ...first, description: undefined, what: `and ${count - 1} more like it` } : first,
   );
 }
 
@@ -99,7 +105,11 @@ function layOut(rows: Row[], columns: number): string[][] {
     );
     const rest = `${age(row.since).padStart(4)}  ${row.what}`.slice(0, Math.max(0, columns - kind - name - state - 1));
     const first = `${row.kind.padEnd(kind)}${paint('bold', row.name.padEnd(name))}${painted}${rest}`;
-    return [first, ...wrap(row.detail ?? '', 4, Math.min(columns, 1000)).map((line) => paint('dim', line))];
+    const below = [row.description && `"${printable(row.description)}"`, row.detail];
+    return [
+      first,
+      ...below.flatMap((text) => wrap(text ?? '', 4, Math.min(columns, 1000))).map((line) => paint('dim', line)),
+    ];
   });
 }
 

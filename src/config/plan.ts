@@ -6,6 +6,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { usesChallenge } from '../l2tp/authentication.js';
 import { type Steps, stepThrough } from '../time/steps.js';
 import type {
+  CommonConfig,
   Config,
   LegRole,
   NeighborConfig,
@@ -33,6 +34,8 @@ const differing = <T extends object>(before: T, after: T) =>
   [...new Set([...Object.keys(before), ...Object.keys(after)])].filter(
     (key) => !isDeepStrictEqual(before[key as keyof T], after[key as keyof T]),
   ) as (keyof T & string)[];
+
+const disables = (before: CommonConfig, after: CommonConfig) => before.enabled !== false && after.enabled === false;
 
 /** A change elsewhere that reaches an entry whose own settings may be the same. It interrupts, unless a backup prevents that. */
 interface Consequence {
@@ -73,7 +76,8 @@ function* compare<T extends object>(
     const consequence = rules.consequence?.(name, old);
     if (keys.length === 0 && !consequence) return;
     const restart = consequence?.action === 'restart' || rules.restarts(keys, old, entry);
-    const interrupts = restart || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
+    const interrupts =
+      restart || disables(old, entry) || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
     const settings = keys.flatMap((key) => rules.settings?.(key, old, entry) ?? kebab(key));
     const because = [...new Set(settings), ...(consequence ? [consequence.of] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
@@ -196,7 +200,7 @@ function* pseudowireChanges(
   yield* stepThrough(changes, (change) => {
     if (change.action !== 'update') return;
     const [old, now] = [before?.pseudowires.get(change.name), after.pseudowires.get(change.name)];
-    if (!old?.backup || !now) return;
+    if (!old?.backup || !now || disables(old, now)) return;
     const kept = keptLegs(old, now);
     change.interrupts = !kept.includes(legInUse?.(change.name) ?? 'primary');
     if (change.interrupts) change.because.push(`frames move to the ${kept.join()}`);

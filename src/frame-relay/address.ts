@@ -38,11 +38,14 @@ export function encodeAddress(dlci: number, length: HeaderLength): Buffer {
   return Buffer.of((dlci >> 17) << 2, (dlci >> 13) << 4, (dlci >> 6) << 1, (dlci << 2) | 1);
 }
 
-/** What a DLCI is kept for, if it may not carry a PVC. */
+/** Cisco's LMI keeps DLCIs 1008 to 1022 for itself. The other types leave them to PVCs. */
+export const reservedByCiscoLmi = (dlci: number, length: HeaderLength): boolean =>
+  length === 2 && dlci >= 1008 && dlci <= 1022;
+
+/** What a DLCI is kept for, if it may not carry a PVC with any type of LMI. */
 export function reservedDlci(dlci: number, length: HeaderLength): string | undefined {
   if (dlci === 0) return 'Q.933 and ANSI LMI';
   if (dlci < 16) return 'future use by Q.922';
   if (dlci === maxDlci(length)) return length === 2 ? 'Cisco LMI' : 'layer 2 management';
-  if (length === 4 || dlci <= 1007) return undefined;
-  return dlci >= 1019 ? 'multicast' : 'future use by Q.922';
+  return undefined;
 }

@@ -8,6 +8,7 @@ import { explainControl } from '../l2tp/explain.js';
 import { explainPdu } from '../ldp/explain.js';
 import type { TopologyEvent } from '../vlanhello/events.js';
 import type { Log } from './log.js';
+import { descriptionOf } from './views/descriptions.js';
 
 type Body =
   | { event: 'up'; kind: Kind; name: string }
@@ -28,7 +29,7 @@ type Body =
   | { event: 'restart-failed'; errors: string[] }
   | { event: 'missed'; events: number };
 
-export type MonitorEvent = { time: string } & Body;
+export type MonitorEvent = { time: string; description?: string } & Body;
 
 /** Octets that may wait for a slow monitor. */
 const backlogLimit = 1 << 20;
@@ -53,7 +54,7 @@ export class Events {
   private readonly traces = new WeakMap<Peer, ControlObserver>();
 
   constructor(
-    gateway: Gateway,
+    private readonly gateway: Gateway,
     private readonly log: Log,
   ) {
     gateway.subscribers.add((event) => this.gatewayEvent(event));
@@ -74,7 +75,9 @@ export class Events {
 
   publish(body: Body): void {
     if (this.monitors.size === 0) return;
-    const text = line(body);
+    const text = line(
+      'kind' in body ? { ...body, description: descriptionOf(this.gateway, body.kind, body.name) } : body,
+    );
     for (const [response, missed] of this.monitors) {
       if (response.writableEnded) continue;
       if (missed === 0 && response.writableLength < backlogLimit) response.write(text);
@@ -102,36 +105,38 @@ export class Events {
 
   private gatewayEvent(event: AnyEvent): void {
     const { kind, name } = event;
+    const subject = { [kind]: name, description: descriptionOf(this.gateway, kind, name) };
     if (event.type === 'topology') {
       const { topology, ...rest } = event.event;
-      this.log.write(troubles.includes(topology) ? 'warn' : 'info', `vlanhello ${topology}`, { [kind]: name, ...rest });
+      this.log.write(troubles.includes(topology) ? 'warn' : 'info', `vlanhello ${topology}`, { ...subject, ...rest });
       this.publish({ event: 'topology', kind, name, ...event.event });
     } else if (event.type === 'switchover') {
       const { to, peer, detail } = event;
       this.log.write(to === 'backup' ? 'warn' : 'info', 'pseudowire switchover', {
-        pseudowire: name,
+        ...subject,
         to,
         peer,
         detail,
       });
       this.publish({ event: 'switchover', kind: 'pseudowire', name, to, peer, detail });
     } else if (event.type === 'notice') {
-      this.log.write('warn', `${kind} notice`, { [kind]: name, detail: event.detail });
+      this.log.write('warn', `${kind} notice`, { ...subject, detail: event.detail });
       this.publish({ event: 'notice', kind, name, detail: event.detail });
     } else if (event.down) {
       // The steps on the way up are of interest only when looking closely.
       const passing = event.down.reason === 'connecting' || event.down.reason === 'signalling';
       const failed = event.wasUp && event.down.reason !== 'remote-standby';
       this.log.write(failed ? 'warn' : passing ? 'debug' : 'info', `${kind} down`, {
-        [kind]: name,
+        ...subject,
         ...event.down,
       });
       this.publish({ event: 'down', kind, name, ...event.down });
     } else {
-      this.log.write('info', `${kind} up`, { [kind]: name });
+      this.log.write('info', `${kind} up`, subject);
       this.publish({ event: 'up', kind, name });
     }
   }
 }
 
-const line = (body: Body) => `${JSON.stringify({ time: new Date().toISOString(), ...body })}\n`;
+const line = (body: Body & { description?: string | undefined }) =>
+  `${JSON.stringify({ time: new Date().toISOString(), ...body })}\n`;

@@ -113,7 +113,10 @@ test.each([
   [usualConfig(1, { pseudowire: { dlci: 0 } }), /DLCI 0 is reserved for .*LMI/],
   [usualConfig(1, { pseudowire: { dlci: 1023 } }), /DLCI 1023 is reserved for .*LMI/],
   [usualConfig(1, { pseudowire: { dlci: 5000 } }), /does not fit.*header-length: 4/],
-  [usualConfig(1, { pseudowire: { dlci: '1000-1010' } }), /DLCI 1008 is reserved/],
+  [
+    usualConfig(1, { port: { lmi: { type: 'cisco' } }, pseudowire: { dlci: '1000-1010' } }),
+    /DLCI 1008 is reserved by Cisco LMI/,
+  ],
   [usualConfig(1, { pseudowire: { dlci: '20-10' } }), /dlci: "20-10" is not valid/],
   [usualConfig(1, { pseudowire: { id: undefined } }), /pvc.id: this is missing/],
   [usualConfig(1, { pseudowire: { id: -1 } }), /id: "-1" is not valid/],

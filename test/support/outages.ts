@@ -94,8 +94,8 @@ export const outages: Outage[] = [
 ];
 
 /** Gives a program its own /etc/hosts, and no other name service. */
-function withHosts(lab: Lab): string[] {
-  const hosts = lab.write('hosts', '198.51.100.1 hub.test\n');
+export function withHosts(lab: Lab, content = '198.51.100.1 hub.test\n'): string[] {
+  const hosts = lab.write('hosts', content);
   const services = lab.write('nsswitch.conf', 'hosts: files\n');
   const mounts = `mount --bind ${hosts} /etc/hosts; mount --bind ${services} /etc/nsswitch.conf`;
   return ['unshare', '-m', 'sh', '-ec', `${mounts}; exec "$@"`, 'sh'];

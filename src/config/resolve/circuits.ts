@@ -1,15 +1,22 @@
 /** Checks that each attachment circuit (a DLCI, a VLAN or a whole port) suits its port and is used only once. */
-import { maxDlci, reservedDlci } from '../../frame-relay/address.js';
+import { maxDlci, reservedByCiscoLmi, reservedDlci } from '../../frame-relay/address.js';
 import type { CircuitConfig, PortConfig } from '../config.js';
 import { findNamed, type KeyPath, Rejected } from '../problems.js';
 
-/** Throws {@link Rejected} for `key` if a port with this header length cannot carry data on the DLCI. */
-export function checkDlci(dlci: number, headerLength: 2 | 4, key: KeyPath): void {
+/** Throws {@link Rejected} for `key` if a port with this header length and LMI type cannot carry data on the DLCI. */
+export function checkDlci(dlci: number, headerLength: 2 | 4, lmiType: PortConfig['lmi']['type'], key: KeyPath): void {
   const purpose = reservedDlci(dlci, headerLength);
-  const remedy = headerLength === 2 ? 'Use 16 to 1007, or header-length: 4 for more.' : 'Use another DLCI.';
+  const largest = lmiType === 'cisco' ? 1007 : 1022;
+  const remedy = headerLength === 2 ? `Use 16 to ${largest}, or header-length: 4 for more.` : 'Use another DLCI.';
   if (dlci > maxDlci(headerLength))
     throw new Rejected(key, `DLCI ${dlci} does not fit the port's address field`, remedy);
   if (purpose) throw new Rejected(key, `DLCI ${dlci} is reserved for ${purpose}`, remedy);
+  if (lmiType === 'cisco' && reservedByCiscoLmi(dlci, headerLength))
+    throw new Rejected(
+      key,
+      `DLCI ${dlci} is reserved by Cisco LMI`,
+      'Use 16 to 1007, or give the port another lmi.type.',
+    );
 }
 
 export class Circuits {
@@ -40,7 +47,7 @@ export class Circuits {
         `port ${portName} is not Ethernet`,
         'Use an ethernet port, or a DLCI that carries bridged frames.',
       );
-    if (port && dlci !== undefined) checkDlci(dlci, port.headerLength, key);
+    if (port && dlci !== undefined) checkDlci(dlci, port.headerLength, port.lmi.type, key);
     if (port?.multipoint && dlci === undefined)
       throw new Rejected(key, 'a multipoint port tells its pseudowires apart by DLCI', 'Add a dlci.');
     const tun = port?.traits.carries === 'ip' && !port.multipoint;

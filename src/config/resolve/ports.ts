@@ -103,7 +103,7 @@ function resolveMultipoint({ tun, headerLength }: PortSettings, report: Report):
     else if (map.has(nextHop)) report(at, `${nextHop} is in the map already`, 'Keep one of the two.');
     else if (tun.addresses.some((own) => own.startsWith(`${nextHop}/`)))
       report(at, 'the next hop is this host', 'Give the address of the router at the far end of the PVC.');
-    else if (passes(report, () => checkDlci(dlci, headerLength, at))) map.set(nextHop, dlci);
+    else if (passes(report, () => checkDlci(dlci, headerLength, 'none', at))) map.set(nextHop, dlci);
   }
   return { map };
 }

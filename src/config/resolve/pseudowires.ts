@@ -3,6 +3,7 @@ import { maxDlci } from '../../frame-relay/address.js';
 import type { SessionPolicy } from '../../l2tp/settings.js';
 import {
   type CarrierConfig,
+  type CircuitConfig,
   type InterworkingConfig,
   maxPseudowires,
   type PeerConfig,
@@ -28,6 +29,9 @@ function checkProtection({ to, bfd, backup }: Entry, count: number): void {
   if (count > 1 && typeof backup?.id === 'string')
     throw new Rejected(['backup', 'id'], 'text cannot count up', 'Give a range a number.');
 }
+
+const sameCircuit = (one: CircuitConfig, other: CircuitConfig) =>
+  one.port === other.port && one.dlci === other.dlci && one.vlan === other.vlan;
 
 export class PseudowireResolver {
   readonly pseudowires = new Map<string, PseudowireConfig>();
@@ -70,6 +74,8 @@ export class PseudowireResolver {
       const circuit = { port, dlci: countUp(dlci?.first, offset), vlan };
       const fullName = dlci && !dlci.single ? `${name}.${dlci.first + offset}` : name;
       const wireDlci = countUp(entry.wireDlci, offset);
+      const to = entry.to && { port: entry.to.port, dlci: countUp(entry.to.dlci, offset), vlan: entry.to.vlan };
+      if (to && !passes(report, () => this.checkNotReverse(circuit, to))) return;
       const added = passes(
         report,
         () => this.circuits.claim(fullName, circuit, [], entry.interworking),
@@ -78,7 +84,7 @@ export class PseudowireResolver {
             throw new Rejected([], `the name ${fullName} is taken`, 'Rename one of the two.');
           const largest = maxDlci(this.circuits.ports.get(entry.port)?.headerLength ?? 4);
           if ((wireDlci ?? 0) > largest) throw new Rejected(['wireDlci'], 'it is too large', `Use at most ${largest}.`);
-          const carrier = this.carrier(fullName, entry, offset);
+          const carrier = this.carrier(fullName, entry, offset, to);
           this.pseudowires.set(fullName, {
             port,
             dlci: circuit.dlci,
@@ -100,6 +106,19 @@ export class PseudowireResolver {
       );
       if (!added) return;
     }
+  }
+
+  /** A Cisco switch needs a `frame-relay route` for each direction, so copied configurations often list a PVC twice. */
+  private checkNotReverse(from: CircuitConfig, to: CircuitConfig): void {
+    const name = this.circuits.users.get(to.port)?.get(to.dlci ?? to.vlan);
+    const other = name && this.pseudowires.get(name);
+    if (!other || other.carrier.kind !== 'local' || !sameCircuit(other, to) || !sameCircuit(other.carrier.to, from))
+      return;
+    throw new Rejected(
+      [],
+      `this is the same ${from.dlci === undefined ? 'connection' : 'PVC'} as ${name}, listed in the other direction`,
+      'A pseudowire carries both directions, so remove one of the two.',
+    );
   }
 
   /** Most pseudowires have equal policies. They share one object, which saves memory in a large configuration. */
@@ -148,13 +167,12 @@ export class PseudowireResolver {
     return { carrier: this.carriers.resolve(local, { ...farEnd, path: ['backup'] }), revert };
   }
 
-  private carrier(name: string, entry: Entry, offset: number): CarrierConfig {
+  private carrier(name: string, entry: Entry, offset: number, to: CircuitConfig | undefined): CarrierConfig {
     const port = this.circuits.ports.get(entry.port);
-    if (!entry.to) {
+    if (!to) {
       const farEnd = { peer: entry.peer ?? '', id: entry.id, static: entry.static, path: [] };
       return this.carriers.resolve({ name, entry, offset, port }, farEnd);
     }
-    const to = { port: entry.to.port, dlci: countUp(entry.to.dlci, offset), vlan: entry.to.vlan };
     this.circuits.claim(name, to, ['to'], entry.interworking);
     const other = this.circuits.ports.get(to.port);
     if (!entry.interworking && port && other && to.dlci !== undefined && port.headerLength !== other.headerLength) {

@@ -69,7 +69,7 @@ export const pseudowireSchema = z.strictObject({
     .enum(Object.keys(pwTypes) as PwType[])
     .optional()
     .describe(
-      'Default: what suits the circuit, and over LDP whichever of those the peer uses. `ethernet` strips the tag of a `vlan`.',
+      'Default: what suits the circuit, and over LDP whichever of those the peer uses. `ethernet` strips the tag of a `vlan`. `ppp` is for a whole serial port, and both ends need it.',
     ),
   interworking: z
     .enum(['ip', 'ethernet'])

@@ -1,5 +1,6 @@
 /** Joins LMI to a serial port: the port is down while LMI is, and each PVC's status is exchanged with the equipment. */
 import type { PortConfig } from '../../config/config.js';
+import { reservedByCiscoLmi } from '../../frame-relay/address.js';
 import { Lmi, type LmiEvents, type LmiLegacy } from '../../frame-relay/lmi.js';
 import type { LmiState } from '../../frame-relay/lmi-state.js';
 import type { Timer } from '../../time/timers.js';
@@ -23,6 +24,7 @@ export class SerialLine implements ResumableLine {
   private readonly listenTimer: Timer;
   /** Set only in the middle of a reload, so it is never handed over. */
   private frozen = false;
+  private headerLength: PortConfig['headerLength'] = 2;
 
   constructor(
     private readonly context: Context,
@@ -41,6 +43,7 @@ export class SerialLine implements ResumableLine {
 
   configure({ lmi: { type, ...rest }, headerLength, maxFrame }: PortConfig): void {
     const { context, port } = this;
+    this.headerLength = headerLength;
     if (type === 'none') return this.close();
     const settings = { ...rest, type, headerLength, maxFrame };
     if (this.lmi) return this.lmi.configure(settings);
@@ -78,6 +81,13 @@ export class SerialLine implements ResumableLine {
 
   circuitFault({ dlci }: Attachment): Down<'pseudowire'> | undefined {
     return dlci === undefined ? undefined : this.lmi?.pvcFault(dlci);
+  }
+
+  /** The configuration refuses such a DLCI with `type: cisco`, so this arises only when the type was sensed. */
+  circuitWarning({ dlci }: Attachment): string | undefined {
+    if (dlci === undefined || !reservedByCiscoLmi(dlci, this.headerLength) || this.lmi?.type !== 'cisco')
+      return undefined;
+    return `The equipment on port ${this.port.name} speaks Cisco LMI, which reserves DLCI ${dlci}. Use a DLCI up to 1007, or set the equipment to ANSI or Q.933 LMI.`;
   }
 
   reportFarEnd({ dlci }: Attachment, active: boolean): void {

@@ -7,6 +7,7 @@ import type { CarrierEntry } from '../../dataplane/dataplane.js';
 import type { VccvAgreement } from '../../wire/vccv.js';
 import type { Platform } from '../platform/platform.js';
 import type { Peer } from './peer.js';
+import type { Attachment } from './attachment.js';
 import type { Down } from './reasons.js';
 import type { Translation } from './translation.js';
 
@@ -48,6 +49,8 @@ export interface Carrier extends StatusSource {
   readonly warning?: string | undefined;
   /** With local switching, the row of the other circuit in the data plane. */
   readonly farRow?: number;
+  /** With local switching: the other circuit. */
+  readonly far?: Attachment;
   /** With local switching and `interworking`, what translates for the other circuit. */
   readonly farTranslation?: Translation | undefined;
   /** Whether the far circuit is inactive, where `down` can say only that the far end is in standby. */

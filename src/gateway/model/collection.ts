@@ -5,7 +5,7 @@
  * addresses are free. The second updates what stays, and opens what is new or restarted. Both go in
  * steps, between which the gateway answers its routers and peers.
  */
-import type { Config } from '../../config/config.js';
+import type { CommonConfig, Config } from '../../config/config.js';
 import type { Change } from '../../config/plan.js';
 import { type Steps, stepThrough } from '../../time/steps.js';
 import type { FanOut } from './fan-out.js';
@@ -43,6 +43,9 @@ export class Plan {
 
 /** The life of one entry. A restart keeps the object, and with it the history and what the operator has disabled. */
 export interface Entry<Settings> {
+  /** These two are explained in watched.ts. */
+  takeCommon(settings: CommonConfig): void;
+  updateCommon(settings: CommonConfig, update: () => void): void;
   open(settings: Settings): void;
   /** Takes settings that need no restart. */
   update(settings: Settings): void;
@@ -68,7 +71,7 @@ export function named<T>(map: ReadonlyMap<string, T>, name: string): T {
   return found;
 }
 
-export class Collection<Settings, T extends Entry<Settings>> extends Map<string, T> implements Passes {
+export class Collection<Settings extends object, T extends Entry<Settings>> extends Map<string, T> implements Passes {
   constructor(
     private readonly kind: Kind,
     private readonly sectionOf: (config: Config) => ReadonlyMap<string, Settings>,
@@ -91,13 +94,15 @@ export class Collection<Settings, T extends Entry<Settings>> extends Map<string,
 
   *openPass(plan: Plan, fanOut: FanOut): Steps {
     const section = this.sectionOf(plan.config);
-    yield* fanOut.stepThrough(plan.changesOf(this.kind, 'update'), ({ name }) =>
-      named(this, name).update(named(section, name)),
-    );
+    yield* fanOut.stepThrough(plan.changesOf(this.kind, 'update'), ({ name }) => {
+      const [entry, settings] = [named(this, name), named(section, name)];
+      entry.updateCommon(settings, () => entry.update(settings));
+    });
     yield* stepThrough(plan.changesOf(this.kind, 'add', 'restart'), ({ name }) => {
       const settings = named(section, name);
       const entry = this.get(name) ?? this.create(name, settings);
       this.set(name, entry);
+      entry.takeCommon(settings);
       entry.open(settings);
     });
   }

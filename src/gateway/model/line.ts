@@ -47,6 +47,8 @@ export interface Line {
   receiveFromCarrier?(circuit: Attachment, frame: Buffer): void;
   /** Why the equipment does not take frames on one circuit. */
   circuitFault?(circuit: Attachment): Down<'pseudowire'> | undefined;
+  /** Why the equipment may not use a circuit that is otherwise in order. */
+  circuitWarning?(circuit: Attachment): string | undefined;
   /** Tells the equipment whether the rest of a circuit's way is open. */
   reportFarEnd?(circuit: Attachment, active: boolean): void;
   /** Tells a hub all the addresses, without prefix lengths, that mediation knows of the router beyond a circuit. */

@@ -104,9 +104,7 @@ export abstract class Peer extends Watched<'peer'> implements Entry<PeerConfig> 
     this.context.rows.path.release(this.row);
   }
 
-  setEnabled(enabled: boolean): void {
-    if (enabled === this.enabled) return;
-    this.enabled = enabled;
+  protected enabledChanged(): void {
     this.reset();
   }
 

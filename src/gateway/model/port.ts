@@ -8,6 +8,7 @@ import type { Attachment } from './attachment.js';
 import type { Entry, Plan } from './collection.js';
 import type { Context } from './context.js';
 import type { LineOwner, LineState } from './line.js';
+import { hasRemote, linkTo, NamedRemote } from './named-remote.js';
 import { disabled, type Down } from './reasons.js';
 import { leaveLegacy, type ResumableLine, successorOf, takeLegacy } from './succession.js';
 import { Watched } from './watched.js';
@@ -25,6 +26,8 @@ export interface PortState {
   /** The data plane's counts when the pseudowires were last told of line errors. */
   errorsReported: { overruns: number; damaged: number };
   line: LineState;
+  /** The address in use for the host name in `udp.remote` or `tcp.connect`. */
+  remoteAddress?: string | undefined;
 }
 
 const portSettings = (
@@ -62,6 +65,8 @@ export class Port<L extends ResumableLine = ResumableLine>
   readonly attachments = new Map<number | undefined, Attachment>();
   /** The reason that its pseudowires give while the port is down. They all share this one object. */
   circuitDown: Down<'pseudowire'> | undefined;
+  /** Present if the equipment is given by a host name. */
+  remote: NamedRemote | undefined;
 
   private nextLink: OpenLink | undefined;
   /** Whether {@link tryInterface} has changed the interface that is in use. */
@@ -86,6 +91,10 @@ export class Port<L extends ResumableLine = ResumableLine>
 
   get row(): number {
     return this.link?.row ?? -1;
+  }
+
+  private get linkUp(): boolean {
+    return this.enabled && !this.linkFault && !this.remote?.down;
   }
 
   /** The reason that its pseudowires give while their frames pass only on the presumption that equipment is there. */
@@ -136,6 +145,7 @@ export class Port<L extends ResumableLine = ResumableLine>
     this.linkFault = this.link.fault;
     this.errorsReported = { overruns: 0, damaged: 0 };
     this.line = this.createLine(this, config);
+    this.followName(config);
     if (config.traits.ownInterface) this.context.rows.portsByInterface.set(config.traits.ownInterface, this);
     this.config = config;
     this.line.configure(config);
@@ -169,6 +179,7 @@ export class Port<L extends ResumableLine = ResumableLine>
   /** Its attachment circuits have been removed already. */
   close(): void {
     if (this.successor) leaveLegacy(this.config, this.successor, this.circuitDown ? undefined : this.line?.legacy?.());
+    this.remote?.stop();
     this.line?.close();
     this.context.rows.portsByInterface.delete(this.config.traits.ownInterface ?? '');
     this.closeLink(this.link, this.keepsInterface);
@@ -177,6 +188,7 @@ export class Port<L extends ResumableLine = ResumableLine>
 
   /** The gateway is shutting down. */
   stop(): void {
+    this.remote?.stop();
     this.line?.stop?.();
   }
 
@@ -186,6 +198,7 @@ export class Port<L extends ResumableLine = ResumableLine>
       circuitDown: this.circuitDown ?? null,
       errorsReported: this.errorsReported,
       line: this.line?.save?.() ?? {},
+      remoteAddress: this.remote?.address,
     };
   }
 
@@ -194,6 +207,10 @@ export class Port<L extends ResumableLine = ResumableLine>
    * It sends nothing, announces nothing and refreshes no circuit.
    */
   restore(state: PortState): void {
+    if (this.remote) {
+      this.remote.address = state.remoteAddress;
+      this.context.dataplane.changeLink(this.row, this.remote.link);
+    }
     this.linkFault = state.linkFault ?? undefined;
     this.circuitDown = state.circuitDown ?? undefined;
     this.errorsReported = state.errorsReported;
@@ -201,8 +218,7 @@ export class Port<L extends ResumableLine = ResumableLine>
     this.context.dataplane.updatePort(this.row, portSettings(this.config, this.line?.awaitsFrame));
   }
 
-  setEnabled(enabled: boolean): void {
-    this.enabled = enabled;
+  protected enabledChanged(): void {
     this.review();
   }
 
@@ -214,12 +230,12 @@ export class Port<L extends ResumableLine = ResumableLine>
   }
 
   receive(frame: Buffer): void {
-    if (this.enabled && !this.linkFault) this.line?.receive?.(frame);
+    if (this.linkUp) this.line?.receive?.(frame);
   }
 
   lineChanged(): void {
     const link = this.linkFault && { ...this.linkFault, detail: printable(this.linkFault.detail) };
-    const down = this.enabled ? (link ?? this.line?.fault) : disabled;
+    const down = this.enabled ? (this.remote?.down ?? link ?? this.line?.fault) : disabled;
     this.setState(down);
     this.circuitDown = down && !this.line?.presumedUp ? portDown(this.name, down) : undefined;
     this.refreshCircuits();
@@ -249,7 +265,28 @@ export class Port<L extends ResumableLine = ResumableLine>
 
   private openLink(config: PortConfig): OpenLink {
     const row = this.context.rows.port.take(this);
-    return { row, fault: this.context.dataplane.addPort(row, config.link, portSettings(config)) };
+    const link = config.remoteName && hasRemote(config.link) ? linkTo(config.link, undefined) : config.link;
+    return { row, fault: this.context.dataplane.addPort(row, link, portSettings(config)) };
+  }
+
+  /** Starts to follow the host name of a link that has just been opened without an address. */
+  private followName({ link, remoteName }: PortConfig): void {
+    const { dataplane } = this.context;
+    const before = this.remote;
+    this.remote = undefined;
+    if (!remoteName || !hasRemote(link)) return;
+    const remote = new NamedRemote(this.context, link, {
+      connected: () => !this.linkFault || this.linkFault.reason === 'no-carrier',
+      lineDown: () => this.line?.fault !== undefined,
+      receivedFrames: () => dataplane.readCounters('port', this.row, 1).get(this.row, 'receivedFrames'),
+      remoteChanged: (moved) => {
+        if (moved) this.linkFault = dataplane.changeLink(this.row, remote.link);
+        this.review();
+      },
+    });
+    this.remote = remote;
+    // A port that is reset or restarted does not wait for the name service, which may be down.
+    if (before && remote.takeAddressOf(before)) this.linkFault = dataplane.changeLink(this.row, remote.link);
   }
 
   private closeLink(link: OpenLink | undefined, keepInterface = false): void {
@@ -259,7 +296,8 @@ export class Port<L extends ResumableLine = ResumableLine>
   }
 
   private review(): void {
-    this.line?.setLinkUp?.(this.enabled && !this.linkFault);
+    this.remote?.review();
+    this.line?.setLinkUp?.(this.linkUp);
     this.lineChanged();
   }
 

@@ -97,6 +97,12 @@ export class Pseudowire<C extends Carrier = Carrier>
     return this.attachment?.translation?.warning ?? atFarCircuit;
   }
 
+  /** Why the equipment may not use the circuit, or with local switching either circuit. */
+  get circuitWarning(): string | undefined {
+    const warningOf = (circuit: Attachment | undefined) => circuit?.port.line?.circuitWarning?.(circuit);
+    return warningOf(this.attachment) ?? warningOf(this.inUse?.carrier.far);
+  }
+
   leg(role: LegRole): Leg<C> | undefined {
     return this.legs.find((leg) => leg.role === role);
   }
@@ -171,9 +177,7 @@ export class Pseudowire<C extends Carrier = Carrier>
     }
   }
 
-  setEnabled(enabled: boolean): void {
-    if (enabled === this.enabled) return;
-    this.enabled = enabled;
+  protected enabledChanged(): void {
     this.reset();
   }
 
@@ -340,7 +344,7 @@ export class Pseudowire<C extends Carrier = Carrier>
 
     const warned = inUse.warning ? inUse : legs.find(({ warning }) => warning);
     const ofLeg = warned === inUse ? inUse.warning : warned && `On the ${warned.role}: ${warned.warning ?? ''}`;
-    const warning = ofLeg ?? this.interworkingWarning;
+    const warning = ofLeg ?? this.interworkingWarning ?? this.circuitWarning;
     if (warning && warning !== this.warning) this.notice(warning);
     this.warning = warning;
   }

@@ -2,6 +2,7 @@
 export const reasons = {
   port: [
     'disabled',
+    'unresolved',
     'device-missing',
     'address-missing',
     'in-use',
@@ -103,3 +104,5 @@ export interface Down<K extends Kind = Kind> {
 }
 
 export const disabled = { reason: 'disabled', detail: 'An operator disabled it.' } as const;
+/** The detail of `disabled` for an entry with `enabled: false`. */
+export const disabledInFile = 'The configuration has enabled: false.';

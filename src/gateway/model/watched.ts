@@ -1,9 +1,11 @@
 /** The state that ports, peers, pseudowires, BGP neighbours and VPLS instances have in common. */
+import type { CommonConfig } from '../../config/config.js';
 import type { Context, Transition } from './context.js';
-import type { Down, Kind } from './reasons.js';
+import { disabledInFile, type Down, type Kind } from './reasons.js';
 
 /** An entry's past as it is handed over to another process. Every later release must read this shape. */
 export interface SavedHistory<K extends Kind = Kind> {
+  /** Whether an operator has disabled it. `enabled: false` comes from the configuration, and is not saved. */
   disabled?: true | undefined;
   since: number;
   failures: number;
@@ -24,8 +26,11 @@ export abstract class Watched<K extends Kind = Kind> {
   failures = 0;
   /** The latest changes, oldest first. */
   history: readonly Transition<K>[] = [];
-  /** Lasts through reloads and `framewire restart`, but not through a stop of the daemon. */
-  enabled = true;
+  description: string | undefined;
+  /** False while the configuration has `enabled: false`. */
+  enabledInFile = true;
+  /** Lasts through `framewire restart` and through reloads that leave `enabled` alone, but not through a stop. */
+  private enabledByOperator = true;
 
   constructor(
     protected readonly context: Context,
@@ -34,11 +39,41 @@ export abstract class Watched<K extends Kind = Kind> {
     this.since = context.platform.wallTime();
   }
 
-  abstract setEnabled(enabled: boolean): void;
+  get enabled(): boolean {
+    return this.enabledInFile && this.enabledByOperator;
+  }
+
+  /** Carries out `framewire enable` or `framewire disable`. */
+  setEnabled(enabled: boolean): void {
+    const before = this.enabled;
+    this.enabledByOperator = enabled;
+    if (this.enabled !== before) this.enabledChanged();
+  }
+
+  /** Takes `description` and `enabled` just before the entry opens. A change of `enabled` undoes `framewire disable`. */
+  takeCommon({ description, enabled = true }: CommonConfig): void {
+    // An empty description is the same as none.
+    this.description = description === '' ? undefined : description;
+    if (enabled !== this.enabledInFile) this.enabledByOperator = true;
+    this.enabledInFile = enabled;
+  }
+
+  /**
+   * Takes `description` and `enabled` while the entry runs, and calls `update` for its other settings. It is disabled
+   * before that call and enabled after it, so it never runs with settings that were not meant to be live.
+   */
+  updateCommon(config: CommonConfig, update: () => void): void {
+    const before = this.enabled;
+    const disabling = config.enabled === false;
+    if (!before && !disabling) update();
+    this.takeCommon(config);
+    if (this.enabled !== before) this.enabledChanged();
+    if (before || disabling) update();
+  }
 
   saveHistory(): SavedHistory<K> {
     return {
-      disabled: this.enabled ? undefined : true,
+      disabled: this.enabledByOperator ? undefined : true,
       since: this.since,
       failures: this.failures,
       changes: this.history,
@@ -55,8 +90,12 @@ export abstract class Watched<K extends Kind = Kind> {
     this.setState(down);
   }
 
+  /** Takes the entry down or lets it come up, as {@link enabled} now says. */
+  protected abstract enabledChanged(): void;
+
   /** Records and announces the state. Returns whether it differs from the last one. */
-  protected setState(down: Down<K> | undefined): boolean {
+  protected setState(state: Down<K> | undefined): boolean {
+    const down = state?.reason === 'disabled' && !this.enabledInFile ? { ...state, detail: disabledInFile } : state;
     const known = this.history.length > 0;
     if (known && down?.reason === this.down?.reason && down?.detail === this.down?.detail) return false;
     const wasUp = known && !this.down;

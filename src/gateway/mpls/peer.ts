@@ -85,6 +85,7 @@ export class LdpPeer extends Peer {
 
   open(config: PeerConfig): void {
     this.mpls.peers.set(this.name, this);
+    this.target.enabled = this.enabled;
     this.mpls.lsr.targets.add(this.target);
     // A route can move to another interface without any change to the tunnel's addresses.
     this.stopWatchingHost = this.context.platform.watchHost(() => {

@@ -48,9 +48,7 @@ export class BgpNeighbor extends Watched<'bgp'> implements Entry<NeighborConfig>
     this.core.settings = { ...config, id: this.speaker.id };
   }
 
-  setEnabled(enabled: boolean): void {
-    if (enabled === this.enabled) return;
-    this.enabled = enabled;
+  protected enabledChanged(): void {
     this.reset();
   }
 

@@ -107,8 +107,7 @@ export class Vpls extends Watched<'vpls'> implements Entry<VplsConfig>, SiteOwne
     this.bgp.routesChanged([config.routeTarget]);
   }
 
-  setEnabled(enabled: boolean): void {
-    this.enabled = enabled;
+  protected enabledChanged(): void {
     this.review();
     this.portsChanged();
   }

@@ -6,6 +6,8 @@ export interface Finding {
   check: string;
   /** Such as `peer pe2`. Absent for the host as a whole. */
   subject?: string;
+  /** The subject's `description`, if it has one. */
+  description?: string | undefined;
   result: 'ok' | 'warning' | 'failed' | 'not-checked';
   detail: string;
   /** When the evidence was last seen, in milliseconds since 1970. Absent if that is now. */

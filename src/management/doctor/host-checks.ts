@@ -1,6 +1,6 @@
 /** Whether this host, as this process sees it, has what a configuration needs. Nothing is sent or opened. */
 import { accessSync, constants, readFileSync } from 'node:fs';
-import type { Config, PeerConfig } from '../../config/config.js';
+import type { CommonConfig, Config, PeerConfig } from '../../config/config.js';
 import type { HostResource } from '../../config/port-kinds.js';
 import { routeTo, socketBufferLimit } from '../../dataplane/host.js';
 import type { Port } from '../../gateway/model/port.js';
@@ -100,12 +100,16 @@ function resource(subject: string, needed: HostResource): Iterable<Finding> {
 
 const nothingKnown: KnownAddresses = { peer: () => undefined, vplsGateways: () => [] };
 
+/** A port or peer with `enabled: false` may well lack its device or its route, so it is not checked. */
+const inService = <T extends CommonConfig>(all: Map<string, T>) =>
+  [...all].filter(([, { enabled }]) => enabled !== false);
+
 export function checkHost(config: Config, known = nothingKnown): Finding[] {
-  const peers = [...config.peers].flatMap(([name, peer]) => [
+  const peers = inService(config.peers).flatMap(([name, peer]) => [
     ...localAddress(`peer ${name}`, peer.localAddress),
     ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : known.peer(name)),
   ]);
-  const ports = [...config.ports].flatMap(([name, { traits }]) =>
+  const ports = inService(config.ports).flatMap(([name, { traits }]) =>
     traits.requires ? [...resource(`port ${name}`, traits.requires)] : [],
   );
   return [...privileges(config), socketBuffers(), ...peers, ...checkMtus(config, known, routeTo), ...ports];

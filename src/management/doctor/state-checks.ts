@@ -30,7 +30,9 @@ function* states(all: Map<string, Watched>, kind: string): Generator<Finding> {
 
 const legText = ({ role, carrier }: Leg) => `the ${role}, to peer ${carrier.peer?.name ?? ''}`;
 
-function* legWarnings({ name, legs, interworkingWarning }: AnyPseudowire): Generator<Finding> {
+function* legWarnings({ name, legs, interworkingWarning, circuitWarning }: AnyPseudowire): Generator<Finding> {
+  if (circuitWarning)
+    yield { check: 'reserved-dlci', subject: `pseudowire ${name}`, result: 'warning', detail: circuitWarning };
   if (interworkingWarning)
     yield { check: 'interworking', subject: `pseudowire ${name}`, result: 'warning', detail: interworkingWarning };
   const warnings = (leg: Leg) =>

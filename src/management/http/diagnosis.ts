@@ -4,6 +4,7 @@ import type { Doctor } from '../doctor/doctor.js';
 import { dated, type Finding } from '../doctor/finding.js';
 import { checkHost, checkOwnInterfaces } from '../doctor/host-checks.js';
 import type { KnownAddresses } from '../doctor/mtu-checks.js';
+import { descriptionOf } from '../views/descriptions.js';
 import { Refusal, type Routes, sendJson } from './server.js';
 
 /** The reset routes of `api` are returned too, changed so that a reset ends the findings about the thing. */
@@ -14,6 +15,10 @@ export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
     peer: (name) => gateway.peers.get(name)?.address,
     vplsGateways: (name) => gateway.bgp.instances.get(name)?.nextHops.all.map(({ spec }) => spec.remote) ?? [],
   };
+  const described = (finding: Finding): Finding => {
+    const [, kind = '', name = ''] = /^(\S+) (.+)$/.exec(finding.subject ?? '') ?? [];
+    return { ...finding, description: descriptionOf(gateway, kind, name) };
+  };
   const routes: Routes = {
     'GET /v1/diagnosis': async (response, { query }) => {
       const ping = query.get('ping') ?? 'true';
@@ -21,7 +26,9 @@ export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
       const found = await new Promise<Finding[]>((done) => platform.run(() => doctor.examine(ping === 'true', done)));
       const host = gateway.config ? checkHost(gateway.config, known) : [];
       host.push(...checkOwnInterfaces(gateway.ports.values()));
-      sendJson(response, 200, { findings: [...host, ...found].map((each) => dated(each, platform.wallTime())) });
+      sendJson(response, 200, {
+        findings: [...host, ...found].map((each) => dated(described(each), platform.wallTime())),
+      });
     },
   };
   for (const kind of Object.keys(collections) as Kind[]) {

@@ -46,11 +46,13 @@ function circuit(gateway: Gateway, pseudowire: AnyPseudowire) {
   };
 }
 
-/** The first circuits whose name, port or peer holds `filter`, those that are down first. */
+/** The first circuits whose name, description, port or peer holds `filter`, those that are down first. */
 function circuits(gateway: Gateway, filter: string) {
   const all = [...gateway.pseudowires.values()];
-  const matching = all.filter(({ name, config, legs }) =>
-    [name, config.port, ...legs.map(({ carrier }) => carrier.peer?.name)].some((text) => text?.includes(filter)),
+  const matching = all.filter(({ name, description, config, legs }) =>
+    [name, description, config.port, ...legs.map(({ carrier }) => carrier.peer?.name)].some((text) =>
+      text?.includes(filter),
+    ),
   );
   const shown = worstFirst(matching, lacksALeg);
   return {

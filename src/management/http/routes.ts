@@ -74,7 +74,12 @@ function collectionRoutes<T extends Watched>({ gateway, log }: Daemon, collectio
       return collection.capture(find(kind, all, request.name), response, request);
     },
     [`POST ${path}/disable`]: act('disable', (one) => one.setEnabled(false)),
-    [`POST ${path}/enable`]: act('enable', (one) => one.setEnabled(true)),
+    [`POST ${path}/enable`]: (response, request) => {
+      const { name, enabledInFile } = find(kind, all, request.name);
+      if (!enabledInFile)
+        throw new Refusal(409, `The ${kind} ${name} has enabled: false in the configuration. Change that, and reload.`);
+      return act('enable', (one) => one.setEnabled(true))(response, request);
+    },
     [`POST ${path}/reset`]: act('reset', (one) => collection.reset(one)),
   };
 }

@@ -31,6 +31,9 @@ function* stateAndTraffic(kind: Kind, all: Subject[], counters: Counters, far: s
     family(`${kind}_${name}`, help, samplesOf(all, samples));
   const column = (name: CounterColumn) => (one: Subject) => [[one.labels, sum(counters, one.rows, name)] as const];
   yield* stateFamilies(kind, kind, all);
+  yield* each('info', `The ${kind}'s description. Absent if it has none.`, ({ of, labels }) =>
+    of.description ? [[`${labels},${label('description', of.description)}`, 1]] : [],
+  );
   yield* each('received_frames_total', `Frames received from ${far}.`, column('receivedFrames'));
   yield* each('received_bytes_total', `Octets of the frames received from ${far}.`, column('receivedBytes'));
   yield* each('sent_frames_total', `Frames sent to ${far}.`, column('sentFrames'));

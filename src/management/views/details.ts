@@ -33,6 +33,7 @@ export function portDetails(gateway: Gateway, port: AnyPort) {
   const dlcis = (active: boolean) => reported.filter(([, state]) => state === active).map(([dlci]) => dlci);
   return {
     ...status,
+    remoteAddress: port.remote?.address,
     headerLength: port.config.headerLength,
     maxFrame: port.config.maxFrame,
     lmi: {

@@ -10,9 +10,9 @@ import type { Vpls } from '../../gateway/vpls/vpls.js';
 import { backupStatus, farEndOf } from './legs.js';
 import { helloStatus } from './vlanhello.js';
 
-function stateOf({ name, down, since }: Watched) {
+function stateOf({ name, description, down, since }: Watched) {
   const state = down ? ('down' as const) : ('up' as const);
-  return { name, state, reason: down?.reason, detail: down?.detail, since: new Date(since).toISOString() };
+  return { name, description, state, reason: down?.reason, detail: down?.detail, since: new Date(since).toISOString() };
 }
 
 export function portStatus(port: AnyPort) {

@@ -153,8 +153,12 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.port(row).settings = { ...settings };
   }
 
-  changeLink(row: number): never {
-    throw new Error(`port ${row} is not a tun or tap port`);
+  changeLink(row: number, link: contract.Link): contract.Fault | undefined {
+    const port = this.port(row);
+    must(link.kind === 'udp' && port.link.kind === 'udp', 'the link cannot change its kind');
+    port.open?.close();
+    Object.assign(port, { link, open: undefined });
+    return this.started ? (port.fault = this.tryLink(port)) : undefined;
   }
 
   removePort(row: number): void {
