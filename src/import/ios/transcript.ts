@@ -66,6 +66,7 @@ export function readTranscript(text: string): { lines: Line[]; unclosedBanner: n
         banner = undefined;
       continue;
     }
+    if (raw === '') continue;
     const line = lineOf(raw, index);
     const delimiter = openBanner(line);
     if (delimiter) banner = { delimiter, line: line.number };
