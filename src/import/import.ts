@@ -1,5 +1,6 @@
 /** Turns the content of a file into a configuration: it decodes the text, chooses the importer, and checks the result. */
-import { decodeText } from '../config/yaml/text-file.js';
+import { isUtf8 } from 'node:buffer';
+import { decodeText, markedEncoding } from '../config/yaml/text-file.js';
 import { Draft, ImportError, type Remark } from './draft.js';
 import { gns3Importer } from './gns3.js';
 import { iosImporter } from './ios/importer.js';
@@ -43,6 +44,8 @@ export function importConfiguration(bytes: Buffer, options: ImportOptions = {}):
     const text = textOf(bytes);
     const importer = importers.find((each) => each.recognises(text));
     if (!importer) throw new ImportError('It is neither a Cisco IOS configuration nor a GNS3 project.');
+    if (!isUtf8(bytes) && !markedEncoding(bytes) && !bytes.subarray(0, 2).includes(0))
+      draft.remark(undefined, 'The file is not UTF-8, and is read as Windows-1252. Check the names and descriptions.');
     importer.read(text, draft, options);
     return { yaml: validYaml(draft), remarks: remarks() };
   } catch (error) {

@@ -19,7 +19,6 @@ test.each<[string, (text: string) => string | Buffer]>([
   ['CR', (text) => text.replaceAll('\n', '\r')],
   ['a byte-order mark', (text) => `\ufeff${text}`],
   ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
-  ['Latin-1', (text) => Buffer.from(text, 'latin1')],
   ['no indentation', eachLine((line) => line.trim())],
   ['a margin of tabs', eachLine((line) => `\t${line} `)],
   ['no-break spaces', (text) => text.replaceAll(' ', '\u00a0')],
@@ -28,6 +27,13 @@ test.each<[string, (text: string) => string | Buffer]>([
   ['colours and times', eachLine((line) => `[12:00:01] \x1b[0m${line}\x1b[K`)],
 ])('a file with %s gives the same result', (_, change) => {
   for (const text of [frameRelaySwitch, providerEdge]) expect(imported(change(text))).toEqual(imported(text));
+});
+
+test('a file in Latin-1 gives the same result, with a remark that its encoding is a guess', () => {
+  expect(imported(Buffer.from(frameRelaySwitch, 'latin1'))).toEqual({
+    ...imported(frameRelaySwitch),
+    remarks: [expect.stringContaining('read as Windows-1252')],
+  });
 });
 
 test('a typed session is followed, with its abbreviations and corrections', () => {
