@@ -142,6 +142,7 @@ test.each([
   ['- a\n- b\n', /a list is not valid/],
   ['node: { hostname: a\n', /^pe.yaml:\d: this is not valid YAML/],
   ['node: {}\n---\nlog: {}\n', /second YAML document/],
+  ['```yaml\nnode: {}\n```\n', /^pe.yaml:1: this line is a Markdown code fence/],
   ['node: *nowhere\n', /no anchor is named/],
   ['node:\n  hostname:\u00a0pe1\n  workers: 1\n', /^pe.yaml:2: a no-break space follows the colon/],
   ['node:\n\u00a0\u00a0hostname: pe1\n', /^pe.yaml:2: the line is indented with a no-break space/],

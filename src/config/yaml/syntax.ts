@@ -80,9 +80,14 @@ function oddSpace(line: string, parses: boolean): Omit<SyntaxProblem, 'line'> | 
   return undefined;
 }
 
-/** Tabs and no-break spaces look like plain spaces in an editor, so they get messages of their own. */
+/** Tabs and no-break spaces look like plain spaces in an editor, so they get messages of their own, as a pasted code fence does. */
 export function parseYaml(text: string): Syntax {
   const asWritten = parse(text);
+  const fence = asWritten.root ? -1 : text.search(/^```/m);
+  if (fence >= 0) {
+    const problem = { message: 'this line is a Markdown code fence', remedy: 'Remove each line that starts with ```.' };
+    return { ...asWritten, problems: [{ line: text.slice(0, fence).split('\n').length, ...problem }] };
+  }
   if (!/[\t\u00a0]/.test(text)) return asWritten;
   const odd = text.split('\n').flatMap((line, index) => {
     const problem = oddSpace(line, asWritten.root !== undefined);
