@@ -2,6 +2,7 @@
 #include "base/host.cc"
 #include "base/host_watcher.cc"
 #include "base/interface_routes.cc"
+#include "base/link_hold.cc"
 #include "base/next_hop.cc"
 #include "base/slow_calls.cc"
 #include "base/system.cc"

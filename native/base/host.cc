@@ -11,6 +11,7 @@
 #include <memory>
 
 #include "base/next_hop.h"
+#include "base/udp_group.h"
 
 namespace framewire {
 namespace {
@@ -25,15 +26,25 @@ int socketTypeOf(ControlProtocol protocol) {
   __builtin_unreachable();
 }
 
+// Without an IPv4 route by a socket's interface, the kernel presumes that the destination is on that link. That is
+// right for a link without ARP, such as PPP or WireGuard. On any other it would only hide the missing route.
+bool lacksRoute(const IpAddress& remote, const IpAddress& source, int device) {
+  if (device == 0 || remote.v6) return false;
+  ifreq details{};
+  askInterface(interfaceNameOf(device), SIOCGIFFLAGS, details);
+  return (details.ifr_flags & (IFF_POINTOPOINT | IFF_NOARP)) == 0 && !hasRouteEntry(remote, source, device);
+}
+
 }  // namespace
 
-HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local) {
-  if (remote.zone == zones::missing) return {ENODEV, {}, 0, {}};
+HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local, int device) {
+  if (remote.zone == zones::missing || device == static_cast<int>(zones::missing)) return {ENODEV, {}, 0, {}};
   // Connecting a UDP socket looks the route up, and no more.
   const Descriptor probe(socket(remote.family(), SOCK_DGRAM | SOCK_CLOEXEC, 0));
   SocketAddress from = SocketAddress::of({local.value_or(IpAddress{{}, remote.v6}), 0});
   const SocketAddress to = SocketAddress::of({remote, 1701});
-  if (!probe || bind(*probe, &from.any, from.length()) < 0 || connect(*probe, &to.any, to.length()) < 0)
+  if (!probe || (device != 0 && setOption(*probe, SOL_SOCKET, SO_BINDTOIFINDEX, device) < 0) ||
+      bind(*probe, &from.any, from.length()) < 0 || connect(*probe, &to.any, to.length()) < 0)
     return {errno, {}, 0, {}};
   int mtu = 0;
   socklen_t length = sizeof mtu;
@@ -42,7 +53,10 @@ HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local
   getsockname(*probe, &from.any, &length);
   const IpAddress source = from.endpoint().address;
   try {
-    return {0, source, mtu, interfaceNameOf(interfaceToward(remote, source))};
+    if (lacksRoute(remote, source, device)) return {ENETUNREACH, {}, 0, {}};
+    // An IPv6 look-up by netlink only prefers the device if it is also given a source.
+    const IpAddress asked = device != 0 && remote.v6 ? IpAddress{{}, true} : source;
+    return {0, source, mtu, interfaceNameOf(interfaceToward(remote, asked, device))};
   } catch (const Fault&) {
     return {ENOBUFS, {}, 0, {}};
   }
@@ -65,20 +79,24 @@ std::vector<HostAddress> hostAddresses() {
   return found;
 }
 
-int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens, int interface) {
+int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens, int interface,
+                      const std::vector<int>& ours) {
   constexpr int networkControl = 0xc0;
   const int type = socketTypeOf(protocol);
   const Descriptor opened = openSocket(local.address.family(), type, 0, "Cannot open a socket");
   // On a TCP listener this only ignores connections that are closing. On any other socket it would admit other
   // programs.
   if (type == SOCK_STREAM && listens) setOption(*opened, SOL_SOCKET, SO_REUSEADDR, 1);
-  if (interface != 0) check(setOption(*opened, SOL_SOCKET, SO_BINDTOIFINDEX, interface), "Cannot bind " + local.text());
+  bindToDevice(*opened, interface);
   setOption(*opened, IPPROTO_IP, IP_FREEBIND, listens ? 1 : 0);
   // The highest hop limit suits a multihop session, and a neighbour that checks it (RFC 5082).
   setOption(*opened, IPPROTO_IP, IP_TTL, 255);
   setOption(*opened, IPPROTO_IPV6, IPV6_UNICAST_HOPS, 255);
   setOption(*opened, IPPROTO_IP, IP_TOS, networkControl);
   setOption(*opened, IPPROTO_IPV6, IPV6_TCLASS, networkControl);
+  // Once the option is cleared again, the kernel gives each packet to the socket of its interface, if there is one.
+  Sharing sharing(SO_REUSEPORT, ours);
+  if (!ours.empty()) sharing.add(*opened);
   bindTo(*opened, local);
   if (type == SOCK_STREAM && listens) check(listen(*opened, 128), "Cannot listen on " + local.text());
   return check(fcntl(*opened, F_DUPFD_CLOEXEC, 0), "Cannot keep a socket");

@@ -16,7 +16,8 @@ struct HostRoute {
   std::string interfaceName;
 };
 
-HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local);
+// With the index of a `device`, only the routes of that interface or VRF count.
+HostRoute routeTo(const IpAddress& remote, const std::optional<IpAddress>& local, int device = 0);
 
 struct HostAddress {
   std::string interfaceName;
@@ -33,7 +34,9 @@ enum class ControlProtocol : uint8_t { tcp, udp };
 
 // A bound socket for LDP or BGP, which the caller must close. These three throw a Fault.
 // With the index of an `interface`, it receives only there, and other interfaces can have a socket at the same address.
-int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens, int interface);
+// `ours` are sockets of this process that may overlap it, because they are bound to no interface or it is not.
+int openControlSocket(ControlProtocol protocol, const Endpoint& local, bool listens, int interface,
+                      const std::vector<int>& ours = {});
 // RFC 2385. An empty key removes the one for that address.
 void setTcpKey(int socket, const IpAddress& remote, Bytes key);
 void startConnecting(int socket, const Endpoint& remote);

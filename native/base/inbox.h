@@ -69,6 +69,19 @@ class Inbox {
     return control ? destinationIn(*control) : IpAddress{};
   }
 
+  // The index of the interface by which the datagram has arrived. The socket must be as for `destination`.
+  int interface(size_t index) const {
+    const auto* control = CMSG_FIRSTHDR(&headers_[index].msg_hdr);
+    return control ? interfaceIn(*control) : 0;
+  }
+
+  static int interfaceIn(const cmsghdr& control) {
+    const bool v6 = control.cmsg_level == IPPROTO_IPV6;
+    int index = 0;
+    std::memcpy(&index, CMSG_DATA(&control) + (v6 ? offsetof(in6_pktinfo, ipi6_ifindex) : 0), sizeof index);
+    return index;
+  }
+
   static IpAddress destinationIn(const cmsghdr& control) {
     if (control.cmsg_level != IPPROTO_IPV6)
       return IpAddress::of(CMSG_DATA(&control) + offsetof(in_pktinfo, ipi_addr), false);

@@ -72,22 +72,36 @@ class Netlink {
     return readReplies([](Bytes) {});
   }
 
+  // Returns the one entry that `message` names, unless the kernel has none.
+  template <typename Body>
+  std::optional<NetlinkMessage<Body>> get(uint16_t type, const NetlinkMessage<Body>& message) {
+    request(type, NLM_F_ACK, message);
+    std::optional<NetlinkMessage<Body>> found;
+    readReplies([&](Bytes payload) { found = parse<Body>(payload); });
+    return found;
+  }
+
   // Returns the entries that `wanted` accepts. An older kernel ignores `filter`, so `wanted` must repeat it.
   template <typename Body, typename Wanted>
   std::vector<NetlinkMessage<Body>> list(uint16_t type, const NetlinkMessage<Body>& filter, Wanted wanted) {
     request(type, NLM_F_DUMP, filter);
     std::vector<NetlinkMessage<Body>> found;
     const int error = readReplies([&](Bytes payload) {
-      if (payload.size() < sizeof(Body)) return;
-      NetlinkMessage<Body> entry{{}, {payload.begin() + sizeof(Body), payload.end()}};
-      std::memcpy(&entry.body, payload.data(), sizeof(Body));
-      if (wanted(entry)) found.push_back(std::move(entry));
+      if (auto entry = parse<Body>(payload); entry && wanted(*entry)) found.push_back(std::move(*entry));
     });
     if (error != 0) throw Fault::of(error, what_);
     return found;
   }
 
  private:
+  template <typename Body>
+  static std::optional<NetlinkMessage<Body>> parse(Bytes payload) {
+    if (payload.size() < sizeof(Body)) return std::nullopt;
+    NetlinkMessage<Body> entry{{}, {payload.begin() + sizeof(Body), payload.end()}};
+    std::memcpy(&entry.body, payload.data(), sizeof(Body));
+    return entry;
+  }
+
   template <typename Body>
   void request(uint16_t type, int flags, const NetlinkMessage<Body>& message) {
     std::vector<uint8_t> bytes(NLMSG_LENGTH(sizeof(Body)) + message.attributes.size());

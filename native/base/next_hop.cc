@@ -29,14 +29,17 @@ struct RouteAnswer {
 };
 
 // As `ip route get` does, so that the rules of policy routing count.
-std::optional<RouteAnswer> askRoute(const IpAddress& remote, const IpAddress& local, int tos) {
+std::optional<RouteAnswer> askRoute(const IpAddress& remote, const IpAddress& local, int tos, int device,
+                                    unsigned flags = 0) {
   RouteRequest request;
   request.route.rtm_family = static_cast<uint8_t>(remote.family());
   request.route.rtm_dst_len = request.route.rtm_src_len = static_cast<uint8_t>(8 * remote.length());
   request.route.rtm_tos = static_cast<uint8_t>(tos);
+  request.route.rtm_flags = flags;
   request.add(RTA_DST, remote.octets.data(), remote.length());
   request.add(RTA_SRC, local.octets.data(), remote.length());
   if (remote.zone != 0) request.add(RTA_OIF, &remote.zone, sizeof remote.zone);
+  else if (device != 0) request.add(RTA_OIF, &device, sizeof device);
   struct {
     nlmsghdr header;
     rtmsg route;
@@ -78,13 +81,17 @@ MacAddress macOf(const sockaddr& hardware) {
 
 }  // namespace
 
-int interfaceToward(const IpAddress& remote, const IpAddress& local) {
-  const auto answer = askRoute(remote, local, 0);
+int interfaceToward(const IpAddress& remote, const IpAddress& local, int device) {
+  const auto answer = askRoute(remote, local, 0, device);
   return answer ? answer->hop.interface : 0;
 }
 
-std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos) {
-  const auto answer = remote.v6 ? std::nullopt : askRoute(remote, local, tos);
+bool hasRouteEntry(const IpAddress& remote, const IpAddress& local, int device) {
+  return askRoute(remote, local, 0, device, RTM_F_FIB_MATCH).has_value();
+}
+
+std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos, int device) {
+  const auto answer = remote.v6 ? std::nullopt : askRoute(remote, local, tos, device);
   std::optional<NextHop> hop = answer && answer->unicast ? std::optional(answer->hop) : std::nullopt;
   if (!hop) return std::nullopt;
   hop->interfaceName = interfaceNameOf(hop->interface);
@@ -102,11 +109,12 @@ std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local
   return hop;
 }
 
-void refreshNeighbour(const NextHop& hop, const IpAddress& local) {
+void refreshNeighbour(const NextHop& hop, const IpAddress& local, int device) {
   constexpr uint16_t discard = 9;
   if (hop.permanent) return;
   const std::string what = "Cannot send to UDP port 9 of " + hop.address.text() + ", which keeps ARP fresh";
   const Descriptor sender = openSocket(AF_INET, SOCK_DGRAM, 0, what);
+  bindToDevice(*sender, device);
   bindTo(*sender, {local, 0});
   setOption(*sender, IPPROTO_IP, IP_UNICAST_IF, htonl(static_cast<uint32_t>(hop.interface)));
   const SocketAddress to = SocketAddress::of({hop.address, discard});

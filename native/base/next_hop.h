@@ -21,14 +21,18 @@ struct NextHop {
 };
 
 // The index of the interface by which a packet of either family would leave, or 0 without a route.
-int interfaceToward(const IpAddress& remote, const IpAddress& local);
+// Here and below, `device` is the index of the interface or VRF whose routes count, or 0 for those of the host.
+int interfaceToward(const IpAddress& remote, const IpAddress& local, int device);
 
-// Both throw a Fault if descriptors or memory are too short to ask.
+// Whether a routing table has an entry that leads there.
+bool hasRouteEntry(const IpAddress& remote, const IpAddress& local, int device);
+
+// All three throw a Fault if descriptors or memory are too short to ask.
 // Nothing is sent. There is none without a route, or toward an address of this host. `local` may be the wildcard.
-std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos);
+std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos, int device);
 
 // The kernel learns and checks only the neighbours that it sends to, so this sends an empty datagram to the discard
 // port. Throws a Fault.
-void refreshNeighbour(const NextHop& hop, const IpAddress& local);
+void refreshNeighbour(const NextHop& hop, const IpAddress& local, int device);
 
 }  // namespace framewire

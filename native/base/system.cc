@@ -42,6 +42,20 @@ void bindTo(int socket, const Endpoint& endpoint) {
   check(bind(socket, &address.any, address.length()), what);
 }
 
+void bindToDevice(int socket, int device) {
+  if (device == 0) return;
+  // The kernel takes any index, and the socket would then be silent.
+  if (device == static_cast<int>(zones::missing)) throw Fault::of(ENODEV, "Cannot bind a socket to the interface");
+  check(setOption(socket, SOL_SOCKET, SO_BINDTOIFINDEX, device), "Cannot bind a socket to the interface");
+}
+
+int deviceOf(int socket) {
+  int device = 0;
+  socklen_t length = sizeof device;
+  getsockopt(socket, SOL_SOCKET, SO_BINDTOIFINDEX, &device, &length);
+  return device;
+}
+
 void setBuffer(int socket, int option, int size) {
   const int forced = option == SO_RCVBUF ? SO_RCVBUFFORCE : SO_SNDBUFFORCE;
   if (setOption(socket, SOL_SOCKET, forced, size) < 0) setOption(socket, SOL_SOCKET, option, size);

@@ -66,6 +66,13 @@ void requireZone(const IpAddress& address);
 
 void bindTo(int socket, const Endpoint& endpoint);
 
+// Has a socket send and receive only by the interface or VRF with this index. Call it before `bindTo`. It does nothing
+// for 0, and throws a Fault if the device does not exist.
+void bindToDevice(int socket, int device);
+
+// The index that `bindToDevice` has given a socket, or 0.
+int deviceOf(int socket);
+
 // Room for about 10,000 small packets, which is 20 ms at full speed.
 constexpr int wantedBuffer = 4 << 20;
 

@@ -26,6 +26,7 @@ class EventList {
                     {"transport", of(nameOf(upcall.transport))},
                     {"source", of(upcall.source)},
                     {"destination", of(upcall.destination)},
+                    {"arrivalIndex", of(upcall.device)},
                     {"message", of(bytes)}});
       case Upcall::Kind::portFrame:
         return add({{"kind", of("portFrame")}, {"row", of(upcall.port)}, {"frame", of(bytes)}});

@@ -29,6 +29,8 @@ class Reader {
   IpAddress address() const { return IpAddress::parse(text()); }
   Endpoint endpoint() const { return {(*this)["address"].address(), static_cast<uint16_t>((*this)["port"].integer())}; }
   std::optional<uint32_t> optionalInteger() const { return *this ? std::optional(integer()) : std::nullopt; }
+  // The index of the interface or VRF that this value names, or 0 if the value is absent.
+  int device() const { return *this ? static_cast<int>(zones::indexOf(text().c_str())) : 0; }
 
   Bytes bytes() const {
     const auto array = value_.As<Napi::Uint8Array>();
@@ -193,7 +195,8 @@ inline Transport readTransport(const Reader& name) {
 inline ListenerSpec readListener(const Reader& holder, const Endpoint& local) {
   return {.transport = readTransport(holder["transport"]),
           .local = local,
-          .interface = static_cast<int>(holder["interface"].optionalInteger().value_or(0))};
+          .interface = static_cast<int>(holder["interface"].optionalInteger().value_or(0)),
+          .device = holder["device"].device()};
 }
 
 inline std::optional<MacAddress> readMac(const Reader& given) {

@@ -14,7 +14,7 @@ namespace framewire::binding {
 class EchoSocket {
  public:
   // A ping socket needs no privilege where net.ipv4.ping_group_range allows it. A raw one needs CAP_NET_RAW.
-  explicit EchoSocket(const IpAddress& local) : v6_(local.v6) {
+  EchoSocket(const IpAddress& local, int device) : v6_(local.v6) {
     const int protocol = v6_ ? int{IPPROTO_ICMPV6} : int{IPPROTO_ICMP};
     socket_ = Descriptor(socket(local.family(), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol));
     if (!socket_) {
@@ -25,6 +25,7 @@ class EchoSocket {
     // Like a data packet, an echo has no DF bit.
     if (!v6_) setOption(*socket_, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
     enlargeBuffers(*socket_);
+    bindToDevice(*socket_, device);
     bindTo(*socket_, {local, 0});
   }
 
@@ -65,7 +66,7 @@ class EchoSocket {
 };
 
 inline Napi::Value openEchoSocket(Call opening) {
-  const auto echo = std::make_shared<EchoSocket>(Reader(opening[0]).address());
+  const auto echo = std::make_shared<EchoSocket>(Reader(opening[0]).address(), Reader(opening[1]).device());
   Napi::Object object = Napi::Object::New(opening.Env());
   define(object, "send", [echo](Call call) { echo->send(Reader(call[0]).bytes(), Reader(call[1]).address()); });
   define(object, "receive", [echo](Call call) -> Napi::Value {

@@ -70,8 +70,8 @@ inline void defineHostFunctions(Napi::Object& exports) {
   define(exports, "openEchoSocket", openEchoSocket);
   define(exports, "routeTo", [](Call call) -> Napi::Value {
     const Reader local(call[1]);
-    const auto [error, source, mtu, interfaceName] =
-        routeTo(Reader(call[0]).address(), local ? std::optional(local.address()) : std::nullopt);
+    const auto [error, source, mtu, interfaceName] = routeTo(
+        Reader(call[0]).address(), local ? std::optional(local.address()) : std::nullopt, Reader(call[2]).device());
     const Napi::Env env = call.Env();
     return objectOf(env, {{"error", valueOf(env, error)},
                           {"source", valueOf(env, source.text())},
@@ -80,7 +80,7 @@ inline void defineHostFunctions(Napi::Object& exports) {
   });
   define(exports, "nextHopTo", [](Call call) -> Napi::Value {
     const Napi::Env env = call.Env();
-    const std::optional<NextHop> hop = nextHopTo(Reader(call[0]).address(), {}, 0);
+    const std::optional<NextHop> hop = nextHopTo(Reader(call[0]).address(), {}, 0, Reader(call[1]).device());
     if (!hop) return env.Undefined();
     return objectOf(env, {{"interface", valueOf(env, hop->interfaceName)},
                           {"address", valueOf(env, hop->address.text())},
@@ -100,8 +100,12 @@ inline void defineHostFunctions(Napi::Object& exports) {
     return list;
   });
   define(exports, "openControlSocket", [](Call call) {
+    std::vector<int> ours;
+    if (const Reader list(call[4]); list) {
+      for (const Reader& each : list.list()) ours.push_back(static_cast<int>(each.integer()));
+    }
     return openControlSocket(readControlProtocol(Reader(call[0])), Reader(call[1]).endpoint(), Reader(call[2]).flag(),
-                             static_cast<int>(Reader(call[3]).optionalInteger().value_or(0)));
+                             static_cast<int>(Reader(call[3]).optionalInteger().value_or(0)), ours);
   });
   define(exports, "forbidSharing",
          [](Call call) { setOption(static_cast<int>(Reader(call[0]).integer()), SOL_SOCKET, SO_REUSEADDR, 0); });

@@ -1,7 +1,8 @@
-// The addon's exports that list the addresses of an interface and the routes through it.
+// The addon's exports that list the addresses and routes of an interface, and that hold its link down.
 #pragma once
 
 #include "base/interface_routes.h"
+#include "base/link_hold.h"
 #include "binding/slow_functions.h"
 
 namespace framewire::binding {
@@ -17,6 +18,9 @@ inline void defineInterfaceFunctions(Napi::Object& exports) {
     }
     return list;
   });
+  define(exports, "linkIsHeld", [](Call call) { return linkIsHeld(Reader(call[0]).text()); });
+  define(exports, "holdLink", [](Call call) { holdLink(Reader(call[0]).text()); });
+  define(exports, "releaseLink", [](Call call) { releaseLink(Reader(call[0]).text()); });
   define(exports, "routesThrough", [](Call call) {
     const auto work = [name = Reader(call[0]).text(),
                        limit = Reader(call[1]).integer()]() -> std::optional<RouteListing> {

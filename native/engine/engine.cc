@@ -84,6 +84,7 @@ std::optional<Fault> Engine::addPort(uint32_t row, const LinkSpec& link, const P
   Port& port = tables_.ports.reserve(row);
   if (managedPorts_.contains(row)) throw std::invalid_argument("the port exists already");
   ManagedPort& managed = managedPorts_[row] = {.spec = link, .generation = ++generation_};
+  if (const auto* own = std::get_if<TunSpec>(&link)) managed.running = own->tap;
   workers_.post(
       [&port, row, generation = managed.generation, fedByHost = std::holds_alternative<TunSpec>(link)](Forwarder&) {
         port.fedByHost = fedByHost;

@@ -80,6 +80,11 @@ MutableBytes encapsulateOnChannel(Circuit& circuit, uint16_t channelType, Mutabl
       [](const LocalCarrier&) { return MutableBytes(); });
 }
 
+// A raw packet is not counted, because the listener of the circuit's own path may have had a copy of it.
+void countWrongDevice(Circuit& circuit, Transport transport) {
+  if (socketKindOf(transport) != SocketKind::rawIp) circuit.count(Drop::wrongSource);
+}
+
 }  // namespace
 
 void Forwarder::setTime(int64_t now) {
@@ -130,15 +135,17 @@ size_t Forwarder::serve(const Listener& listener, uint32_t events) {
       if (onEthernet) tables_.networkCounters.drop(Drop::wrongSource);
       continue;
     }
+    // The kernel may give a datagram to a listener without a device although its interface has a listener too.
+    const int device = onEthernet ? arrival.interface : udp && spec.device == 0 ? inbox_.interface(index) : spec.device;
     switch (transport) {
       case Transport::l2tpIp:
       case Transport::l2tpUdp:
-        fromL2tp(payloadOf(datagram), transport, source, arrival.local);
+        fromL2tp(payloadOf(datagram), transport, source, arrival.local, device);
         break;
       case Transport::mplsUdp:
       case Transport::mplsGre:
       case Transport::mplsEthernet:
-        fromMpls(payloadOf(datagram), transport, source);
+        fromMpls(payloadOf(datagram), transport, source, device);
         break;
     }
   }
@@ -351,13 +358,16 @@ Drop Forwarder::police(Circuit& circuit, MutableBytes frame) {
   return verdict == Policer::Verdict::drop ? Drop::policed : Drop::none;
 }
 
-void Forwarder::fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source,
-                         const Endpoint& destination) {
+void Forwarder::fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source, const Endpoint& destination,
+                         int device) {
   const l2tp::Packet packet = l2tp::classify(payload, transport == Transport::l2tpUdp);
   if (packet.kind == l2tp::Packet::Kind::data) [[likely]] {
     Circuit* circuit = tables_.sessions.find(packet.sessionId);
-    if (circuit && circuit->path->route.spec.from.transport == transport)
+    if (circuit && circuit->path->route.spec.from.transport == transport) {
+      if (!circuit->path->route.spec.from.takesFrom(device)) [[unlikely]]
+        return countWrongDevice(*circuit, transport);
       return circuit->count(fromSession(*circuit, packet.rest, payload, source, destination));
+    }
     tables_.networkSightings.update([&](Sightings& seen) {
       seen.source = source;
       seen.sessionId = packet.sessionId;
@@ -366,8 +376,8 @@ void Forwarder::fromL2tp(MutableBytes payload, Transport transport, const Endpoi
   } else if (packet.kind == l2tp::Packet::Kind::malformed) {
     tables_.networkCounters.drop(Drop::malformed);
   } else {
-    const Upcall upcall{
-        .kind = Upcall::Kind::control, .transport = transport, .source = source, .destination = destination};
+    Upcall upcall{.kind = Upcall::Kind::control, .transport = transport, .source = source, .destination = destination};
+    upcall.device = device;
     const bool queued = tables_.upcalls.pushControl(worker_, upcall, packet.rest, tables_.isPeer(source.address));
     if (!queued) tables_.networkCounters.drop(Drop::queueFull);
   }
@@ -415,7 +425,7 @@ Drop Forwarder::fromSession(Circuit& circuit, MutableBytes rest, Bytes payload, 
   return fromCarrier(circuit, carrier.ppp ? ppp::withHeader(frame) : frame);
 }
 
-void Forwarder::fromMpls(MutableBytes payload, Transport transport, const Endpoint& source) {
+void Forwarder::fromMpls(MutableBytes payload, Transport transport, const Endpoint& source, int device) {
   const mpls::Packet packet = mpls::classify(payload, hasGreHeader(transport));
   if (packet.label == 0) return tables_.networkCounters.drop(Drop::malformed);
   Circuit* circuit = tables_.labels.find(packet.label);
@@ -431,6 +441,8 @@ void Forwarder::fromMpls(MutableBytes payload, Transport transport, const Endpoi
     if (overIp(transport)) noteSource(*circuit, source);
     return circuit->count(Drop::wrongSource);
   }
+  if (!path.from.takesFrom(device)) [[unlikely]]
+    return countWrongDevice(*circuit, transport);
   tables_.taps.record(circuit->carrierTaps | circuit->path->taps, worker_, false, payload);
   circuit->count(fromLabel(*circuit, packet.rest));
 }

@@ -61,9 +61,11 @@ class Forwarder final : private Receiver {
   void catchUp();
 
   // Takes the payload of an IP or UDP packet that holds L2TP, in a buffer of the inbox.
-  void fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source, const Endpoint& destination);
+  // `device` is the interface or VRF by which the packet has arrived, as ListenerSpec::takesFrom describes it.
+  void fromL2tp(MutableBytes payload, Transport transport, const Endpoint& source, const Endpoint& destination,
+                int device = 0);
   // Takes the payload of an IP, UDP or Ethernet packet that holds MPLS, in a buffer of the inbox.
-  void fromMpls(MutableBytes payload, Transport transport, const Endpoint& source);
+  void fromMpls(MutableBytes payload, Transport transport, const Endpoint& source, int device = 0);
   // Takes a frame that a port has received, in a buffer of the inbox.
   void fromPort(Port& port, MutableBytes frame);
   // The same for a port that this host routes packets into. `flow` is that of the packet in the frame.

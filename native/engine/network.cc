@@ -24,6 +24,11 @@ Descriptor openFor(const ListenerSpec& spec) {
   __builtin_unreachable();
 }
 
+// A raw socket receives from the moment that it is opened, and so also before it is filtered or bound.
+void discardWaiting(int socket) {
+  for (int count = 0; count < 100'000 && recv(socket, nullptr, 0, 0) >= 0;) count++;
+}
+
 // Filters a raw socket so that it receives only the sessions of one worker.
 void steerRaw(int socket, bool withHeader, uint32_t worker, uint32_t workers) {
   const sock_filter skipHeader = BPF_STMT(BPF_LDX | BPF_B | BPF_MSH, 0);
@@ -38,12 +43,14 @@ void steerRaw(int socket, bool withHeader, uint32_t worker, uint32_t workers) {
   }};
   attachProgram(socket, SO_ATTACH_FILTER, program);
   // Packets that arrived before the filter was attached are on the other workers' sockets too, so discard them here.
-  for (int count = 0; count < 100'000 && recv(socket, nullptr, 0, 0) >= 0;) count++;
+  discardWaiting(socket);
 }
 
 Descriptor openTuned(const ListenerSpec& spec) {
   Descriptor opened = openFor(spec);
   const int socket = *opened;
+  bindToDevice(socket, spec.device);
+  if (spec.device != 0) discardWaiting(socket);
   enlargeBuffers(socket);
   // Without RECVERR the kernel reports a packet as sent when the interface's queue has dropped it.
   if (spec.local.address.v6) {
@@ -93,6 +100,9 @@ Listener::Listener(StateReader& state)
     StateReader::require(static_cast<bool>(sockets.back().descriptor));
   }
   StateReader::require(!sockets.empty());
+  // The kernel keeps the device with the socket, so the state has no field for it. A link-local address binds a socket
+  // to its zone, which is not a device of the listener.
+  spec.device = spec.local.address.linkLocal() ? 0 : deviceOf(*sockets[0].descriptor);
 }
 
 void Listener::save(StateWriter& state) const {
@@ -212,7 +222,8 @@ std::vector<int> Network::socketsOverlapping(const ListenerSpec& spec) const {
   for (const auto& listener : listeners) {
     const Endpoint& other = listener->spec.local;
     const bool samePort = other.port == spec.local.port && other.address.v6 == spec.local.address.v6;
-    const bool overlaps = samePort && (other.address.wildcard() || spec.local.address.wildcard());
+    const bool overlaps =
+        samePort && (other == spec.local || other.address.wildcard() || spec.local.address.wildcard());
     if (overlaps && overUdp(listener->spec.transport) && listener->spec != spec) listener->listSockets(found);
   }
   return found;

@@ -14,9 +14,22 @@ struct ListenerSpec {
   Endpoint local;
   // The index of the interface, for MPLS on Ethernet.
   int interface = 0;
+  // The index of the interface or VRF to which the sockets are bound, or 0.
+  int device = 0;
 
-  // The same listener for every address of its family and for every interface.
-  ListenerSpec wildcard() const { return {transport, {{{}, local.address.v6}, local.port}}; }
+  // The same listener for every address of its family. For MPLS on Ethernet, one listener serves every interface.
+  ListenerSpec wildcard() const {
+    return {transport, {{{}, local.address.v6}, local.port}, 0, overIp(transport) ? device : 0};
+  }
+
+  // Whether a path that leaves from here may take a packet that has arrived by the interface or VRF `arrival`.
+  //
+  // A UDP or Ethernet packet is received once. A raw packet is copied to the listener of its device, and also to the
+  // listener without a device, for which `arrival` is 0. A path takes only the copy from its own listener.
+  bool takesFrom(int arrival) const {
+    if (device == 0) return arrival == 0 || socketKindOf(transport) != SocketKind::rawIp;
+    return arrival == (overIp(transport) ? device : interface);
+  }
 
   // Whether the socket delivers each packet with its IP header, as only a raw IPv4 socket does.
   bool deliversIpHeader() const { return socketKindOf(transport) == SocketKind::rawIp && !local.address.v6; }
@@ -72,7 +85,8 @@ class Listener {
 
   uint64_t overflows() const;
 
-  const ListenerSpec spec;
+  // It does not change after construction.
+  ListenerSpec spec;
   std::vector<Socket> sockets;
 
  private:
@@ -88,7 +102,8 @@ class Listener {
 struct Network {
   std::vector<std::shared_ptr<Listener>> listeners;
   // The addresses and interfaces on which raw and packet sockets accept packets. The engine filters them itself and
-  // opens one wildcard listener for each transport and family, because the kernel copies every packet to each socket.
+  // opens one wildcard listener for each transport, family and device, because the kernel copies every packet to each
+  // socket.
   std::vector<ListenerSpec> rawFilter;
 
   bool accepts(const ListenerSpec& arrival) const {
@@ -100,7 +115,7 @@ struct Network {
 
   uint64_t overflows() const;
 
-  // The sockets of the other listeners that have the same UDP port, where one of the two addresses is a wildcard.
+  // The sockets of the other listeners that have the same UDP port, and the same address or a wildcard on either side.
   std::vector<int> socketsOverlapping(const ListenerSpec& spec) const;
 
   // The listener from which to send as `local`.

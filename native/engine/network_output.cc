@@ -21,6 +21,11 @@ Drop dropOf(ssize_t result) {
   return written.blocked ? Drop::queueFull : written.drop;
 }
 
+// One socket sends the fragments of all paths, so it is bound to the device of each in turn.
+bool bindFor(const PathSpec& path, const Descriptor& socket) {
+  return socket && setOption(*socket, SOL_SOCKET, SO_BINDTOIFINDEX, path.from.device) == 0;
+}
+
 }  // namespace
 
 void NetworkOutput::flush() {
@@ -203,7 +208,7 @@ std::optional<Drop> NetworkOutput::sendInIpv6Fragments(const Route& route, Mutab
     ipv6FragmentSocket_.emplace(::socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW));
   std::array<uint8_t, ip::ipv6Header + fragmentHeader> header{};
   // The identification must be hard to guess (RFC 7739).
-  if (!*ipv6FragmentSocket_ || getrandom(&header[44], 4, GRND_NONBLOCK) != 4) return std::nullopt;
+  if (!bindFor(spec, *ipv6FragmentSocket_) || getrandom(&header[44], 4, GRND_NONBLOCK) != 4) return std::nullopt;
   store16(header.data(), 0x6000U | static_cast<uint32_t>(spec.tos) << 4);
   header[6] = IPPROTO_FRAGMENT;
   header[7] = static_cast<uint8_t>(spec.ttl);
@@ -235,7 +240,7 @@ Drop NetworkOutput::sendInFragments(const Route& route, Listener::Socket& socket
     // This socket gets no ICMP errors and receives nothing, so its error queue need not be read.
     setOption(**fragmentSocket_, IPPROTO_IP, IP_RECVERR, 1);
   }
-  if (!*fragmentSocket_) return sendOne(route, socket, packet, {});
+  if (!bindFor(spec, *fragmentSocket_)) return sendOne(route, socket, packet, {});
 
   MutableBytes payload = packet;
   if (overUdp(spec.from.transport)) {

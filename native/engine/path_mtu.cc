@@ -12,6 +12,8 @@ KernelRoute kernelRouteOf(const Route& route, int protocol) {
   const Descriptor probe(
       socket(remote.family(), (protocol == IPPROTO_UDP ? SOCK_DGRAM : SOCK_RAW) | SOCK_CLOEXEC, protocol));
   SocketAddress source = SocketAddress::of({route.spec.from.local.address, 0});
+  const int device = route.spec.from.device;
+  if (device != 0 && setOption(*probe, SOL_SOCKET, SO_BINDTOIFINDEX, device) < 0) return {};
   if (!probe || bind(*probe, &source.any, source.length()) < 0) return {};
   if (connect(*probe, &route.destination.any, route.destination.length()) < 0) return {};
   int mtu = 0;

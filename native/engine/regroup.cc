@@ -31,8 +31,12 @@ class SlowReader {
     arrival_ = spec_;
     stamp_ = {};
     for (cmsghdr* item = CMSG_FIRSTHDR(&message); item; item = CMSG_NXTHDR(&message, item)) {
-      if (item->cmsg_level == SOL_SOCKET) std::memcpy(&stamp_, CMSG_DATA(item), sizeof stamp_);
-      else arrival_.local.address = Inbox::destinationIn(*item);
+      if (item->cmsg_level == SOL_SOCKET) {
+        std::memcpy(&stamp_, CMSG_DATA(item), sizeof stamp_);
+        continue;
+      }
+      arrival_.local.address = Inbox::destinationIn(*item);
+      if (overUdp(spec_.transport) && spec_.device == 0) device_ = Inbox::interfaceIn(*item);
     }
     return true;
   }
@@ -43,7 +47,7 @@ class SlowReader {
       packet_ = packet_.subspan(size_t{4} * (packet_[0] & 0xfU));
     }
     if (!overUdp(spec_.transport)) source_.port = 0;
-    if (filter_.accepts(arrival_)) forwarder_.fromL2tp(packet_, spec_.transport, source_, arrival_.local);
+    if (filter_.accepts(arrival_)) forwarder_.fromL2tp(packet_, spec_.transport, source_, arrival_.local, device_);
     forwarder_.flush();
   }
 
@@ -67,6 +71,7 @@ class SlowReader {
   MutableBytes packet_;
   Endpoint source_;
   ListenerSpec arrival_;
+  int device_ = spec_.device;
   timespec stamp_{};
 };
 

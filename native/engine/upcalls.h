@@ -29,6 +29,8 @@ struct Upcall {
   Transport transport = Transport::l2tpIp;
   Endpoint source;
   Endpoint destination;
+  // Of a control message: see ListenerSpec::takesFrom. It is not handed over, so a bound peer repeats such a message.
+  int device = 0;
   // The rows that it concerns, and the generation of the first of them that its kind has. A lost heartbeat has its own.
   uint32_t port = 0;
   uint32_t path = 0;

@@ -27,13 +27,14 @@ bool XdpInterface::broken() const { return std::ranges::any_of(queues, &XdpQueue
 XdpRoute::XdpRoute(const PathSpec& path) {
   const IpAddress& remote = path.remote.address;
   if (remote.v6) throw unusable("The peer's address is not IPv4.");
-  const HostRoute route = routeTo(remote, path.from.local.address);
-  const std::optional<NextHop> found = route.error == 0 ? nextHopTo(remote, route.source, path.tos) : std::nullopt;
+  const HostRoute route = routeTo(remote, path.from.local.address, path.from.device);
+  const std::optional<NextHop> found =
+      route.error == 0 ? nextHopTo(remote, route.source, path.tos, path.from.device) : std::nullopt;
   if (!found) throw unusable("No route to " + remote.text() + " leaves this host.");
   hop = *found;
   if (!hop.ownMac) throw unusable("The route leaves by " + hop.interfaceName + ", which is not Ethernet.");
   if (!hop.plain) throw unusable("The route adds headers of its own, or has an IPv6 gateway.");
-  refreshNeighbour(hop, route.source);
+  refreshNeighbour(hop, route.source, path.from.device);
   if (!hop.mac) throw unusable("The next hop, " + hop.address.text() + ", has not answered ARP.");
   longestPayload = std::min(static_cast<size_t>(route.mtu), XdpQueue::slotSize - ipOffset) - ipLength;
 

@@ -64,7 +64,7 @@ class TunLink final : public Link {
       const int error = errno == EINVAL ? EBUSY : errno;
       throw Fault::of(error, error == EPERM ? what + ", which needs CAP_NET_ADMIN" : what);
     }
-    setCarrier(false);
+    applyCarrier();
     mayHaveLeftovers_ = madeByOperator();
     if (!mayHaveLeftovers_ && spec.tap) {
       details.ifr_hwaddr.sa_family = ARPHRD_ETHER;
@@ -107,7 +107,7 @@ class TunLink final : public Link {
     } else {
       const bool onlyAttached = marksTrial(std::exchange(spec_, *spec));
       cisco_ = spec->cisco;
-      if (onlyAttached) setCarrier(false);
+      if (onlyAttached) applyCarrier();
       configure();
     }
     return true;
@@ -129,10 +129,9 @@ class TunLink final : public Link {
     return fault_;
   }
 
-  // A TAP interface has a carrier from when it is configured.
   void setCarrier(bool up) override {
-    int value = (up || !routed) && !marksTrial(spec_) ? 1 : 0;
-    ioctl(descriptor(), TUNSETCARRIER, &value);
+    running_ = up;
+    applyCarrier();
   }
 
   void serve(Channel /*channel*/, uint32_t events, Receiver& receiver) override {
@@ -155,6 +154,12 @@ class TunLink final : public Link {
   Written write(Bytes packet) override { return Written::of(::write(descriptor(), packet.data(), packet.size())); }
 
  private:
+  // An interface has no carrier while it is on trial.
+  void applyCarrier() {
+    int value = running_ && !marksTrial(spec_) ? 1 : 0;
+    ioctl(descriptor(), TUNSETCARRIER, &value);
+  }
+
   bool madeByOperator() const {
     ifreq details{};
     return ioctl(descriptor(), TUNGETIFF, &details) == 0 && (details.ifr_flags & IFF_PERSIST) != 0;
@@ -189,6 +194,7 @@ class TunLink final : public Link {
   bool unfinished_ = false;
   bool mayHaveLeftovers_ = false;
   bool preparesNext_ = false;
+  bool running_ = spec_.tap;
   std::atomic<bool> cisco_;
 };
 

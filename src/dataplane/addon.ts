@@ -43,18 +43,31 @@ interface Addon {
   wantedBuffer: number;
   /** `wake` is called when there is something to drain. */
   openEngine(workers: number, wake: () => void, takingOver: boolean): Engine;
-  routeTo(remote: string, local: string | undefined): { error: number; source: string; mtu: number; interface: string };
+  routeTo(
+    remote: string,
+    local: string | undefined,
+    device?: string,
+  ): { error: number; source: string; mtu: number; interface: string };
   /** Subscribes to netlink. `wake` is called when there is something to take. It does not keep the process alive. */
   watchHost(wake: () => void): { take(): HostChange | undefined; close(): void };
-  nextHopTo(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
+  nextHopTo(
+    remote: string,
+    device?: string,
+  ): { interface: string; address: string; mac: Buffer | undefined } | undefined;
   /** Opens IP protocol 115 at one address, for the scripted peer. A received IPv4 packet includes its IP header. */
   openRawSocket(local: string): {
     send(bytes: Buffer, to: string): void;
     receive(): { bytes: Buffer; source: string } | undefined;
   };
-  openEchoSocket(local: string): EchoSocket;
-  /** Opens and binds a socket for LDP or BGP. The caller must close the descriptor. */
-  openControlSocket(protocol: 'tcp' | 'udp', local: Endpoint, listens: boolean, interfaceIndex?: number): number;
+  openEchoSocket(local: string, device?: string): EchoSocket;
+  /** Opens and binds a socket for LDP or BGP. The caller must close the descriptor. It may share its address with `overlapping`. */
+  openControlSocket(
+    protocol: 'tcp' | 'udp',
+    local: Endpoint,
+    listens: boolean,
+    interfaceIndex?: number,
+    overlapping?: number[],
+  ): number;
   /** Clears SO_REUSEADDR, which Node sets on every UDP descriptor that it is given. */
   forbidSharing(descriptor: number): void;
   /** An empty key removes the TCP MD5 key of that address. */
@@ -69,6 +82,10 @@ interface Addon {
   /** Runs on a thread of its own. `done` gets nothing if the kernel could not be asked. */
   routesThrough(interfaceName: string, limit: number, done: (listing: RouteListing | undefined) => void): void;
   interfaceIndex(name: string): number;
+  /** native/base/link_hold.h explains these three. */
+  linkIsHeld(interfaceName: string): boolean;
+  holdLink(interfaceName: string): void;
+  releaseLink(interfaceName: string): void;
   bringUp(interfaceName: string): void;
   notifySocket(name: string, message: string): void;
   grantedBuffer(): number;

@@ -108,6 +108,8 @@ export interface Listener {
   port: number;
   /** The interface's index, for `mpls-ethernet`. */
   interface?: number;
+  /** The name of the interface or VRF to which the listener is bound. It then receives only what arrives there. */
+  device?: string | undefined;
 }
 
 /**
@@ -129,6 +131,11 @@ export interface Path {
    */
   local: Endpoint;
   remote: Endpoint;
+  /**
+   * The name of the only interface or VRF by which the path's packets leave and its data is accepted. Except for
+   * `mpls-ethernet`, there must be a listener with the same `device`.
+   */
+  device?: string | undefined;
   /** The whole TOS or traffic class octet. */
   tos: number;
   /** Whether a frame that holds IP gives its DSCP to the packet that carries it. Other packets have `tos`. */
@@ -298,6 +305,11 @@ export interface ControlPacket {
   transport: 'ip' | 'udp';
   source: Endpoint;
   destination: Endpoint;
+  /**
+   * The index of the listener's `device`. Without one it is that of the receiving interface over UDP, and 0 over IP.
+   * Over IP, a listener with a device and one without each report a packet that both can receive.
+   */
+  arrivalIndex?: number;
   /** From the T bit on: over IP, without the four zero octets. */
   message: Buffer;
 }
@@ -439,7 +451,7 @@ export interface Dataplane extends HandingOver {
    * `keepInterface`, a tun or TAP interface stays as it is for the `addPort` with its name that must follow.
    */
   removePort(port: number, keepInterface?: boolean): void;
-  /** Sets the carrier of a `tun` port's interface, which starts without one. */
+  /** Sets the carrier of a `tun` port's interface, which starts without one, or of a `tap` port's, which starts with one. */
   setPortRunning(port: number, up: boolean): void;
   /**
    * Sets or removes a prefix, written `198.51.100.0/24`, in the table of a multipoint `tun` port. The longest prefix that

@@ -5,9 +5,9 @@ import { addon, type EchoSocket, type HostChange, type HostInterface } from './a
 /** `interface` names the interface by which packets leave. `error` is the name of an errno, such as ENETUNREACH. */
 export type Route = { source: string; mtu: number; interface: string } | { error: string };
 
-/** The kernel's route to `remote`. No packet is sent. */
-export function routeTo(remote: string, local?: string): Route {
-  const { error, ...route } = addon().routeTo(remote, local);
+/** The kernel's route to `remote`, by the interface or VRF `device` if that is given. No packet is sent. */
+export function routeTo(remote: string, local?: string, device?: string): Route {
+  const { error, ...route } = addon().routeTo(remote, local, device);
   return error === 0 ? route : { error: getSystemErrorName(-error) };
 }
 
@@ -20,8 +20,8 @@ export function subscribeToHost(changed: (change: HostChange) => void): () => vo
   return () => subscription.close();
 }
 
-export function openEchoSocket(local: string): EchoSocket {
-  return addon().openEchoSocket(local);
+export function openEchoSocket(local: string, device?: string): EchoSocket {
+  return addon().openEchoSocket(local, device);
 }
 
 export function bringUp(interfaceName: string): void {
@@ -48,6 +48,6 @@ export function interfaceIndex(name: string): number {
 }
 
 /** The next hop toward an IPv4 address, with its MAC address if ARP has it. */
-export function nextHopTo(remote: string) {
-  return addon().nextHopTo(remote);
+export function nextHopTo(remote: string, device?: string) {
+  return addon().nextHopTo(remote, device);
 }

@@ -14,6 +14,7 @@ import type { Timer } from '../time/timers.js';
 import type { TopologyEvent } from '../vlanhello/events.js';
 import { dotted } from '../wire/address.js';
 import { reloadShortages, startWarnings, takeOverShortages } from './budget.js';
+import { FollowingPort } from './following-port.js';
 import { BridgedTranslation } from './interworking/bridged.js';
 import { CircuitForm } from './interworking/circuit-form.js';
 import { RoutedTranslation } from './interworking/routed.js';
@@ -26,7 +27,6 @@ import { Collection, named, Plan } from './model/collection.js';
 import type { Context, GatewayEvent } from './model/context.js';
 import { FanOut } from './model/fan-out.js';
 import { Listeners } from './model/listeners.js';
-import { Port } from './model/port.js';
 import type { Protocol, Signalling } from './model/protocol.js';
 import { type Directory, Pseudowire, type Switchover } from './model/pseudowire.js';
 import { Rows } from './model/rows.js';
@@ -245,7 +245,7 @@ export class Gateway implements Context {
   }
 
   private createPort(name: string, config: PortConfig): AnyPort {
-    return new Port(this, name, config, (port, settings) => createLine(this, port, settings, this.helloAgent));
+    return new FollowingPort(this, name, config, (port, settings) => createLine(this, port, settings, this.helloAgent));
   }
 
   /** LDP and BGP need the right Router ID to work at all, so where they are used, L2TP has no say. */

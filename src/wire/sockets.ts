@@ -21,13 +21,19 @@ export interface DatagramSocket {
   close(): void;
 }
 
+/** With `device`, a socket sends and receives only by the interface or VRF that has this index. 0 stands for any. */
 export interface Sockets {
   /** What is sent before the connection stands waits for it. A failure arrives by `onClose`. */
-  connect(local: string | undefined, remote: Endpoint, key: Buffer | undefined): Stream;
+  connect(local: string | undefined, remote: Endpoint, key: Buffer | undefined, device?: number): Stream;
   /** This and `bind` throw where the address cannot be had. */
-  listen(local: Endpoint, accept: (stream: Stream, from: string) => void): StreamListener;
+  listen(local: Endpoint, accept: (stream: Stream, from: string) => void, device?: number): StreamListener;
   /** With `member`, `local` is a multicast group that is joined on the interface of that address. */
-  bind(local: Endpoint, receive: (bytes: Buffer, from: string) => void, member?: string): DatagramSocket;
+  bind(
+    local: Endpoint,
+    receive: (bytes: Buffer, from: string) => void,
+    member?: string,
+    device?: number,
+  ): DatagramSocket;
 }
 
 export interface Talker {

@@ -10,6 +10,8 @@ export class Interface {
   /** Change these two through the host, which tells those who depend on them. */
   addresses: Prefix[] = [];
   carrier = true;
+  /** Whether a gateway has set it down for `follow-pseudowire`. */
+  held = false;
   mtu = 1500;
   /** Each gets every frame that another interface sends on the segment. */
   readonly receivers = new Set<(frame: Buffer) => void>();

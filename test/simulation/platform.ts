@@ -72,8 +72,25 @@ export class SimulatedPlatform implements Platform {
     return byPort;
   }
 
-  route(remote: string, local: string | undefined): Route {
-    return this.host.route(remote, local);
+  /** There are no VRFs, and an interface has only the routes that are the host's best. */
+  route(remote: string, local: string | undefined, device?: string): Route {
+    if (device && !this.host.devices.has(device)) return { error: 'ENODEV' };
+    const route = this.host.route(remote, local);
+    return device && 'interface' in route && route.interface !== device ? { error: 'ENETUNREACH' } : route;
+  }
+
+  interfaceIndex(name: string): number {
+    return this.host.devices.get(name)?.index ?? 0;
+  }
+
+  holdLink(name: string, held: boolean): void {
+    if (held === this.linkIsHeld(name)) return;
+    this.host.devices.get(name)!.held = held;
+    this.host.setCarrier(name, !held);
+  }
+
+  linkIsHeld(name: string): boolean {
+    return this.host.devices.get(name)?.held ?? false;
   }
 
   interfaces(): HostInterface[] {

@@ -39,14 +39,15 @@ function forwarding(
 
 function channelEnds(
   platform: Platform,
-  { ends }: L2tpPeer,
+  { ends, config }: L2tpPeer,
   receive: SessionHalf,
   agreement: VccvAgreement | undefined,
 ) {
   if (!ends) return undefined;
   const remote = ends.remote.address;
   // Our address is a wildcard where the kernel is left to pick it.
-  const route = ends.local.address === wildcardLike(remote) ? platform.route(remote, undefined) : undefined;
+  const route =
+    ends.local.address === wildcardLike(remote) ? platform.route(remote, undefined, config.interface) : undefined;
   const local = route && 'source' in route ? route.source : ends.local.address;
   return { identity: receive.sessionId, agreement, local, remote };
 }

@@ -14,12 +14,12 @@ import { asIpPacket, joinPayload } from '../../l2tp/transport.js';
 import { type Endpoint, endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
 import { linkTypes } from '../../wire/pcap.js';
 import type { Context } from '../model/context.js';
-import { Locator } from '../model/locator.js';
+import { Locator, missingInterface } from '../model/locator.js';
 import { type Direction, Peer } from '../model/peer.js';
 import { disabled, type Down } from '../model/reasons.js';
 import type { Pinger, TestedPath } from '../paths/size-test.js';
 import type { Route } from '../platform/platform.js';
-import { configuredEnds, listenerFor, pathFor, peerSettings } from './settings.js';
+import { configuredEnds, deviceOf, listenerFor, pathFor, peerSettings } from './settings.js';
 import { otherWays, routedSource, wayOf } from './ways.js';
 
 /** A peer as it is handed over to another process. Every later release must read this shape. */
@@ -84,6 +84,11 @@ export class L2tpPeer extends Peer {
     return this.ends?.remote.address;
   }
 
+  /** The interface or VRF to which its sockets are bound. */
+  get device(): string | undefined {
+    return deviceOf(this.config);
+  }
+
   get messages(): RemoteLcce['counters'] | undefined {
     return this.control?.counters;
   }
@@ -106,7 +111,7 @@ export class L2tpPeer extends Peer {
 
   /** It is looked up each time, since the kernel learns path MTUs from ICMP without announcing them. */
   protected get supposedMtu(): number | undefined {
-    const route = this.route && this.ends && wayOf(this.context.platform, this.ends).route;
+    const route = this.route && this.ends && wayOf(this.context.platform, this.config, this.ends).route;
     return route && 'mtu' in route ? Math.min(route.mtu, this.config.pathMtu ?? Infinity) : this.config.pathMtu;
   }
 
@@ -177,7 +182,8 @@ export class L2tpPeer extends Peer {
     if (!ends || !route || 'error' in route || !mtu || this.config.dontFragment) return undefined;
     const remote = ends.remote.address;
     const control: Pinger[] = this.control ? [{ by: 'control-connection', ping: (...ping) => this.ping(...ping) }] : [];
-    return { remote, mtu, pingers: [...control, ...this.dataPingers(route.source, remote, mtu)] };
+    const pingers = [...control, ...this.dataPingers(route.source, remote, mtu)];
+    return this.context.echoes.boundTo(this.device, route.source, { remote, mtu, pingers });
   }
 
   override sourceChanged(source: Endpoint, destination: Endpoint): void {
@@ -268,9 +274,11 @@ export class L2tpPeer extends Peer {
 
   /** Why no socket can receive this peer's packets. One working address family is enough. */
   private listen(): Down<'peer'> | undefined {
-    const { listeners } = this.context;
+    const { listeners, platform } = this.context;
     const faults = this.listeners.map((each) => (listeners.add('l2tp', each), listeners.faultOf(each)));
     const [first] = faults;
+    const { device } = this;
+    if (device && platform.interfaceIndex(device) === 0) return missingInterface(device);
     return first && faults.every(Boolean) ? { reason: 'cannot-listen', detail: first.detail } : undefined;
   }
 
@@ -281,7 +289,7 @@ export class L2tpPeer extends Peer {
     const { platform } = this.context;
     locator.schedule();
     const socketFault = this.listen();
-    const ways = locator.addresses.map((address) => wayOf(platform, configuredEnds(config, address)));
+    const ways = locator.addresses.map((address) => wayOf(platform, config, configuredEnds(config, address)));
     const usable = socketFault ? [] : ways.filter(({ down }) => !down);
     control?.locate(
       locator.addresses,
@@ -295,7 +303,7 @@ export class L2tpPeer extends Peer {
       this.knownConnection = connection;
       this.sourceAtConnect = connection && routedSource(platform, config, connection.ends.remote.address);
     }
-    const way = connection ? wayOf(platform, connection.ends) : (usable[0] ?? ways[0]);
+    const way = connection ? wayOf(platform, config, connection.ends) : (usable[0] ?? ways[0]);
     this.route = way?.route;
     const ends = way?.ends ?? this.ends;
     const first = ends && !this.ends;

@@ -6,6 +6,7 @@ import type { Endpoint } from '../../wire/address.js';
 import type { Plan } from '../model/collection.js';
 import type { Context } from '../model/context.js';
 import type { RouterIdUse, Signalling, SocketNeeds } from '../model/protocol.js';
+import { arrivedRightly } from './arrival.js';
 import { L2tpPeer } from './peer.js';
 import { lcceSettings, listenerFor } from './settings.js';
 
@@ -15,6 +16,9 @@ export class L2tp implements Signalling<L2tpPeer> {
   readonly collections = [];
   readonly lcce: Lcce;
   readonly peers = new Map<string, L2tpPeer>();
+
+  /** Whether any peer has `interface`. Otherwise it does not matter where a message has arrived. */
+  private anyBound = false;
 
   constructor(
     private readonly context: Context,
@@ -48,6 +52,7 @@ export class L2tp implements Signalling<L2tpPeer> {
 
   beforeOpening({ config }: Plan): void {
     const listeners = l2tpPeers(config).flatMap(([name, peer]) => this.peers.get(name)?.listeners ?? listenerFor(peer));
+    this.anyBound = listeners.some(({ device }) => device !== undefined);
     this.context.listeners.set('l2tp', listeners);
   }
 
@@ -59,7 +64,9 @@ export class L2tp implements Signalling<L2tpPeer> {
     this.lcce.unreachable(transport, destination.address);
   }
 
-  receive({ transport, source, destination, message }: ControlPacket): void {
-    this.lcce.receive(message, { transport, local: destination, remote: source });
+  receive(packet: ControlPacket): void {
+    const ends = { transport: packet.transport, local: packet.destination, remote: packet.source };
+    if (this.anyBound && !arrivedRightly(this.context.platform, this.peers.values(), ends, packet)) return;
+    this.lcce.receive(packet.message, ends);
   }
 }

@@ -3,7 +3,7 @@ import type { Config, PeerConfig } from '../../config/config.js';
 import type { Listener, Path } from '../../dataplane/dataplane.js';
 import { usesChallenge } from '../../l2tp/authentication.js';
 import type { Ends, LcceSettings, PeerSettings } from '../../l2tp/settings.js';
-import { wildcardLike } from '../../wire/address.js';
+import { wildcardLike, zoneOf } from '../../wire/address.js';
 
 export function lcceSettings({ node, limits }: Config, hostName: string, routerId: number): LcceSettings {
   return { hostName: node.hostname ?? hostName, routerId, limits };
@@ -24,21 +24,26 @@ export function peerSettings(config: PeerConfig): PeerSettings {
   };
 }
 
+/** The interface or VRF to which the peer's sockets are bound. The zone of a link-local address does that by itself. */
+export function deviceOf({ interface: name, address, localAddress }: PeerConfig): string | undefined {
+  return name === zoneOf(localAddress ?? address.text) ? undefined : name;
+}
+
 /** `resolved` is the address of a peer that is configured by name. Until that is known, IPv4 is assumed. */
-export function listenerFor(
-  { transport, address, localAddress, localPort }: PeerConfig,
-  resolved?: string,
-): Listener & Pick<Ends, 'transport'> {
+export function listenerFor(config: PeerConfig, resolved?: string): Listener & Pick<Ends, 'transport'> {
+  const { transport, address, localAddress, localPort } = config;
+  const device = deviceOf(config);
   return {
     transport,
     address: localAddress ?? wildcardLike(resolved ?? address.text),
     port: transport === 'udp' ? localPort : 0,
+    ...(device && { device }),
   };
 }
 
 export function configuredEnds(config: PeerConfig, address: string): Ends {
-  const { transport, ...local } = listenerFor(config, address);
-  return { transport, local, remote: { address, port: transport === 'udp' ? config.port : 0 } };
+  const { transport, address: own, port } = listenerFor(config, address);
+  return { transport, local: { address: own, port }, remote: { address, port: transport === 'udp' ? config.port : 0 } };
 }
 
 export function pathFor(config: PeerConfig, ends: Ends, traffic: 'control' | 'data'): Path {
@@ -47,6 +52,7 @@ export function pathFor(config: PeerConfig, ends: Ends, traffic: 'control' | 'da
     transport: ends.transport,
     local: ends.local,
     remote: ends.remote,
+    device: deviceOf(config),
     tos,
     reflectTos: config.reflectTos && traffic === 'data',
     ttl: config.ttl,

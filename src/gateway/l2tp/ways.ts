@@ -16,16 +16,16 @@ export interface Way {
 }
 
 /** A wildcard as the local address leaves the source to the routing table. */
-export function wayOf(platform: Platform, ends: Ends): Way {
+export function wayOf(platform: Platform, config: PeerConfig, ends: Ends): Way {
   const remote = ends.remote.address;
   const local = ends.local.address === wildcardLike(remote) ? undefined : ends.local.address;
-  const route = platform.route(remote, local);
-  return { ends, route, down: explainRoute(route, remote, local) };
+  const route = platform.route(remote, local, config.interface);
+  return { ends, route, down: explainRoute(route, remote, local, config.interface) };
 }
 
 /** The source address that a new connection to this address would have, if there is a route. */
 export function routedSource(platform: Platform, config: PeerConfig, remote: string): string | undefined {
-  const route = platform.route(remote, config.localAddress);
+  const route = platform.route(remote, config.localAddress, config.interface);
   return 'source' in route ? route.source : undefined;
 }
 
@@ -46,7 +46,7 @@ export function otherWays(
   return remotes.flatMap((address) => {
     const source = routedSource(platform, config, address);
     const samePeer = address === present.remote.address;
-    if (!source || (samePeer && source === sourceAtConnect && !wayOf(platform, present).down)) return [];
+    if (!source || (samePeer && source === sourceAtConnect && !wayOf(platform, config, present).down)) return [];
     const { local, remote, transport } = configuredEnds(config, address);
     const ends = { transport, local: { ...local, address: source }, remote: samePeer ? present.remote : remote };
     return sameEnds(ends, present) ? [] : [ends];

@@ -1,10 +1,13 @@
-/** Joins VlanHello to an Ethernet port. */
+/** The line of an Ethernet port. It joins VlanHello and `follow-pseudowire` to the port. */
 import type { PortConfig } from '../../config/config.js';
 import type { TopologyEvent } from '../../vlanhello/events.js';
 import { type Agent, HelloPort } from '../../vlanhello/port.js';
 import type { HelloState } from '../../vlanhello/state.js';
+import type { Attachment } from '../model/attachment.js';
 import type { Context } from '../model/context.js';
 import type { Line, LineOwner } from '../model/line.js';
+import type { Down } from '../model/reasons.js';
+import { type FollowerState, LinkFollower } from './link-follower.js';
 
 const ethernetHeaderLength = 14;
 
@@ -15,18 +18,34 @@ export interface HelloAgent extends Agent {
 
 interface EthernetLineState {
   vlanhello?: HelloState;
+  follower?: FollowerState;
 }
 
 export class EthernetLine implements Line {
   readonly carries = 'ethernet';
   /** Absent unless `vlanhello` is on. */
   hello: HelloPort | undefined;
+  readonly follower: LinkFollower;
+
+  /** Whether the port is enabled, and has no fault of its own. */
+  private linkUp = false;
 
   constructor(
     private readonly context: Context,
     private readonly port: LineOwner,
     private readonly agent: HelloAgent,
-  ) {}
+  ) {
+    this.follower = new LinkFollower(context, port);
+  }
+
+  get fault(): Down<'port'> | undefined {
+    return this.follower.down;
+  }
+
+  /** A link that is down only because it follows its pseudowire is an active circuit to the far end. */
+  get presumedUp(): boolean {
+    return this.linkUp && this.fault !== undefined;
+  }
 
   get blocked(): boolean {
     return this.hello?.blocked ?? false;
@@ -36,9 +55,10 @@ export class EthernetLine implements Line {
     return this.hello?.awaitsFrame ?? false;
   }
 
-  configure({ vlanhello }: PortConfig): void {
+  configure({ vlanhello, link, followsPseudowire }: PortConfig): void {
     const { context, port, agent } = this;
-    if (!vlanhello) return this.close();
+    this.follower.configure(link, followsPseudowire);
+    if (!vlanhello) return this.stopHello();
     this.hello?.configure(vlanhello);
     this.hello ??= new HelloPort(agent, vlanhello, context.platform.timers, {
       send: (frame) => context.dataplane.sendToPort(port.row, frame),
@@ -48,7 +68,16 @@ export class EthernetLine implements Line {
   }
 
   setLinkUp(up: boolean): void {
-    this.hello?.setLink(up);
+    this.linkUp = up;
+    this.hello?.setLink(up && !this.fault);
+  }
+
+  reportFarEnd(circuit: Attachment, active: boolean): void {
+    this.follower.setFarEnd(circuit, active);
+  }
+
+  removeCircuit(circuit: Attachment): void {
+    this.follower.removeCircuit(circuit);
   }
 
   receive(frame: Buffer): void {
@@ -62,14 +91,21 @@ export class EthernetLine implements Line {
   }
 
   save(): EthernetLineState {
-    return this.hello ? { vlanhello: this.hello.save() } : {};
+    const follower = this.follower.save();
+    return { ...(this.hello && { vlanhello: this.hello.save() }), ...(follower && { follower }) };
   }
 
-  restore({ vlanhello }: EthernetLineState): void {
+  restore({ vlanhello, follower }: EthernetLineState): void {
+    this.follower.restore(follower);
     if (vlanhello) this.hello?.restore(vlanhello);
   }
 
   close(): void {
+    this.follower.close();
+    this.stopHello();
+  }
+
+  private stopHello(): void {
     this.hello?.remove();
     this.hello = undefined;
   }

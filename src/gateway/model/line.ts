@@ -1,6 +1,7 @@
 /** The interface between a port and the protocol that it speaks with the attached equipment, such as LMI. */
 import type { PortConfig } from '../../config/config.js';
 import type { PortTraits } from '../../config/port-kinds.js';
+import type { Fault } from '../../dataplane/dataplane.js';
 import type { Attachment } from './attachment.js';
 import type { Down } from './reasons.js';
 
@@ -11,6 +12,9 @@ export interface LineOwner {
   readonly row: number;
   /** By DLCI or VLAN. */
   readonly attachments: ReadonlyMap<number | undefined, Attachment>;
+  readonly linkFault: Fault | undefined;
+  /** Takes the state of the link, as the data plane reports it. */
+  linkChanged(fault: Fault | undefined): void;
   /** The line's `fault` has changed, or the status of any number of circuits. */
   lineChanged(): void;
   /** The line's `blocked` or `awaitsFrame` has changed. */

@@ -2,7 +2,8 @@
 import type { Dataplane, Fault, Listener, ListenerFault, Transport } from '../../dataplane/dataplane.js';
 import { endpointText } from '../../wire/address.js';
 
-const listenerKey = (each: Listener) => `${each.transport} ${each.address} ${each.interface ?? each.port}`;
+const listenerKey = (each: Listener) =>
+  `${each.transport} ${each.address} ${each.interface ?? each.port} ${each.device ?? ''}`;
 
 /** For each transport that needs CAP_NET_RAW: its name for people, and the setting that can choose UDP instead. */
 const rawTransports: Record<Transport, { name: string; setting: string } | undefined> = {
@@ -13,7 +14,7 @@ const rawTransports: Record<Transport, { name: string; setting: string } | undef
   'mpls-ethernet': { name: 'MPLS on Ethernet', setting: 'mpls' },
 };
 
-function explain({ transport, ...endpoint }: Listener, { reason, detail }: Fault): Fault {
+function explain({ transport, device, ...endpoint }: Listener, { reason, detail }: Fault): Fault {
   const raw = rawTransports[transport];
   if (raw && reason === 'permission-denied') {
     const remedy =
@@ -22,7 +23,7 @@ function explain({ transport, ...endpoint }: Listener, { reason, detail }: Fault
     return { reason, detail: `${raw.name} needs CAP_NET_RAW. ${remedy}` };
   }
   const place = raw ? `${raw.name} at ${endpoint.address}` : `UDP ${endpointText(endpoint)}`;
-  return { reason, detail: `Cannot listen on ${place}: ${detail}` };
+  return { reason, detail: `Cannot listen on ${place}${device ? ` by ${device}` : ''}: ${detail}` };
 }
 
 /** `trial` holds the listeners of a reload while it is checked, before any protocol has taken them. */

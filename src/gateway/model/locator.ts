@@ -19,16 +19,32 @@ const shortestLifetime = 2000;
 /** Any further addresses of a name are ignored. */
 const mostAddresses = 8;
 
-export function explainRoute(route: Route, remote: string, local: string | undefined): Down<'peer'> | undefined {
+export const missingInterface = (name: string): Down<'peer'> => ({
+  reason: 'interface-missing',
+  detail: `Waiting for this host to have the interface or VRF ${name}.`,
+});
+
+/** `device` is the interface or VRF to which the peer is bound. */
+export function explainRoute(
+  route: Route,
+  remote: string,
+  local: string | undefined,
+  device?: string,
+): Down<'peer'> | undefined {
   if (!('error' in route)) return undefined;
+  if (device && route.error === 'ENODEV') return missingInterface(device);
+  const through = device ? ` through ${device}` : '';
   if (isShortage(route.error))
     return { reason: 'no-route', detail: `The route to ${remote} could not be looked up (${route.error}).` };
   const zoneless = [remote, local].find((address) => address && isLinkLocal(address) && !zoneOf(address));
   if (zoneless)
     return { reason: 'no-route', detail: `A link-local address needs its interface, as in ${zoneless}%eth0.` };
   return local && route.error === 'EADDRNOTAVAIL'
-    ? { reason: 'address-missing', detail: `Waiting for this host to have the address ${local}.` }
-    : { reason: 'no-route', detail: `Waiting for a route to ${remote} (${route.error}).` };
+    ? {
+        reason: 'address-missing',
+        detail: `Waiting for this host to have the address ${local}${device ? `, for use${through}` : ''}.`,
+      }
+    : { reason: 'no-route', detail: `Waiting for a route to ${remote}${through} (${route.error}).` };
 }
 
 export class Locator {

@@ -14,6 +14,7 @@ export const reasons = {
     'lmi-type-mismatch',
     'lmi-role-mismatch',
     'lmi-looped',
+    'following-pseudowire',
   ],
   peer: [
     'disabled',
@@ -34,6 +35,7 @@ export const reasons = {
     'path-down',
     'path-one-way',
     'tunnel-loop',
+    'interface-missing',
   ],
   pseudowire: [
     'disabled',

@@ -21,7 +21,7 @@ const optionsOf = ({ ldp, secrets: [secret] }: PeerConfig): TargetOptions => ({
 
 function tunnelSpec(config: PeerConfig): TunnelSpec {
   const { mpls, address, localAddress, tos, reflectTos, ttl, dontFragment, pathMtu = 0 } = config;
-  const ends = { remote: address.text, local: localAddress };
+  const ends = { remote: address.text, local: localAddress, device: config.interface };
   return { encapsulation: mpls, ...ends, tos, reflectTos, ttl, dontFragment, mtu: pathMtu };
 }
 
@@ -29,6 +29,8 @@ export class LdpPeer extends Peer {
   readonly signalling = 'ldp';
   readonly target: Target;
   readonly tunnel: Tunnel;
+  /** The index of its `interface`. It is 0 without that setting, and absent while the interface does not exist. */
+  interfaceIndex: number | undefined = 0;
 
   /** Present while the route to the peer leads into a port that is carried to it. */
   private loop: Down<'peer'> | undefined;
@@ -89,6 +91,7 @@ export class LdpPeer extends Peer {
     this.mpls.lsr.targets.add(this.target);
     // A route can move to another interface without any change to the tunnel's addresses.
     this.stopWatchingHost = this.context.platform.watchHost(() => {
+      this.followInterface();
       this.findLoop();
       this.review();
     });
@@ -102,6 +105,7 @@ export class LdpPeer extends Peer {
     target.halted = undefined;
     target.neighbor?.session?.changeCapabilities(config.ldp.capabilities);
     this.tunnel.spec = tunnelSpec(config);
+    this.followInterface();
     this.mpls.tunnels.add(this.tunnel);
     this.located();
   }
@@ -132,7 +136,10 @@ export class LdpPeer extends Peer {
   }
 
   testedPath(): TestedPath | undefined {
-    return this.mpls.tunnels.testedPath(this.tunnel, (...path) => this.dataPingers(...path));
+    const path = this.mpls.tunnels.testedPath(this.tunnel, (local, remote, mtu) =>
+      this.dataPingers(local, remote, mtu),
+    );
+    return path && this.context.echoes.boundTo(this.config.interface, this.tunnel.source, path);
   }
 
   protected setPathAgain(): void {
@@ -149,8 +156,17 @@ export class LdpPeer extends Peer {
     return this.linkType === linkTypes.ethernet ? join(Buffer.alloc(12), uint(2, 0x0800), packet) : packet;
   }
 
+  /** A session's socket is bound to the interface's index, so the session cannot outlast that index. */
+  private followInterface(): void {
+    const name = this.config.interface;
+    const index = name === undefined ? 0 : this.context.platform.interfaceIndex(name) || undefined;
+    if (index === this.interfaceIndex) return;
+    this.interfaceIndex = index;
+    this.mpls.lsr.drop(this.target);
+  }
+
   private findLoop(): void {
-    const route = this.context.platform.route(this.address, this.tunnel.source);
+    const route = this.context.platform.route(this.address, this.tunnel.source, this.config.interface);
     this.loop = 'error' in route ? undefined : this.loopThrough(route.interface);
   }
 

@@ -7,6 +7,7 @@ import { LabelSpace } from '../../wire/labels.js';
 import type { Plan } from '../model/collection.js';
 import type { Context } from '../model/context.js';
 import type { RouterIdUse, Signalling, SocketNeeds } from '../model/protocol.js';
+import { BoundSockets } from './bound-sockets.js';
 import { LdpPeer } from './peer.js';
 import { listenersForMpls, Tunnels } from './tunnels.js';
 
@@ -24,7 +25,11 @@ export class Mpls implements Signalling<LdpPeer> {
     const addresses = () =>
       platform.interfaces().flatMap(({ address, carrier }) => (carrier && !isIpv4Loopback(address) ? address : []));
     const settings = { lsrId: 0, keepAlive: 0, helloHold: undefined };
-    this.lsr = new Lsr(settings, platform.timers, platform.sockets, addresses, () => this.tunnels.checkSoon());
+    const sockets = new BoundSockets(platform.sockets, {
+      interfaceOf: (remote) => this.interfaceOf(remote),
+      interfacesAt: (local) => this.interfacesAt(local),
+    });
+    this.lsr = new Lsr(settings, platform.timers, sockets, addresses, () => this.tunnels.checkSoon());
     this.tunnels = new Tunnels(context, this.lsr);
   }
 
@@ -62,5 +67,18 @@ export class Mpls implements Signalling<LdpPeer> {
     for (const peer of this.peers.values()) peer.close();
     this.lsr.stop();
     this.tunnels.stop();
+  }
+
+  /** A peer's Hellos come from its configured address, and its session from the transport address that they name. */
+  private interfaceOf(remote: string): number | undefined {
+    for (const { interfaceIndex, address, target } of this.peers.values())
+      if (interfaceIndex !== 0 && (address === remote || target.neighbor?.remote === remote)) return interfaceIndex;
+    return 0;
+  }
+
+  private interfacesAt(local: string | undefined): Set<number> {
+    const peers = [...this.peers.values()].filter(({ target }) => local === undefined || target.ends?.local === local);
+    const indexes = new Set(peers.flatMap(({ interfaceIndex }) => interfaceIndex ?? []));
+    return this.tunnels.hasLink(local) ? indexes.add(0) : indexes;
   }
 }

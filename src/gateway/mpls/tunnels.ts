@@ -17,7 +17,7 @@ import type { Echoes } from '../paths/echoes.js';
 import type { FragmentWatch } from '../paths/fragment-watch.js';
 import type { TestedPath } from '../paths/size-test.js';
 
-export interface TunnelSpec extends Pick<Path, 'tos' | 'reflectTos' | 'ttl' | 'dontFragment' | 'mtu'> {
+export interface TunnelSpec extends Pick<Path, 'device' | 'tos' | 'reflectTos' | 'ttl' | 'dontFragment' | 'mtu'> {
   encapsulation: 'udp' | 'gre' | 'ethernet';
   remote: string;
   local: string | undefined;
@@ -39,15 +39,18 @@ export interface Tunnel {
 /** Milliseconds between attempts to open a socket. The kernel does not announce that a port has become free. */
 const retryInterval = 1000;
 
-const mplsListener = (encapsulation: 'udp' | 'gre', family: string): Listener => ({
+const mplsListener = (encapsulation: 'udp' | 'gre', family: string, device?: string): Listener => ({
   transport: `mpls-${encapsulation}`,
   address: wildcardLike(family),
   port: encapsulation === 'udp' ? mplsUdpPort : 0,
+  ...(device && { device }),
 });
 
 /** The listeners that these peers or VPLS instances need over IPv4. Those on Ethernet wait for their interface. */
-export const listenersForMpls = (users: { mpls: TunnelSpec['encapsulation'] }[]): Listener[] =>
-  users.flatMap(({ mpls }) => (mpls === 'ethernet' ? [] : mplsListener(mpls, '0.0.0.0')));
+export const listenersForMpls = (
+  users: { mpls: TunnelSpec['encapsulation']; interface?: string | undefined }[],
+): Listener[] =>
+  users.flatMap(({ mpls, interface: device }) => (mpls === 'ethernet' ? [] : mplsListener(mpls, '0.0.0.0', device)));
 
 export class Tunnels {
   private readonly tunnels = new Set<Tunnel>();
@@ -76,10 +79,12 @@ export class Tunnels {
     this.watchHost();
   }
 
-  /** The Router ID, where this host has that address and it is of the right family. */
-  routerAddress(toward: string): string | undefined {
+  /** The Router ID, where this host has that address and it is of the right family. In a VRF it must be the VRF's. */
+  routerAddress(toward: string, device?: string): string | undefined {
     const own = dotted(this.lsr.settings.lsrId);
-    return isIpv6(toward) || 'error' in this.context.platform.route(own, own) ? undefined : own;
+    if (isIpv6(toward)) return undefined;
+    const route = this.context.platform.route(device ? toward : own, own, device);
+    return 'error' in route ? undefined : own;
   }
 
   add(tunnel: Tunnel): void {
@@ -102,7 +107,7 @@ export class Tunnels {
 
   /** It is looked up each time, since the kernel learns path MTUs from ICMP without announcing them. */
   mtuOf({ spec, source }: Tunnel): number | undefined {
-    const route = source === undefined ? undefined : this.context.platform.route(spec.remote, source);
+    const route = source === undefined ? undefined : this.context.platform.route(spec.remote, source, spec.device);
     return route && 'mtu' in route ? Math.min(route.mtu, spec.mtu || Infinity) : undefined;
   }
 
@@ -112,6 +117,11 @@ export class Tunnels {
     const mtu = this.mtuOf(tunnel);
     if (tunnel.down || !mtu || dontFragment || encapsulation === 'ethernet') return undefined;
     return { remote, mtu, pingers: pingersFor(tunnel.source, remote, mtu) };
+  }
+
+  /** Whether LDP looks for neighbours on a link, from this address if one is given. */
+  hasLink(address: string | undefined): boolean {
+    return this.links.some((link) => (address ?? link.address) === link.address);
   }
 
   checkSoon(): void {
@@ -147,8 +157,8 @@ export class Tunnels {
       : undefined;
   }
 
-  private listenersOf({ encapsulation, remote }: TunnelSpec): Listener[] {
-    if (encapsulation !== 'ethernet') return [mplsListener(encapsulation, remote)];
+  private listenersOf({ encapsulation, remote, device }: TunnelSpec): Listener[] {
+    if (encapsulation !== 'ethernet') return [mplsListener(encapsulation, remote, device)];
     return this.links.map(({ index }) => ({
       transport: 'mpls-ethernet',
       address: '0.0.0.0',
@@ -168,16 +178,18 @@ export class Tunnels {
   private locate(tunnel: Tunnel): boolean {
     const { encapsulation, remote, local, ...options } = tunnel.spec;
     const before = [tunnel.path, tunnel.source, tunnel.down];
-    const own = local ?? this.routerAddress(remote);
-    const route = this.context.platform.route(remote, own);
+    const { device } = options;
+    const own = local ?? this.routerAddress(remote, device);
+    const route = this.context.platform.route(remote, own, device);
     const listeners = this.listenersOf(tunnel.spec);
     const socketFault = listeners.map((each) => this.context.listeners.faultOf(each)).find(Boolean);
     tunnel.down =
-      explainRoute(route, remote, own) ?? (socketFault && { reason: 'cannot-listen', detail: socketFault.detail });
+      explainRoute(route, remote, own, device) ??
+      (socketFault && { reason: 'cannot-listen', detail: socketFault.detail });
     tunnel.source = 'error' in route ? undefined : route.source;
     tunnel.fragments.follow(remote, route, encapsulation, options.mtu, options.dontFragment);
 
-    const hop = encapsulation === 'ethernet' && !tunnel.down ? this.nextHop(remote) : {};
+    const hop = encapsulation === 'ethernet' && !tunnel.down ? this.nextHop(remote, device) : {};
     if ('detail' in hop) tunnel.down = { reason: 'no-transport-label', detail: hop.detail };
     else if (tunnel.source && !tunnel.down) {
       const port = encapsulation === 'udp' ? mplsUdpPort : 0;
@@ -194,8 +206,8 @@ export class Tunnels {
     return !isDeepStrictEqual(before, [tunnel.path, tunnel.source, tunnel.down]);
   }
 
-  private nextHop(remote: string): { detail: string } | Partial<Path> {
-    const hop = this.context.platform.nextHop(remote);
+  private nextHop(remote: string, device: string | undefined): { detail: string } | Partial<Path> {
+    const hop = this.context.platform.nextHop(remote, device);
     const link = this.links.find(({ name }) => name === hop?.interface);
     if (!hop || !link) return { detail: `The route to ${remote} does not leave by one of ldp.interfaces.` };
     const label = this.lsr.labelFrom(hop.address, remote) ?? (hop.address === remote ? implicitNull : undefined);

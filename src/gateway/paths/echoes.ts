@@ -8,10 +8,11 @@ import { withoutZone } from '../../wire/address.js';
 import { buildEchoMessage, emptyEchoSize } from '../../wire/icmp-echo.js';
 import { errorText } from '../../wire/text.js';
 import type { Platform } from '../platform/platform.js';
-import type { Pinger } from './size-test.js';
+import type { Pinger, TestedPath } from './size-test.js';
 
 interface Request {
-  local: string;
+  /** The key of its socket. */
+  from: string;
   remote: string;
   length: number;
   sentAt: number;
@@ -28,7 +29,7 @@ const token = { start: 8, length: 12 };
 const tokenOf = (message: Buffer) => message.toString('hex', token.start, token.start + token.length);
 
 export class Echoes {
-  /** By local address. All paths from one address share a socket. */
+  /** By local address and device. All paths that have the same two share a socket. */
   private readonly sockets = new Map<string, EchoSocket>();
   /** By token. */
   private readonly requests = new Map<string, Request>();
@@ -43,10 +44,17 @@ export class Echoes {
    * The pinger for a path whose MTU is `mtu`, or none. The kernel fragments an echo at its own figure for the route, so
    * an echo says nothing about a path for which `path-mtu` is lower.
    */
-  pingersFor(local: string | undefined, remote: string, mtu: number): Pinger[] {
-    const route = this.platform.route(remote, local);
+  pingersFor(local: string | undefined, remote: string, mtu: number, device?: string): Pinger[] {
+    const route = this.platform.route(remote, local, device);
     if ('error' in route || route.mtu > mtu) return [];
-    return [{ by: 'icmp-echo', ping: (...ping) => this.send(route.source, remote, ...ping) }];
+    return [{ by: 'icmp-echo', ping: (...ping) => this.send(route.source, device, remote, ...ping) }];
+  }
+
+  /** The same path, but with echoes that leave by the interface or VRF `device`, if one is given. */
+  boundTo(device: string | undefined, local: string | undefined, path: TestedPath): TestedPath {
+    if (device === undefined) return path;
+    const others = path.pingers.filter(({ by }) => by !== 'icmp-echo');
+    return { ...path, pingers: [...others, ...this.pingersFor(local, path.remote, path.mtu, device)] };
   }
 
   /** Closes the sockets. The pings that are under way are never reported. */
@@ -58,24 +66,26 @@ export class Echoes {
 
   private send(
     local: string,
+    device: string | undefined,
     remote: string,
     ...[size, timeout, done]: Parameters<Pinger['ping']>
   ): string | undefined {
     const { platform } = this;
-    let socket = this.sockets.get(local);
+    const from = `${local} ${device ?? ''}`;
+    let socket = this.sockets.get(from);
     try {
-      socket ??= platform.openEchoSocket(local);
+      socket ??= platform.openEchoSocket(local, device);
     } catch (error) {
       return errorText(error);
     }
-    this.sockets.set(local, socket);
+    this.sockets.set(from, socket);
     const data = Buffer.alloc(size - emptyEchoSize(remote), 'framewire ');
     platform.random(token.length).copy(data);
     this.sequence = (this.sequence + 1) & 0xffff;
     const ends = { source: withoutZone(local), destination: withoutZone(remote) };
     const message = buildEchoMessage({ ...ends, reply: false, identifier: 0, sequence: this.sequence, data });
     const sentAt = platform.timers.now;
-    this.requests.set(tokenOf(message), { local, remote, length: message.length, sentAt, timeout, done });
+    this.requests.set(tokenOf(message), { from, remote, length: message.length, sentAt, timeout, done });
     socket.send(message, remote);
     if (!this.timer.running) this.timer.start(pollInterval);
     return undefined;
@@ -108,11 +118,11 @@ export class Echoes {
   }
 
   private closeIdleSockets(): void {
-    const inUse = new Set(Array.from(this.requests.values(), ({ local }) => local));
-    for (const [local, socket] of this.sockets) {
-      if (inUse.has(local)) continue;
+    const inUse = new Set(Array.from(this.requests.values(), ({ from }) => from));
+    for (const [from, socket] of this.sockets) {
+      if (inUse.has(from)) continue;
       socket.close();
-      this.sockets.delete(local);
+      this.sockets.delete(from);
     }
   }
 }

@@ -42,18 +42,25 @@ export interface Platform {
   wallTime(): number;
   openDataplane(options: DataplaneOptions, events: DataplaneEvents): Dataplane;
   /** Throws if the process may open neither a ping socket nor a raw one. */
-  openEchoSocket(local: string): EchoSocket;
+  openEchoSocket(local: string, device?: string): EchoSocket;
   capacity(): Capacity;
   /** By port number, the addresses at which any program of this host receives UDP or accepts TCP. It may throw. */
   boundAddresses(protocol: 'udp' | 'tcp'): Map<number, string[]>;
-  route(remote: string, local: string | undefined): Route;
+  /** With `device`, here and in `nextHop`, only the routes of that interface or VRF count. */
+  route(remote: string, local: string | undefined, device?: string): Route;
+  /** 0 if no interface has that name. */
+  interfaceIndex(name: string): number;
+  /** Sets an interface down and marks it as held, or sets a marked one up again. It throws if the kernel refuses. */
+  holdLink(name: string, held: boolean): void;
+  /** Whether an interface has that mark, which outlasts the process. It may throw. */
+  linkIsHeld(name: string): boolean;
   /** One for each IPv4 address of an interface that is set up, in the kernel's order. */
   interfaces(): HostInterface[];
   /** The IPv4 and IPv6 addresses of one interface, also while it is down. There are none if it does not exist. */
   addressesOf(interfaceName: string): AssignedAddress[];
   /** Calls `changed` soon, and again after the routes have changed, until the returned function is called. */
   watchRoutes(interfaceName: string, changed: (routes: InterfaceRoutes) => void): () => void;
-  nextHop(remote: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
+  nextHop(remote: string, device?: string): { interface: string; address: string; mac: Buffer | undefined } | undefined;
   /**
    * Calls `changed` soon after a link, an address, a route or a routing rule has changed, until the returned function
    * is called. A burst of changes makes few calls. With `neighbours`, a change to the ARP table counts too.

@@ -43,9 +43,10 @@ export function keepingLastAnswers(kernel: Questions, failed: () => void): Quest
   const addresses = memory<ReturnType<Questions['addressesOf']>>([]);
   const hops = memory<ReturnType<Questions['nextHop']>>(undefined);
   return {
-    route: (remote, local) => routes(`${remote} ${local ?? ''}`, () => kernel.route(remote, local)),
+    route: (remote, local, device) =>
+      routes(`${remote} ${local ?? ''} ${device ?? ''}`, () => kernel.route(remote, local, device)),
     interfaces: () => interfaces('', () => kernel.interfaces()),
     addressesOf: (name) => addresses(name, () => kernel.addressesOf(name)),
-    nextHop: (remote) => hops(remote, () => kernel.nextHop(remote)),
+    nextHop: (remote, device) => hops(`${remote} ${device ?? ''}`, () => kernel.nextHop(remote, device)),
   };
 }

@@ -2,7 +2,14 @@
 import { hostname } from 'node:os';
 import { addon } from '../../dataplane/addon.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions } from '../../dataplane/dataplane.js';
-import { hostInterfaces, nextHopTo, openEchoSocket, routeTo, subscribeToHost } from '../../dataplane/host.js';
+import {
+  hostInterfaces,
+  interfaceIndex,
+  nextHopTo,
+  openEchoSocket,
+  routeTo,
+  subscribeToHost,
+} from '../../dataplane/host.js';
 import { openDataplane } from '../../dataplane/native.js';
 import { Timers } from '../../time/timers.js';
 import { secureRandom } from '../../wire/random.js';
@@ -35,6 +42,7 @@ export class SystemPlatform implements Platform {
   readonly addressesOf = this.probes.addressesOf;
   readonly nextHop = this.probes.nextHop;
   readonly openEchoSocket = openEchoSocket;
+  readonly interfaceIndex = interfaceIndex;
   readonly capacity = systemCapacity;
   readonly boundAddresses = boundAddresses;
   readonly wallTime = Date.now;
@@ -110,6 +118,15 @@ export class SystemPlatform implements Platform {
         : handler,
     ]);
     return followingZones(openDataplane(options, Object.fromEntries(guarded) as DataplaneEvents), this);
+  }
+
+  holdLink(name: string, held: boolean): void {
+    if (held) addon().holdLink(name);
+    else addon().releaseLink(name);
+  }
+
+  linkIsHeld(name: string): boolean {
+    return addon().linkIsHeld(name);
   }
 
   watchHost(changed: () => void, options?: { neighbours: boolean }): () => void {

@@ -7,7 +7,7 @@ import { closeSync } from 'node:fs';
 import { createServer, Socket } from 'node:net';
 import { addon } from '../../dataplane/addon.js';
 import { hostInterfaces } from '../../dataplane/host.js';
-import { type Endpoint, isIpv6, wildcardLike } from '../../wire/address.js';
+import { type Endpoint, endpointText, isIpv6, wildcardLike } from '../../wire/address.js';
 import type { DatagramSocket, Sockets, Stream, StreamListener } from '../../wire/sockets.js';
 import { errorText } from '../../wire/text.js';
 
@@ -17,13 +17,16 @@ const lingerTime = 1000;
 const ignore = () => undefined;
 
 export class SystemSockets implements Sockets {
+  /** The listeners and unicast UDP sockets that are open, by descriptor. */
+  private readonly bound = new Map<number, { place: string; device: number }>();
+
   /** Every event passes through `input`. */
   constructor(private readonly input: (action: () => void) => void) {}
 
-  connect(local: string | undefined, remote: Endpoint, key: Buffer | undefined): Stream {
+  connect(local: string | undefined, remote: Endpoint, key: Buffer | undefined, device = 0): Stream {
     let fd: number | undefined;
     try {
-      fd = addon().openControlSocket('tcp', { address: local ?? wildcardLike(remote.address), port: 0 }, false);
+      fd = addon().openControlSocket('tcp', { address: local ?? wildcardLike(remote.address), port: 0 }, false, device);
       if (key) addon().setTcpKey(fd, remote.address, key);
       addon().startConnecting(fd, remote);
       return this.stream(new Socket({ fd }));
@@ -33,8 +36,8 @@ export class SystemSockets implements Sockets {
     }
   }
 
-  listen(local: Endpoint, accept: (stream: Stream, from: string) => void): StreamListener {
-    const fd = addon().openControlSocket('tcp', local, true);
+  listen(local: Endpoint, accept: (stream: Stream, from: string) => void, device = 0): StreamListener {
+    const fd = this.openBeside('tcp', local, device);
     const server = createServer((socket) => {
       const stream = this.stream(socket);
       this.input(() => accept(stream, socket.remoteAddress ?? ''));
@@ -47,14 +50,20 @@ export class SystemSockets implements Sockets {
         for (const [address, key] of keys) if (!keyed.get(address)?.equals(key)) addon().setTcpKey(fd, address, key);
         keyed = keys;
       },
-      close: () => void server.close(),
+      close: () => {
+        this.bound.delete(fd);
+        server.close();
+      },
     };
   }
 
-  bind(local: Endpoint, receive: (bytes: Buffer, from: string) => void, member?: string): DatagramSocket {
+  bind(local: Endpoint, receive: (bytes: Buffer, from: string) => void, member?: string, device = 0): DatagramSocket {
     // Each interface has its own socket for the group, so that none of them needs to allow sharing.
     const link = member === undefined ? undefined : hostInterfaces().find(({ address }) => address === member);
-    const fd = addon().openControlSocket('udp', local, true, link?.index);
+    const fd =
+      member === undefined
+        ? this.openBeside('udp', local, device)
+        : addon().openControlSocket('udp', local, true, link?.index);
     const socket = createSocket(isIpv6(local.address) ? 'udp6' : 'udp4', (bytes, { address }) =>
       this.input(() => receive(bytes, address)),
     );
@@ -68,8 +77,22 @@ export class SystemSockets implements Sockets {
     }
     return {
       send: (bytes, { address, port }) => socket.send(bytes, port, address, ignore),
-      close: () => void socket.close(),
+      close: () => {
+        this.bound.delete(fd);
+        socket.close();
+      },
     };
+  }
+
+  /** The kernel counts a socket without a device as in conflict with each that has one, unless they agree to share. */
+  private openBeside(protocol: 'tcp' | 'udp', local: Endpoint, device: number): number {
+    const place = `${protocol} ${endpointText(local)}`;
+    const overlapping = [...this.bound].flatMap(([fd, other]) =>
+      other.place === place && (other.device === 0) !== (device === 0) ? fd : [],
+    );
+    const fd = addon().openControlSocket(protocol, local, true, device, overlapping);
+    this.bound.set(fd, { place, device });
+    return fd;
   }
 
   private stream(socket: Socket): Stream {

@@ -1,6 +1,7 @@
 /**
- * Keeps link-local paths and listeners working when their interface appears late or is created again. The engine turns
- * a zone into an interface index when it is given an address, so it is given them again when that index changes.
+ * Keeps paths and listeners that name an interface working when it appears late or is created again. They name it as
+ * their `device`, or as the zone of a link-local address. The engine turns that name into an index when it is given a
+ * path or listener, so it is given them again when the index changes.
  */
 import type { Dataplane, Listener, Path } from '../../dataplane/dataplane.js';
 import { interfaceIndex } from '../../dataplane/host.js';
@@ -22,9 +23,9 @@ export function followingZones(dataplane: Dataplane, platform: Pick<Platform, 'w
     for (const [row, path] of paths) dataplane.setPath(row, path);
   }
 
-  /** Starts to follow the zones of these endpoints, and returns whether there are any. */
-  function follow(endpoints: { address: string }[]): boolean {
-    const zones = endpoints.flatMap(({ address }) => zoneOf(address) ?? []);
+  /** Starts to follow the zones and devices of these endpoints, and returns whether there are any. */
+  function follow(endpoints: { address: string; device?: string | undefined }[]): boolean {
+    const zones = endpoints.flatMap(({ address, device }) => [zoneOf(address) ?? [], device ?? []].flat());
     for (const zone of zones) {
       unwatch ??= platform.watchHost(renew);
       if (!indexes.has(zone)) indexes.set(zone, interfaceIndex(zone));
@@ -39,7 +40,7 @@ export function followingZones(dataplane: Dataplane, platform: Pick<Platform, 'w
       return dataplane.setListeners(wanted);
     },
     setPath(row, path) {
-      if (follow([path.local, path.remote])) paths.set(row, path);
+      if (follow([path.local, { ...path.remote, device: path.device }])) paths.set(row, path);
       else paths.delete(row);
       return dataplane.setPath(row, path);
     },

@@ -256,11 +256,12 @@ export class Forwarder {
     return headers.underLabels(frame, carrier.transmit.label, path);
   }
 
-  private fromL2tp(transport: 'ip' | 'udp', packet: Packet): Drop {
-    const { source, destination, payload } = packet;
+  private fromL2tp(transport: 'ip' | 'udp', packet: Packet & { arrivalIndex?: number }): Drop {
+    const { source, destination, payload, arrivalIndex } = packet;
     const read = headers.readL2tp(payload, transport === 'udp');
     if (!read) return 'malformed';
-    if ('message' in read) return void this.events.control({ transport, source, destination, message: read.message });
+    if ('message' in read)
+      return void this.events.control({ transport, source, destination, arrivalIndex, message: read.message });
     const circuit = this.tables.receivers.l2tp.get(read.sessionId);
     const carrier = circuit?.spec.carrier as CarrierOf<'l2tp'>;
     if (!circuit || this.tables.paths.get(carrier.path)!.transport !== transport) {

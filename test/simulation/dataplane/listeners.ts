@@ -20,7 +20,7 @@ const protocols: Record<Transport, Packet['protocol']> = {
 };
 
 interface Receiver {
-  packet(transport: Transport, packet: Packet): void;
+  packet(transport: Transport, packet: Packet & { arrivalIndex?: number }): void;
   unreachable(transport: Transport, destination: Endpoint): void;
 }
 
@@ -92,7 +92,7 @@ export class Listeners {
     this.reading = reading;
     this.raw?.read(reading ? (item) => this.receiveRaw(...item) : undefined);
     for (const socket of this.sockets.values())
-      socket.read(reading ? (packet) => this.receiver.packet(socket.transport, packet) : undefined);
+      socket.read(reading ? (packet) => this.deliver(socket.transport, packet) : undefined);
   }
 
   save(indexOf: (socket: SharedSocket<any>) => number) {
@@ -156,13 +156,20 @@ export class Listeners {
     return undefined;
   }
 
+  /** A packet is taken to arrive by the interface that has its destination. Only control messages are told apart by it. */
+  private deliver(transport: Transport, packet: Packet): void {
+    const devices = this.wanted.flatMap(({ device }) => (device && this.host.devices.get(device)) || []);
+    const arrival = devices.find((each) => each.has(packet.destination.address));
+    this.receiver.packet(transport, arrival ? Object.assign({ arrivalIndex: arrival.index }, packet) : packet);
+  }
+
   private receiveRaw(packet: Packet, arrival: Interface): void {
     const ofProtocol = this.wanted.filter(({ transport }) => protocols[transport] === packet.protocol);
     const onEthernet = packet.protocol === 'mpls';
     const listener = ofProtocol.find((each) =>
       onEthernet ? each.interface === arrival.index : covers(each, packet.destination),
     );
-    if (listener) this.receiver.packet(listener.transport, packet);
+    if (listener) this.deliver(listener.transport, packet);
     else if (onEthernet && ofProtocol.length > 0) this.networkCounters.add('wrong-source');
   }
 }
