@@ -25,6 +25,7 @@
 #include "engine/xdp_queue.cc"
 #include "frames/hdlc.cc"
 #include "frames/offload.cc"
+#include "frames/telnet.cc"
 #include "links/ethernet_link.cc"
 #include "links/interface_link.cc"
 #include "links/interface_setup.cc"

@@ -218,6 +218,15 @@ Napi::Value openEngine(Call opening) {
     engine.setHeartbeat(row(call), readHeartbeat(second(call), Reader(call[2]).integer()));
   });
   method("readSightings", readSightings);
+  method("readComPort", [=](Engine& engine, Call call) -> Napi::Value {
+    const std::optional<telnet::Status> status = engine.telnetStatus(row(call));
+    if (!status) return call.Env().Undefined();
+    Napi::Object report = Napi::Object::New(call.Env());
+    report.Set("supported", status->comPort == telnet::Agreement::on);
+    if (status->speed != 0) report.Set("speed", status->speed);
+    if (status->dcd) report.Set("dcd", *status->dcd);
+    return report;
+  });
   method("readCounters", [=](Engine& engine, Call call) {
     auto values = call[2].As<Napi::Float64Array>();
     engine.readCounters(readCounterTable(second(call)), row(call), {values.Data(), values.ElementLength()});

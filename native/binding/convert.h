@@ -120,16 +120,26 @@ inline LinkSpec readSerialLink(const Reader& link) {
                     .framing = readFraming(link)};
 }
 
+inline std::optional<TelnetSpec> readTelnet(const Reader& link) {
+  if (!link["telnet"].flag()) return std::nullopt;
+  return TelnetSpec{.speed = link["speed"].optionalInteger().value_or(0),
+                    .carrierDetect = link["carrierDetect"].flag()};
+}
+
 inline LinkSpec readTcpListenLink(const Reader& link) {
   const Reader remote = link["remote"];
   return TcpSpec{.listens = true,
                  .endpoint = link["listen"].endpoint(),
                  .allowed = remote ? std::optional(remote.address()) : std::nullopt,
-                 .framing = readFraming(link)};
+                 .framing = readFraming(link),
+                 .telnet = readTelnet(link)};
 }
 
 inline LinkSpec readTcpConnectLink(const Reader& link) {
-  return TcpSpec{.listens = false, .endpoint = link["remote"].endpoint(), .framing = readFraming(link)};
+  return TcpSpec{.listens = false,
+                 .endpoint = link["remote"].endpoint(),
+                 .framing = readFraming(link),
+                 .telnet = readTelnet(link)};
 }
 
 inline LinkSpec readLink(const Reader& link) {

@@ -425,6 +425,11 @@ Sightings Engine::readSightings(SightingTable table, uint32_t row) const {
   __builtin_unreachable();
 }
 
+std::optional<telnet::Status> Engine::telnetStatus(uint32_t row) const {
+  const auto managed = managedPorts_.find(row);
+  return managed != managedPorts_.end() && managed->second.link ? managed->second.link->telnetStatus() : std::nullopt;
+}
+
 TapMask& Engine::tapMaskOf(TapPoint point, uint32_t row) {
   switch (point) {
     case TapPoint::port:

@@ -92,6 +92,7 @@ class Engine {
   // `values` has Counters::columns for each row from `first` on.
   void readCounters(CounterTable table, uint32_t first, std::span<double> values);
   Sightings readSightings(SightingTable table, uint32_t row) const;
+  std::optional<telnet::Status> telnetStatus(uint32_t row) const;
 
   size_t openTap(TapPoint point, uint32_t row);
   Tap& tap(size_t index) { return *taps_.at(index).value().tap; }

@@ -68,6 +68,9 @@ void describe(StateWriter& identity, const TcpSpec& spec) {
   identity.endpoint(spec.endpoint.current());
   if (identity.flag(spec.allowed.has_value()) && spec.allowed) identity.address(spec.allowed->current());
   describe(identity, spec.framing);
+  if (!spec.telnet) return;
+  identity.text("telnet");
+  identity.number(spec.telnet->speed);
 }
 
 }  // namespace

@@ -15,6 +15,7 @@
 #include "base/saved_state.h"
 #include "base/system.h"
 #include "frames/hdlc.h"
+#include "links/telnet_line.h"
 
 namespace framewire {
 
@@ -46,6 +47,8 @@ struct TcpSpec {
   Endpoint endpoint;
   std::optional<IpAddress> allowed;
   hdlc::Framing framing;
+  // Absent on a raw connection.
+  std::optional<TelnetSpec> telnet;
 };
 
 // An address with its prefix length.
@@ -121,6 +124,8 @@ class Link {
   // Whether it is beyond repair, and must be closed and opened anew.
   bool broken() const { return broken_; }
   virtual uint64_t overflows() const { return 0; }
+  // What the far end has agreed to and reported, if the link has a Telnet connection.
+  virtual std::optional<telnet::Status> telnetStatus() { return std::nullopt; }
   virtual void setCarrier(bool /*up*/) {}
   // Takes another spec without closing, if it can. Only a tun or TAP link can, and only for the same interface.
   virtual bool change(const LinkSpec& /*spec*/) { return false; }
@@ -176,9 +181,17 @@ class Link {
   std::optional<Fault> zoneFault(const IpAddress& address);
 
   void watch(int operation, Channel channel, uint32_t events) {
-    epoll_event event{events, {.u64 = token_ + channel}};
+    epoll_event event{paused_ ? events & ~uint32_t{EPOLLOUT} : events, {.u64 = token_ + channel}};
     if (descriptors_[channel]) epoll_ctl(poller_, operation, *descriptors_[channel], &event);
   }
+
+  // For a link that can take nothing although its descriptor is writable. While it is paused, the poller does not
+  // report that. Afterwards the poller does, and so the backlog moves on. Call this under `writeLock`.
+  void setPaused(bool paused) {
+    if (paused_.exchange(paused) != paused) watchWritable(true);
+  }
+
+  bool paused() const { return paused_; }
 
   // For a worker: gives the link up, for the reason in `error`.
   void breakDown(int error, Receiver& receiver) {
@@ -193,6 +206,7 @@ class Link {
   std::atomic<int> error_{0};
 
  private:
+  std::atomic<bool> paused_{false};
   int poller_ = -1;
   uint64_t token_ = 0;
 };

@@ -14,12 +14,14 @@ class StreamLink : public Link {
     if (!connected_ || broken()) return {false, Drop::circuitDown};
     if (!flush()) return {true};
     hdlc::encode(frame, framing_, encoded_);
+    escape(encoded_);
     written_ = 0;
     return {};
   }
 
   bool flush() override {
     if (written_ == encoded_.size()) return true;
+    if (paused()) return false;
     const ssize_t count = put(Bytes(encoded_).subspan(written_));
     // After an error the frame is lost, and reading will find out why.
     if (count < 0 && errno != EAGAIN) written_ = encoded_.size();
@@ -49,16 +51,29 @@ class StreamLink : public Link {
 
   virtual ssize_t put(Bytes octets) = 0;
 
+  // For a protocol between the framing and the descriptor. `escape` changes a frame before it is written.
+  // `unescape` takes what was read, and returns the framed octets that it holds. `noteFrame` sees each good frame.
+  virtual void escape(std::vector<uint8_t>& /*framed*/) const {}
+  virtual Bytes unescape(MutableBytes octets, Receiver& /*receiver*/) { return octets; }
+  virtual void noteFrame(Bytes /*frame*/, Receiver& /*receiver*/) {}
+
+  // Has `flush` write these octets as they are, after the present frame and before the next. Needs `writeLock`.
+  void append(Bytes octets) {
+    encoded_.erase(encoded_.begin(), encoded_.begin() + static_cast<ptrdiff_t>(std::exchange(written_, 0)));
+    encoded_.insert(encoded_.end(), octets.begin(), octets.end());
+  }
+
   // Returns nothing while the stream goes on, and otherwise the error that ended it, or 0.
   std::optional<int> transfer(uint32_t events, Receiver& receiver) {
     if ((events & EPOLLOUT) != 0) receiver.writable();
     const ssize_t count = read(descriptor(), chunk_.data(), chunk_.size());
     if (count < 0 && errno == EAGAIN) return std::nullopt;
     if (count <= 0) return count < 0 ? errno : 0;
-    for (Bytes stream = Bytes(chunk_).first(static_cast<size_t>(count)); !stream.empty();) {
+    for (Bytes stream = unescape(MutableBytes(chunk_).first(static_cast<size_t>(count)), receiver); !stream.empty();) {
       const auto [frame, drop] = decoder_.next(stream);
       if (drop != Drop::none) receiver.dropped(drop);
       if (frame.empty()) continue;
+      noteFrame(frame, receiver);
       const MutableBytes copy = receiver.freshBuffer().first(frame.size());
       std::copy(frame.begin(), frame.end(), copy.begin());
       receiver.frame(copy);

@@ -28,6 +28,14 @@ export interface TelnetSettings {
   carrierDetect?: boolean;
 }
 
+/** What the far end of a Telnet connection has said about its serial port. What it has not said is absent. */
+export interface ComPortReport {
+  /** Whether it has agreed to RFC 2217. */
+  supported: boolean;
+  speed?: number;
+  dcd?: boolean;
+}
+
 /** A route through a tun or TAP interface. `to` is written `198.51.100.0/24`. */
 export interface InterfaceRoute {
   to: string;
@@ -89,6 +97,8 @@ export type LinkFault =
   | 'permission-denied'
   | 'no-carrier'
   | 'not-connected'
+  | 'telnet-mismatch'
+  | 'speed-mismatch'
   | 'device-error';
 
 /** Why a link or listener does not work. `detail` is a sentence for the operator, with the system's error in it. */
@@ -508,6 +518,8 @@ export interface Dataplane extends HandingOver {
   readCounters(table: CounterTable, first: number, count: number): Counters;
   /** A row's sightings last until it is removed. */
   readSightings(table: SightingTable, row: number): Sightings;
+  /** Returns undefined unless the port has a Telnet connection. */
+  readComPort(port: number): ComPortReport | undefined;
   /** At most 8 taps are open at once; one more throws. */
   openTap(point: TapPoint): Tap;
   /** Whether every worker thread has run within the last few seconds, or is idle with nothing to do. */

@@ -5,7 +5,7 @@ flags := -std=gnu++20 -O1 -g1 -I../../native -fno-sanitize-recover=all -pthread
 # Each program is one unit, as the addon's engine is.
 unit = printf '\#include "%s"\n' unit.cc $(1)
 
-TARGETS ?= hdlc routed port network mpls offload bridged ip resize state
+TARGETS ?= hdlc telnet routed port network mpls offload bridged ip resize state
 SECONDS ?= 600
 
 $(out)/address: $(inputs) | $(out)

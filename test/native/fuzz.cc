@@ -8,6 +8,7 @@
 #include "frames/mss.h"
 #include "frames/offload.h"
 #include "frames/routed.h"
+#include "frames/telnet.h"
 #include "frames/too_big.h"
 #include "rig.h"
 #include "sample_state.h"
@@ -34,6 +35,38 @@ void fuzzHdlc(uint8_t choice, Bytes stream) {
   Bytes again = encoded;
   require(stream.size() < 2 || std::ranges::equal(hdlc::Decoder(framing, stream.size()).next(again).frame, stream));
   for (hdlc::Decoder decoder(framing, 64); !stream.empty();) require(decoder.next(stream).frame.size() <= 64);
+}
+
+// A Telnet stream means the same wherever it is cut by a hand-over, and escaped data comes back unchanged.
+void fuzzTelnet(uint8_t choice, Bytes input) {
+  const auto feed = [](telnet::Session& session, Bytes part, Octets& data, Octets& commands) {
+    Octets stream(part.begin(), part.end());
+    std::ranges::copy(session.receive(stream), std::back_inserter(data));
+    std::ranges::copy(session.takeCommands(), std::back_inserter(commands));
+  };
+  const Octets agreement{0xff, 0xfb, 0x00, 0xff, 0xfd, 0x2c};
+  const size_t cutAt = std::min<size_t>(choice, input.size());
+  std::array<Octets, 3> data;
+  std::array<Octets, 3> commands;
+  std::vector<telnet::Session> sessions(3, telnet::Session(choice));
+  for (size_t index = 0; index < 3; index++) feed(sessions[index], agreement, data.at(index), commands.at(index));
+
+  feed(sessions[0], input, data[0], commands[0]);
+  feed(sessions[1], input.first(cutAt), data[1], commands[1]);
+  StateWriter saved;
+  sessions[1].save(saved);
+  StateReader state(saved.octets, {});
+  telnet::Session continued(choice, state);
+  feed(continued, input.subspan(cutAt), data[1], commands[1]);
+  require(data[0] == data[1] && commands[0] == commands[1] && continued.status() == sessions[0].status());
+
+  Octets escaped(input.begin(), input.end());
+  telnet::escape(escaped);
+  feed(sessions[2], escaped, data[2], commands[2]);
+  require(std::ranges::equal(data[2], input));
+  telnet::Detector detector((choice & 1) != 0);
+  detector.receive(escaped);
+  require(!detector.found());
 }
 
 void fuzzRouted(uint8_t /*choice*/, Bytes payload) {
@@ -275,9 +308,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace framewire;
   static const auto target =
       std::map<std::string, void (*)(uint8_t, Bytes)>{
-          {"hdlc", fuzzHdlc}, {"routed", fuzzRouted},   {"port", fuzzPort},   {"network", fuzzNetwork},
-          {"mpls", fuzzMpls}, {"offload", fuzzOffload}, {"state", fuzzState}, {"bridged", fuzzBridged},
-          {"ip", fuzzIp},     {"resize", fuzzResize},
+          {"hdlc", fuzzHdlc}, {"routed", fuzzRouted},   {"port", fuzzPort},     {"network", fuzzNetwork},
+          {"mpls", fuzzMpls}, {"offload", fuzzOffload}, {"state", fuzzState},   {"bridged", fuzzBridged},
+          {"ip", fuzzIp},     {"resize", fuzzResize},   {"telnet", fuzzTelnet},
       }
           .at(std::getenv("FUZZ_TARGET"));
   if (size > 0) target(data[0], {data + 1, size - 1});

@@ -151,6 +151,6 @@ describeWith([libFuzzer], "the engine's parsers", () => {
     expect(await fuzzing.exited, fuzzing.output).toBe(0);
     const runs = Array.from(fuzzing.stderr.matchAll(/number_of_executed_units: (\d+)/g), ([, count]) => Number(count));
     // The last target, the state of a hand-over, starts an engine for each input.
-    expect(runs.map((count, target) => count >= (target < 9 ? 1000 : 2))).toEqual(Array(10).fill(true));
+    expect(runs.map((count, target) => count >= (target < 10 ? 1000 : 2))).toEqual(Array(11).fill(true));
   });
 });

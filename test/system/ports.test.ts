@@ -1,46 +1,17 @@
 /** Each kind of port, switched locally to a UDP port whose router the test plays. */
 import { once } from 'node:events';
-import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { Daemon, usualConfig } from '../support/daemon.js';
-import { type Framing, stuff, unstuff, withFcs } from '../support/hdlc.js';
+import { type Framing, stuff, withFcs } from '../support/hdlc.js';
 import { hex } from '../support/hex.js';
-import { type Host, Lab, namespaces, until } from '../support/lab.js';
+import { Lab, namespaces, until } from '../support/lab.js';
 import { describeWith, tool, tunDevice } from '../support/needs.js';
 import { expectToCross, noLmi, payload, startPair } from '../support/pair.js';
 import { frame, Router } from '../support/router.js';
+import { routerOn, switched, usual } from '../support/switched.js';
 
-const usual: Framing = { framing: 'octet', fcs: 16 };
-
-async function switched(host: Host, line: object) {
-  const { ports } = usualConfig(1);
-  const pseudowires = { pvc: { port: 'line', dlci: 201, to: { port: 'serial0', dlci: 102 } } };
-  const [daemon, router] = await Promise.all([
-    Daemon.start(host, { ports: { ...ports, line }, pseudowires }),
-    Router.on(host),
-  ]);
-  const sees = (state: string) => until(() => router.pvcs.get(102) === state, `DLCI 102 ${state}`);
-  return { daemon, router, sees };
-}
-
-/** A router at the other end of a framed stream. It does not poll by itself. */
-function routerOn(stream: Duplex, { framing, fcs }: Framing) {
-  const router = new Router((bytes) => stream.write(stuff([withFcs(bytes, fcs)], framing)));
-  let [all, taken] = [Buffer.alloc(0), 0];
-  stream.on('error', () => {});
-  stream.on('data', (chunk) => {
-    all = Buffer.concat([all, chunk]);
-    for (const each of unstuff(all, framing).slice(taken)) {
-      taken++;
-      router.receive(
-        withFcs(each.subarray(0, -fcs / 8), fcs).equals(each) ? each.subarray(0, -fcs / 8) : Buffer.from('bad FCS'),
-      );
-    }
-  });
-  return router;
-}
+const wanCard = fileURLToPath(new URL('../support/wan-card.py', import.meta.url));
 
 describeWith(namespaces, 'tcp', () => {
   test.each<Framing>([usual, { framing: 'octet', fcs: 32 }, { framing: 'bit', fcs: 16 }, { framing: 'bit', fcs: 32 }])(
@@ -155,13 +126,7 @@ describeWith([...namespaces, tunDevice, tool('python3')], 'interface', () => {
     for (let round = 0; round < 2; round++) {
       await pe2.reaches('ports', 'serial0', 'device-missing');
       expect((await pe1.reaches('pseudowires', 'pvc', 'remote-circuit-down')).state).toBe('down');
-      const card = b.start([
-        'python3',
-        fileURLToPath(new URL('../support/wan-card.py', import.meta.url)),
-        'hdlc0',
-        '5000',
-        '5001',
-      ]);
+      const card = b.start(['python3', wanCard, 'hdlc0', '5000', '5001']);
       await crosses();
       await until(() => right.pvcs.get(201) === 'active', 'LMI through the card');
       card.child.kill('SIGUSR1');
@@ -169,6 +134,44 @@ describeWith([...namespaces, tunDevice, tool('python3')], 'interface', () => {
       await until(() => left.pvcs.get(102) === 'inactive', 'the far router to learn of it');
       await card.stop();
     }
+  });
+
+  /** A full queueing discipline stands in for a driver that refuses frames with ENOBUFS. */
+  async function startCard(type: 'ansi' | 'none') {
+    const host = await Lab.forTest().host('a');
+    host.start(['python3', wanCard, 'hdlc0', '6000', '6001']);
+    const line = await switched(host, { interface: 'hdlc0', queue: 20_000, lmi: { type } });
+    const far = await Router.on(host, { type, listen: 6001, gateway: 6000 });
+    await until(() => type === 'none' || far.answers > 0, 'LMI through the card');
+    await line.sees('active');
+    const setQueue = (discipline: string) => host.sh(`tc qdisc replace dev hdlc0 root ${discipline}`);
+    const counters = async () => (await line.daemon.api('/v1/pseudowires/pvc')).counters;
+    return { ...line, far, setQueue, counters };
+  }
+
+  test('a card that refuses frames is waited for like any slow line, also through a restart', async () => {
+    const { daemon, router, far, setQueue, counters } = await startCard('none');
+    const numbered = (number: number) => Buffer.alloc(998, number);
+    // The card sends one frame and holds a second. The port's queue takes 20, of which the later half get FECN.
+    setQueue('tbf rate 80bit burst 1600 limit 1500');
+    for (let number = 0; number < 30; number++) router.send(frame(102, numbered(number)));
+    await until(async () => (await counters()).dropped['queue-full'] === 8, 'the queue to fill');
+    expect((await daemon.cli('restart')).code).toBe(0);
+    setQueue('tbf rate 400kbit burst 1600 limit 1500');
+    await until(() => far.frames.length === 22, 'the frames that have waited');
+    expect(far.frames).toEqual(Array.from({ length: 22 }, (_, at) => frame(201, numbered(at), at < 12 ? 0 : 8)));
+  });
+
+  test('a frame that a card will never take does not block the line', async () => {
+    const { daemon, router, far, setQueue } = await startCard('ansi');
+    setQueue('tbf rate 10mbit burst 1600 limit 1600');
+    for (const content of [payload(3000), payload(3000), 'small']) router.send(frame(102, content));
+    const answers = far.answers;
+    await until(() => far.frames.length === 1, 'the small frame');
+    // LMI has gone on working.
+    expect(far.answers).toBeGreaterThan(answers + 1);
+    expect(far.frames).toEqual([frame(201, 'small')]);
+    expect((await daemon.api('/v1/ports/line')).counters.dropped['queue-full']).toBe(2);
   });
 });
 

@@ -9,6 +9,8 @@ export const reasons = {
     'permission-denied',
     'no-carrier',
     'not-connected',
+    'telnet-mismatch',
+    'speed-mismatch',
     'device-error',
     'lmi-down',
     'lmi-type-mismatch',

@@ -17,6 +17,7 @@ import { abridged, type Finding } from './finding.js';
 import { FragmentCheck } from './fragment-check.js';
 import { checkHubs } from './hub-checks.js';
 import { checkStates } from './state-checks.js';
+import { checkTelnet } from './telnet-checks.js';
 import { checkTraffic } from './traffic-checks.js';
 
 const sampleInterval = 5000;
@@ -112,6 +113,7 @@ export class Doctor implements Evidence {
     for (const history of Object.values(this.histories)) history.sample();
     yield* checkStates(this.gateway);
     yield* checkHubs(this.gateway);
+    yield* checkTelnet(this.gateway);
     yield* checkCallers(this.gateway);
     yield* checkTraffic(this);
     yield* checkDrops(this);

@@ -96,6 +96,9 @@ const causes: Record<CounterTable, Causes> = {
   },
 };
 
+/** The engine recognises Telnet only by its opening negotiation, which some servers leave to the client. */
+const telnetHint = 'If the terminal server is in Telnet mode, set telnet: true.';
+
 /** The drop reasons of a table that have an explanation. */
 export const explainedReasons = (table: CounterTable): DropReason[] =>
   Object.keys({ ...causes[table], ...(table === 'circuit' && interworkingCauses.ip) }) as DropReason[];
@@ -149,7 +152,14 @@ export function* checkDrops({ gateway, histories }: Evidence): Generator<Finding
 
   // A peer's row counts its control messages. While the peer is up, those do get through.
   for (const { name, row, down } of gateway.peers.values()) if (down) yield* ofRow('path', row, `peer ${name}`, false);
-  for (const { name, row } of gateway.ports.values()) yield* ofRow('port', row, `port ${name}`, true);
+  for (const { name, row, linkFault, config } of gateway.ports.values()) {
+    // Each of these faults damages frames, and its own finding says what to do.
+    if (linkFault?.reason === 'telnet-mismatch' || linkFault?.reason === 'speed-mismatch') continue;
+    const { link } = config;
+    const rawTcp = (link.kind === 'tcp-connect' || link.kind === 'tcp-listen') && !link.telnet;
+    for (const finding of ofRow('port', row, `port ${name}`, true))
+      yield rawTcp && finding.check === 'framing' ? { ...finding, detail: `${finding.detail} ${telnetHint}` } : finding;
+  }
   for (const { name, dropRows, trafficRows } of gateway.pseudowires.values()) {
     for (const row of dropRows) {
       if (histories.circuit.drops(row).length === 0) continue;

@@ -315,6 +315,11 @@ export class SimulatedDataplane implements contract.Dataplane {
     if (circuit.heartbeat.set(heartbeat)) this.queue.forget('circuit', row, 'heartbeatLost');
   }
 
+  /** Simulated links carry whole frames, so none has a Telnet connection. */
+  readComPort(): undefined {
+    return undefined;
+  }
+
   readSightings(table: contract.SightingTable, row: number): contract.Sightings {
     const { ports, circuits, networkSightings } = this.live;
     if (table === 'network') return { ...networkSightings };
