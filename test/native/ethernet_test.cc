@@ -10,14 +10,6 @@
 namespace framewire {
 namespace {
 
-Octets fromHex(std::string digits) {
-  std::erase(digits, ' ');
-  Octets octets;
-  for (size_t at = 0; at < digits.size(); at += 2)
-    octets.push_back(static_cast<uint8_t>(std::stoi(digits.substr(at, 2), nullptr, 16)));
-  return octets;
-}
-
 Octets copyOf(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
 
 }  // namespace

@@ -9,6 +9,15 @@ namespace framewire {
 
 using Octets = std::vector<uint8_t>;
 
+// Reads hexadecimal octets, which spaces may separate.
+inline Octets fromHex(std::string digits) {
+  std::erase(digits, ' ');
+  Octets octets;
+  for (size_t at = 0; at < digits.size(); at += 2)
+    octets.push_back(static_cast<uint8_t>(std::stoi(digits.substr(at, 2), nullptr, 16)));
+  return octets;
+}
+
 inline Endpoint loopback(uint32_t port) { return {IpAddress::parse("127.0.0.1"), static_cast<uint16_t>(port)}; }
 
 // The far end of a UDP port that listens on 5000 plus `row`, and sends to 6000 plus `row`.

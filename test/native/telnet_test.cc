@@ -7,22 +7,13 @@
 namespace framewire {
 namespace {
 
-// Reads hexadecimal octets, which spaces may separate.
-Octets wire(std::string text) {
-  std::erase(text, ' ');
-  Octets octets;
-  for (size_t at = 0; at < text.size(); at += 2)
-    octets.push_back(static_cast<uint8_t>(std::stoi(text.substr(at, 2), nullptr, 16)));
-  return octets;
-}
-
 // The server's end of a session.
 struct TelnetServer {
   explicit TelnetServer(uint32_t speed = 0) : spec{speed, true}, session(speed) {}
 
   // Returns what the session has sent since the last call.
   Octets send(const std::string& text) {
-    Octets stream = wire(text);
+    Octets stream = fromHex(text);
     const Bytes received = session.receive(stream);
     data.insert(data.end(), received.begin(), received.end());
     return session.takeCommands();
@@ -43,12 +34,12 @@ struct TelnetServer {
 
 TEST_CASE("Telnet answers requests for a change, and nothing else") {
   TelnetServer server;
-  CHECK(server.send("") == wire("fffb00 fffd00 fffb03 fffd03 fffb2c"));
+  CHECK(server.send("") == fromHex("fffb00 fffd00 fffb03 fffd03 fffb2c"));
   CHECK(server.send("fffb00 fffd00 fffb03 fffd03 fffd00 fffb00 fffe01 fffc18").empty());
-  CHECK(server.send("fffb01 fffd18 fffb2c fffdff") == wire("fffe01 fffc18 fffe2c fffcff"));
-  CHECK(server.send("fffc00 fffc00") == wire("fffe00"));
+  CHECK(server.send("fffb01 fffd18 fffb2c fffdff") == fromHex("fffe01 fffc18 fffe2c fffcff"));
+  CHECK(server.send("fffc00 fffc00") == fromHex("fffe00"));
   CHECK(server.reasonAfter(0) == "telnet-mismatch");
-  CHECK(server.send("fffb00 fffe2c") == wire("fffd00"));
+  CHECK(server.send("fffb00 fffe2c") == fromHex("fffd00"));
   CHECK(server.reasonAfter(0) == "up");
 }
 
@@ -62,25 +53,25 @@ TEST_CASE("a Telnet negotiation ends even if the far end answers every answer") 
 }
 
 TEST_CASE("Telnet doubles 0xFF, leaves carriage returns alone, and takes commands out of the data") {
-  Octets frame = wire("ff 0d 00 0d 0a ff ff 0d");
+  Octets frame = fromHex("ff 0d 00 0d 0a ff ff 0d");
   telnet::escape(frame);
-  CHECK(frame == wire("ffff 0d 00 0d 0a ffff ffff 0d"));
+  CHECK(frame == fromHex("ffff 0d 00 0d 0a ffff ffff 0d"));
   TelnetServer server;
   server.send("48 69");
   server.agree();
   server.send("ffff 0d00 fff1 0d0a fff2 ff01 01 fffa18 ffff f0 fff0 02");
-  CHECK(server.data == wire("ff 0d00 0d0a 01 02"));
+  CHECK(server.data == fromHex("ff 0d00 0d0a 01 02"));
 }
 
 TEST_CASE("a Telnet subnegotiation that is too long, cut short or endless changes nothing") {
   TelnetServer server;
   server.agree();
   CHECK(server.send("fffa2c65 00002580 00 fff0 fffa2c65 05 fff0 fffa2c6b fff0 fffafff0 fffa2c6b80 fffb01") ==
-        wire("fffe01"));
+        fromHex("fffe01"));
   CHECK(server.session.status().speed == 0);
   CHECK_FALSE(server.session.status().dcd.has_value());
   server.send("fffa" + std::string(2 * (telnet::Session::longestSubnegotiation + 1), '1') + "7e");
-  CHECK(server.data == wire("7e"));
+  CHECK(server.data == fromHex("7e"));
 }
 
 TEST_CASE("the speed is set by RFC 2217, and a port waits briefly for the server's reports") {
@@ -89,7 +80,7 @@ TEST_CASE("the speed is set by RFC 2217, and a port waits briefly for the server
   CHECK(server.reasonAfter(2) == "not-connected");
   CHECK(server.reasonAfter(3) == "telnet-mismatch");
   CHECK(server.send("fffb00 fffd00 fffd2c") ==
-        wire("fffa2c01 0000ffff00 fff0 fffa2c0208fff0 fffa2c0301fff0 fffa2c0401fff0 fffa2c0bfffffff0"));
+        fromHex("fffa2c01 0000ffff00 fff0 fffa2c0208fff0 fffa2c0301fff0 fffa2c0401fff0 fffa2c0bfffffff0"));
   CHECK(server.reasonAfter(0) == "not-connected");
   CHECK(server.reasonAfter(1) == "up");
   server.send("fffa2c65 00002580 fff0");
@@ -105,7 +96,7 @@ TEST_CASE("what a server has reported by RFC 2217 ends with the option") {
   server.agree();
   server.send("fffa2c6b00fff0 fffa2c6cfff0");
   CHECK(server.session.status().suspended);
-  CHECK(server.send("fffe2c fffa2c6b00fff0") == wire("fffc2c"));
+  CHECK(server.send("fffe2c fffa2c6b00fff0") == fromHex("fffc2c"));
   CHECK_FALSE(server.session.status().suspended);
   CHECK(server.reasonAfter(0) == "up");
 }
@@ -123,26 +114,26 @@ TEST_CASE("a Telnet session can be saved and continued at every octet") {
     StateReader state(saved.octets, {});
     cut.session = telnet::Session(0xff00, state);
   }
-  CHECK(cut.data == wire("7eff0d7e"));
+  CHECK(cut.data == fromHex("7eff0d7e"));
   CHECK(cutCommands == commands);
   CHECK((cut.session.status() == whole.session.status()));
 }
 
 TEST_CASE("a saved Telnet session keeps its format") {
-  const Octets saved = wire("02 02 02 01 01 804b 01 01 00 01 fd 01 00 00 00");
+  const Octets saved = fromHex("02 02 02 01 01 804b 01 01 00 01 fd 01 00 00 00");
   StateReader state(saved, {});
   TelnetServer server(9600);
   server.session = telnet::Session(9600, state);
   CHECK(state.finished());
   CHECK(server.reasonAfter(0) == "up");
   CHECK(server.send("ff 7e").empty());
-  CHECK(server.data == wire("ff 7e"));
+  CHECK(server.data == fromHex("ff 7e"));
 }
 
 TEST_CASE("Telnet is recognised by how a connection opens, and raw frames are not taken for it") {
   const auto after = [](bool bitStuffed, const char* text) {
     telnet::Detector detector(bitStuffed);
-    for (const uint8_t octet : wire(text)) detector.receive(std::array{octet});
+    for (const uint8_t octet : fromHex(text)) detector.receive(std::array{octet});
     return detector;
   };
   CHECK(after(false, "fffd2c").found());
@@ -154,9 +145,9 @@ TEST_CASE("Telnet is recognised by how a connection opens, and raw frames are no
   CHECK_FALSE(after(true, "fffd00 02").found());
 
   telnet::Detector byChance = after(false, "fffb21");
-  byChance.receiveFrame(wire("0401 41"));
+  byChance.receiveFrame(fromHex("0401 41"));
   CHECK(byChance.found());
-  byChance.receiveFrame(wire("0401 ff"));
+  byChance.receiveFrame(fromHex("0401 ff"));
   CHECK_FALSE(byChance.found());
 }
 
