@@ -15,7 +15,9 @@ function* privileges({ ports, peers, ldp, bgp, vpls }: Config): Generator<Findin
   const ofPorts = [...ports.values()].flatMap(({ traits }) => traits.privilege ?? []);
   const overIp = [...peers.values()].some(({ signalling, transport }) => signalling === 'l2tp' && transport === 'ip');
   const speaksLdp = ldp.interfaces.length > 0 || [...peers.values()].some(({ signalling }) => signalling === 'ldp');
+  const holdsLinks = [...ports.values()].some((port) => port.followsPseudowire && port.link.kind === 'ethernet');
   const needs = [
+    ['CAP_NET_ADMIN', holdsLinks && 'follow-pseudowire'],
     ['CAP_NET_RAW', overIp && 'IP protocol 115'],
     ...new Map(ofPorts.map(({ capability, purpose }) => [purpose, [capability, purpose] as const])).values(),
     ['CAP_NET_RAW', [...peers.values(), ...vpls.values()].some(({ mpls }) => mpls !== 'udp') && 'MPLS outside UDP'],
@@ -50,13 +52,13 @@ function* path(subject: string, peer: PeerConfig, address: string | undefined): 
     yield { check: 'route', subject, result: 'not-checked', detail: `No address is known for ${peer.address.text}.` };
     return;
   }
-  const route = routeTo(address);
+  const route = routeTo(address, peer.interface && peer.localAddress, peer.interface);
   if ('error' in route) {
     yield {
       check: 'route',
       subject,
       result: 'failed',
-      detail: `There is no route to ${address} (${route.error}). Add one.`,
+      detail: `There is no route to ${address}${peer.interface ? ` through ${peer.interface}` : ''} (${route.error}). Add one.`,
     };
     return;
   }
@@ -106,7 +108,7 @@ const inService = <T extends CommonConfig>(all: Map<string, T>) =>
 
 export function checkHost(config: Config, known = nothingKnown): Finding[] {
   const peers = inService(config.peers).flatMap(([name, peer]) => [
-    ...localAddress(`peer ${name}`, peer.localAddress),
+    ...localAddress(`peer ${name}`, peer.interface ? undefined : peer.localAddress),
     ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : known.peer(name)),
   ]);
   const ports = inService(config.ports).flatMap(([name, { traits }]) =>

@@ -99,7 +99,9 @@ function loadsByPeer({ pseudowires, ports, peers }: Config, addressOf: (peer: st
 const unfragmentedBecause = ({ signalling, mpls, dontFragment }: PeerConfig): PathFacts['unfragmented'] =>
   signalling === 'ldp' && mpls === 'ethernet' ? 'mpls-ethernet' : dontFragment ? 'dont-fragment' : undefined;
 
-function* peerPaths(config: Config, known: KnownAddresses, routeTo: (remote: string) => Route): Generator<Finding> {
+type RouteTo = (remote: string, local?: string, device?: string) => Route;
+
+function* peerPaths(config: Config, known: KnownAddresses, routeTo: RouteTo): Generator<Finding> {
   const addressOf = (name: string) => {
     const address = config.peers.get(name)?.address;
     return address?.kind === 'address' ? address.text : (known.peer(name) ?? '');
@@ -108,7 +110,7 @@ function* peerPaths(config: Config, known: KnownAddresses, routeTo: (remote: str
   for (const [name, peer] of config.peers) {
     const address = addressOf(name);
     // The check of routes reports a peer that has no address or no route.
-    const route = address ? routeTo(address) : undefined;
+    const route = address ? routeTo(address, undefined, peer.interface) : undefined;
     if (!route || 'error' in route) continue;
     const mtu = Math.min(route.mtu, peer.pathMtu ?? Infinity);
     const usual = { packet: defaultMtu, headers: 2 + routedHeader + carrierOverhead(peer, address), clamped: false };
@@ -121,7 +123,7 @@ function* peerPaths(config: Config, known: KnownAddresses, routeTo: (remote: str
 }
 
 /** Each VPLS is judged by its narrowest path. Until BGP has named its gateways, the BGP neighbours stand for them. */
-function* vplsPaths(config: Config, known: KnownAddresses, routeTo: (remote: string) => Route): Generator<Finding> {
+function* vplsPaths(config: Config, known: KnownAddresses, routeTo: RouteTo): Generator<Finding> {
   const neighbours = Array.from(config.neighbors.values(), ({ address }) => address);
   for (const [name, vpls] of config.vpls) {
     const gateways = known.vplsGateways(name);
@@ -164,7 +166,7 @@ function* portLimits({ ports, pseudowires, vpls }: Config): Generator<Finding> {
   }
 }
 
-export const checkMtus = (config: Config, known: KnownAddresses, routeTo: (remote: string) => Route): Finding[] => [
+export const checkMtus = (config: Config, known: KnownAddresses, routeTo: RouteTo): Finding[] => [
   ...peerPaths(config, known, routeTo),
   ...vplsPaths(config, known, routeTo),
   ...portLimits(config),
