@@ -148,7 +148,11 @@ Decoder::Result Decoder::takeBit(bool one) {
     return result;
   }
   // The flag's first six bits have been taken for data, so a frame of whole octets leaves exactly those.
-  if (!one && onesBefore == 6) return finish(partialBits_ == 6);
+  if (!one && onesBefore == 6) {
+    // Less than an octet between two flags is padding.
+    if (length_ == 1 && partialBits_ < 6) length_ = 0;
+    return finish(partialBits_ == 6);
+  }
   if (onesBefore >= 5) return {};
   partial_ |= (one ? 1U : 0U) << partialBits_;
   if (++partialBits_ < 8) return {};

@@ -67,6 +67,20 @@ TEST_CASE("a frame that is too long, damaged or aborted is dropped under its rea
   CHECK(outcome({1, 2, 3, 0x7e, 0x7e, 0x7e}) == Drop::none);
 }
 
+TEST_CASE("with bit stuffing, padding between two flags is no frame, but a whole octet is a malformed one") {
+  const auto outcome = [](const std::string& between) {
+    const std::string bits = "01111110" + between + "01111110";
+    Octets stream((bits.size() + 7) / 8);
+    for (size_t at = 0; at < bits.size(); at++) stream[at / 8] |= static_cast<uint8_t>((bits[at] - '0') << at % 8);
+    Bytes rest = stream;
+    return hdlc::Decoder({.bitStuffed = true}, 4).next(rest).drop;
+  };
+  for (size_t length = 0; length < 8; length++) {
+    for (const char bit : {'0', '1'}) CHECK(outcome(std::string(length, bit)) == Drop::none);
+  }
+  CHECK(outcome("00000000") == Drop::malformed);
+}
+
 TEST_CASE("sequence numbers wrap, and half the space is old") {
   SequenceCheck check;
   for (const uint32_t number : {0xfffffeU, 0xffffffU, 0U, 0x800000U}) CHECK(check.accept<0x1000000>(number, 100));
