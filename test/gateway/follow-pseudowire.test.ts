@@ -119,6 +119,23 @@ test('a port with VLANs goes down only with its last pseudowire', () => {
   expect([held(a), held(b)]).toEqual([true, false]);
 });
 
+test('a port that serves a VPLS stays up, and is released when it joins one', () => {
+  const { network, a, b } = pair({ vlans: [10] });
+  const blue = { 'route-target': '65000:1', 've-id': 1, ports: [{ port: 'lan', vlan: 20 }] };
+  const withVpls = (vlans: number[]) => ({ ...config(1, { vlans }), bgp: { as: 65000 }, vpls: { blue } });
+  b.setLink('lan', noCarrier);
+  for (const [next, expected] of [
+    [config(1, { vlans: [10] }), true],
+    [withVpls([10]), false],
+    [config(1, { vlans: [10] }), true],
+    [withVpls([]), false],
+  ] as const) {
+    a.reload(next);
+    network.run(20);
+    expect(held(a)).toBe(expected);
+  }
+});
+
 test('two ports that are switched locally follow each other', () => {
   const network = new Network();
   const node = new Node(network, '192.0.2.1');

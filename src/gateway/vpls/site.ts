@@ -107,7 +107,9 @@ export class Site implements AttachmentOwner {
       member.forward({ bridge, stripTag, clampMss, toCarrier: open, toPort: open });
       // LMI shows a PVC as active while its frames have somewhere to go, whatever the state of that PVC itself.
       const otherMembers = this.working.size - Number(this.working.has(member));
-      if (member.dlci !== undefined) member.reportFarEnd(this.serving && (this.reachesOthers || otherMembers > 0));
+      const reaches = this.serving && (this.reachesOthers || otherMembers > 0);
+      // An Ethernet member always counts as active, so that `follow-pseudowire` never holds its port down.
+      member.reportFarEnd(member.dlci === undefined || reaches);
     }
   }
 }
