@@ -157,6 +157,11 @@ describe('secrets', () => {
     valid(yaml, Object.fromEntries(files.map((file) => [file, 'key'])));
   });
 
+  test('a secret is removed from a description although an invisible character divides it', () => {
+    const lines = [' description tange\u200brine', ' frame-relay route 20 interface Serial0 21'];
+    expect(imported(`enable password tangerine\n${serial(...lines)}`).yaml).not.toContain('rine');
+  });
+
   test('no secret appears in the result or in a remark', () => {
     const { yaml, remarks } = imported(`${providerEdge}banner motd ^C\ninterface Serial1/0\n description rhubarb\n^C
 interface Serial1/0

@@ -45,10 +45,10 @@ export class Source {
   takeDescription(owner: Statement): string | undefined {
     const match = owner.take(/^description (.+)/);
     if (!match) return undefined;
-    const [written = ''] = match.values;
+    // Invisible characters go first, because one inside a secret would hide that secret from the search.
+    const written = (match.values[0] ?? '').replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '');
     const safe = this.secrets.scrub(written);
     const text = safe
-      .replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '')
       .slice(0, longestDescription)
       .replace(/\p{Cs}$/u, '')
       .trim();
