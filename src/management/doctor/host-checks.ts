@@ -40,9 +40,10 @@ function socketBuffers(): Finding {
   return { check: 'socket-buffers', result: 'warning', detail };
 }
 
-function* localAddress(subject: string, address: string | undefined): Generator<Finding> {
+function* localAddress(subject: string, address: string | undefined, device?: string): Generator<Finding> {
   if (address === undefined || address === wildcardLike(address)) return;
-  const present = !('error' in routeTo(address, address));
+  // An address in a VRF is found only through that VRF.
+  const present = [undefined, device].some((through) => !('error' in routeTo(address, address, through)));
   const detail = present ? `This host has ${address}.` : `This host does not have ${address}. Add it to an interface.`;
   yield { check: 'address', subject, result: present ? 'ok' : 'failed', detail };
 }
@@ -80,11 +81,27 @@ function deviceFile(subject: string, path: string, remedy: string): Finding {
   }
 }
 
-function networkInterface(subject: string, name: string): Finding {
-  // Unlike /sys, this shows the namespace that the process is in.
-  const present = readFileSync('/proc/self/net/dev', 'utf8')
+/** Unlike /sys, this file shows the namespace that the process is in. */
+const hasInterface = (name: string) =>
+  readFileSync('/proc/self/net/dev', 'utf8')
     .split('\n')
     .some((line) => line.trimStart().startsWith(`${name}:`));
+
+function* peerFindings(subject: string, peer: PeerConfig, address: string | undefined): Generator<Finding> {
+  const { interface: device, localAddress: local } = peer;
+  if (device && !hasInterface(device)) {
+    const detail = `There is no interface or VRF ${device}. Create it, or correct the peer's interface.`;
+    yield { check: 'device', subject, result: 'failed', detail };
+    return;
+  }
+  const ofAddress = [...localAddress(subject, local, device)];
+  yield* ofAddress;
+  // A bound peer's route is looked up from its local address, and that fails if the address is missing.
+  if (!device || ofAddress.every(({ result }) => result === 'ok')) yield* path(subject, peer, address);
+}
+
+function networkInterface(subject: string, name: string): Finding {
+  const present = hasInterface(name);
   const detail = present ? `${name} exists.` : `There is no interface ${name}. Load its driver.`;
   return { check: 'device', subject, result: present ? 'ok' : 'failed', detail };
 }
@@ -108,8 +125,7 @@ const inService = <T extends CommonConfig>(all: Map<string, T>) =>
 
 export function checkHost(config: Config, known = nothingKnown): Finding[] {
   const peers = inService(config.peers).flatMap(([name, peer]) => [
-    ...localAddress(`peer ${name}`, peer.interface ? undefined : peer.localAddress),
-    ...path(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : known.peer(name)),
+    ...peerFindings(`peer ${name}`, peer, peer.address.kind === 'address' ? peer.address.text : known.peer(name)),
   ]);
   const ports = inService(config.ports).flatMap(([name, { traits }]) =>
     traits.requires ? [...resource(`port ${name}`, traits.requires)] : [],
