@@ -20,6 +20,7 @@ constexpr uint8_t suppressGoAheadOption = 3;
 constexpr uint8_t comPortOption = 44;
 // The options with which servers open a connection have low numbers.
 constexpr uint8_t highestUsualOption = 49;
+constexpr uint8_t hdlcFlag = 0x7e;
 
 // RFC 2217. These are the client's codes, and the server's are higher by `fromServer`.
 constexpr uint8_t signature = 0;
@@ -230,9 +231,12 @@ Detector::State Detector::after(uint8_t octet) {
   if (state_ == State::verb) return isVerb(octet) ? State::option : State::raw;
   if (state_ == State::option) {
     if (octet > highestUsualOption) return State::raw;
-    return --commandsLeft_ == 0 ? State::found : State::start;
+    return std::exchange(sawCommand_, true) ? State::found : State::start;
   }
   if (octet == interpretAsCommand) return State::verb;
+  // The first flag follows a server's command or its banner's last line. Anything else was the rest of a frame.
+  if (octet == hdlcFlag && found() && !inLine_) return State::found;
+  inLine_ = octet != '\r' && octet != '\n';
   // A banner may come first. The escape and the flag of HDLC, which are '}' and '~', do not count as text.
   const bool text = (octet >= ' ' && octet < '}') || octet == '\r' || octet == '\n';
   return text ? State::start : State::raw;

@@ -86,14 +86,16 @@ class Session {
 // Recognises Telnet on a connection that should be raw, by the option negotiation with which it opens.
 class Detector {
  public:
-  explicit Detector(bool bitStuffed) : bitStuffed_(bitStuffed), commandsLeft_(bitStuffed ? 2 : 1) {}
+  explicit Detector(bool bitStuffed) : bitStuffed_(bitStuffed) {}
 
   void receive(Bytes stream);
   // Takes a frame with a good FCS, which may prove that the connection is raw after all.
   void receiveFrame(Bytes frame);
   // Ends the search with a result that is known from elsewhere.
   void conclude(bool found) { state_ = found ? State::found : State::raw; }
-  bool found() const { return state_ == State::found; }
+  // Two commands decide it. With octet stuffing, one command counts until what follows it proves to be part of a frame.
+  // With bit stuffing, an idle line and a flag can look like one command, but never like two.
+  bool found() const { return state_ == State::found || (state_ != State::raw && sawCommand_ && !bitStuffed_); }
 
  private:
   enum class State : uint8_t { start, verb, option, found, raw };
@@ -101,8 +103,9 @@ class Detector {
   State after(uint8_t octet);
 
   bool bitStuffed_;
-  // With bit stuffing, an idle line and a flag can look like one command, but never like two.
-  unsigned commandsLeft_;
+  bool sawCommand_ = false;
+  // Whether a line of text has begun and not ended.
+  bool inLine_ = false;
   State state_ = State::start;
 };
 

@@ -98,7 +98,8 @@ class TcpLink : public StreamLink {
     connected_ = connected;
   }
 
-  // Why the connection carries no frames, although it is there.
+  // What is wrong with a connection that is there. Telnet on a raw connection does not stop its frames, and the
+  // gateway shows that fault as a warning.
   std::optional<Fault> connectionFault() {
     if (!spec_.telnet && !telnetFound_) return std::nullopt;
     const std::string farEnd = (spec_.listens ? "The caller on " : "The server at ") + spec_.endpoint.text();

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import type { Framing } from '../support/hdlc.js';
-import { Lab, namespaces } from '../support/lab.js';
+import { Lab, namespaces, until } from '../support/lab.js';
 import { describeWith, tool } from '../support/needs.js';
 import { noLmi } from '../support/pair.js';
 import { expectEveryOctetToCross, findingsOfLine, routerOn, switched, usual } from '../support/switched.js';
@@ -42,8 +42,11 @@ describeWith([...namespaces, tool('ser2net'), tool('socat')], 'ser2net', () => {
 
   test('in Telnet mode a raw port names it, and a Telnet port carries frames without setting the speed', async () => {
     const { daemon, carries, change, speed } = await start('telnet,tcp', {});
-    expect((await daemon.reaches('ports', 'line', 'telnet-mismatch')).detail).toContain('Set telnet: true');
-    expect(await findingsOfLine(daemon)).toEqual({ 'telnet-mismatch': 'failed' });
+    const warning = async () => (await daemon.api('/v1/pseudowires/pvc')).warning;
+    await until(warning, 'Telnet to be named');
+    expect(await warning()).toContain('Set telnet: true');
+    await daemon.reaches('ports', 'line', 'up');
+    expect(await findingsOfLine(daemon)).toEqual({ 'telnet-mismatch': 'warning' });
     await change({ telnet: true, speed: 115200 });
     await carries();
     expect(await findingsOfLine(daemon)).toEqual({ speed: 'warning', dcd: 'not-checked' });

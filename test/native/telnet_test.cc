@@ -143,6 +143,11 @@ TEST_CASE("Telnet is recognised by how a connection opens, and raw frames are no
   CHECK_FALSE(after(false, "ff03 c021").found());
   // This is an idle line, a flag and the start of a frame.
   CHECK_FALSE(after(true, "fffd00 02").found());
+  // These connections begin in the middle of a frame, whose rest looks like one command.
+  for (const char* rest : {"fffb21 c4 9a 7e", "41 fffd2c 4142 7e", "fffe03 ff41"})
+    CHECK_FALSE(after(false, rest).found());
+  CHECK(after(false, "fffd2c 48690d0a 7e c4").found());
+  CHECK(after(false, "fffb01 fffb03 c4").found());
 
   telnet::Detector byChance = after(false, "fffb21");
   byChance.receiveFrame(fromHex("0401 41"));

@@ -98,17 +98,41 @@ describeWith(namespaces, 'a Telnet port', () => {
     await client.receives(`fffe2c ${onWire('ff41')}`);
   });
 
-  test('that is set to be raw names Telnet, also after a restart, until a raw caller comes', async () => {
+  test('that is set to be raw names Telnet and keeps forwarding, also after a restart, until a raw caller comes', async () => {
     const host = await Lab.forTest().host('a');
-    const { daemon } = await switched(host, { tcp: { listen: '127.0.0.1:7000' }, ...noLmi });
+    const { daemon, router, sees } = await switched(host, { tcp: { listen: '127.0.0.1:7000' }, ...noLmi });
     const caller = farEnd(await host.connect('127.0.0.1', 7000));
+    const warning = async () => (await daemon.api('/v1/pseudowires/pvc')).warning;
+    const expectNamedAndForwarding = async () => {
+      await until(warning, 'Telnet to be named');
+      await daemon.reaches('ports', 'line', 'up');
+      await sees('active');
+      expect((await daemon.cli('status')).stdout).toContain('Telnet');
+      expect(await findingsOfLine(daemon)).toEqual({ address: 'ok', 'telnet-mismatch': 'warning' });
+      router.frames = [];
+      caller.send(onWire('41'));
+      await until(() => router.frames.length === 1, 'a frame without 0xFF');
+      router.send(frame(102, hex('42')));
+      await caller.receives(onWire('42'));
+    };
     caller.send(`${opening} ${onWire('ff41')}`);
-    await daemon.reaches('ports', 'line', 'telnet-mismatch');
-    expect(await findingsOfLine(daemon)).toEqual({ address: 'ok', 'telnet-mismatch': 'failed' });
+    await expectNamedAndForwarding();
     expect((await daemon.cli('restart')).code).toBe(0);
-    expect(await findingsOfLine(daemon)).toEqual({ address: 'ok', 'telnet-mismatch': 'failed' });
+    await expectNamedAndForwarding();
     expect(caller.unread()).toBe(0);
     await host.connect('127.0.0.1', 7000);
+    await until(async () => !(await warning()), 'the warning to end');
     await daemon.reaches('ports', 'line', 'up');
+  });
+
+  test('that is set to be raw names Telnet while it is down for lack of LMI', async () => {
+    const host = await Lab.forTest().host('a');
+    const { daemon } = await switched(host, { tcp: { listen: '127.0.0.1:7000' } });
+    farEnd(await host.connect('127.0.0.1', 7000)).send(opening);
+    await until(
+      async () => (await daemon.api('/v1/ports/line')).detail?.includes('speaks Telnet'),
+      'Telnet to be named',
+    );
+    expect((await daemon.api('/v1/ports/line')).reason).toMatch(/^lmi/);
   });
 });

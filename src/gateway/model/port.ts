@@ -22,6 +22,7 @@ interface OpenLink {
 /** What a restart hands over of a port, beside the state of {@link Watched}. Every later release must read it. */
 export interface PortState {
   linkFault: Fault | null;
+  telnetWarning?: string | undefined;
   circuitDown: Down<'pseudowire'> | null;
   /** The data plane's counts when the pseudowires were last told of line errors. */
   errorsReported: { overruns: number; damaged: number };
@@ -60,7 +61,8 @@ export class Port<L extends ResumableLine = ResumableLine>
   /** This and `line` are absent only in the middle of a reload, and after removal. */
   link: OpenLink | undefined;
   line: L | undefined;
-  linkFault: Fault | undefined;
+  /** Names a Telnet far end on a raw connection. Frames without the octet 0xFF still pass, so the link stays up. */
+  telnetWarning: string | undefined;
   /** By DLCI or VLAN. The circuit of a whole port has neither. */
   readonly attachments = new Map<number | undefined, Attachment>();
   /** The reason that its pseudowires give while the port is down. They all share this one object. */
@@ -68,6 +70,7 @@ export class Port<L extends ResumableLine = ResumableLine>
   /** Present if the equipment is given by a host name. */
   remote: NamedRemote | undefined;
 
+  private fault: Fault | undefined;
   private nextLink: OpenLink | undefined;
   /** Whether {@link tryInterface} has changed the interface that is in use. */
   private interfaceOnTrial = false;
@@ -91,6 +94,18 @@ export class Port<L extends ResumableLine = ResumableLine>
 
   get row(): number {
     return this.link?.row ?? -1;
+  }
+
+  get linkFault(): Fault | undefined {
+    return this.fault;
+  }
+
+  /** Takes what the data plane reports, and tells a warning from a fault. */
+  private set linkFault(fault: Fault | undefined) {
+    const { link } = this.config;
+    const warns = fault?.reason === 'telnet-mismatch' && !('telnet' in link && link.telnet);
+    this.telnetWarning = warns ? printable(fault.detail) : undefined;
+    this.fault = warns ? undefined : fault;
   }
 
   private get linkUp(): boolean {
@@ -195,6 +210,7 @@ export class Port<L extends ResumableLine = ResumableLine>
   save(): PortState {
     return {
       linkFault: this.linkFault ?? null,
+      telnetWarning: this.telnetWarning,
       circuitDown: this.circuitDown ?? null,
       errorsReported: this.errorsReported,
       line: this.line?.save?.() ?? {},
@@ -212,6 +228,7 @@ export class Port<L extends ResumableLine = ResumableLine>
       this.context.dataplane.changeLink(this.row, this.remote.link);
     }
     this.linkFault = state.linkFault ?? undefined;
+    this.telnetWarning ??= state.telnetWarning;
     this.circuitDown = state.circuitDown ?? undefined;
     this.errorsReported = state.errorsReported;
     this.line?.restore?.(state.line);
@@ -235,7 +252,9 @@ export class Port<L extends ResumableLine = ResumableLine>
 
   lineChanged(): void {
     const link = this.linkFault && { ...this.linkFault, detail: printable(this.linkFault.detail) };
-    const down = this.enabled ? (this.remote?.down ?? link ?? this.line?.fault) : disabled;
+    let line = this.line?.fault;
+    if (line && this.telnetWarning) line = { ...line, detail: `${line.detail} ${this.telnetWarning}` };
+    const down = this.enabled ? (this.remote?.down ?? link ?? line) : disabled;
     this.setState(down);
     this.circuitDown = down && !this.line?.presumedUp ? portDown(this.name, down) : undefined;
     this.refreshCircuits();

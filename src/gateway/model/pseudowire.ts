@@ -344,7 +344,8 @@ export class Pseudowire<C extends Carrier = Carrier>
 
     const warned = inUse.warning ? inUse : legs.find(({ warning }) => warning);
     const ofLeg = warned === inUse ? inUse.warning : warned && `On the ${warned.role}: ${warned.warning ?? ''}`;
-    const warning = ofLeg ?? this.interworkingWarning ?? this.circuitWarning;
+    const telnet = this.attachment?.port.telnetWarning ?? inUse.carrier.far?.port.telnetWarning;
+    const warning = ofLeg ?? this.interworkingWarning ?? this.circuitWarning ?? telnet;
     if (warning && warning !== this.warning) this.notice(warning);
     this.warning = warning;
   }

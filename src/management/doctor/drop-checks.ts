@@ -152,13 +152,15 @@ export function* checkDrops({ gateway, histories }: Evidence): Generator<Finding
 
   // A peer's row counts its control messages. While the peer is up, those do get through.
   for (const { name, row, down } of gateway.peers.values()) if (down) yield* ofRow('path', row, `peer ${name}`, false);
-  for (const { name, row, linkFault, config } of gateway.ports.values()) {
+  for (const { name, row, linkFault, telnetWarning, config } of gateway.ports.values()) {
     // Each of these faults damages frames, and its own finding says what to do.
     if (linkFault?.reason === 'telnet-mismatch' || linkFault?.reason === 'speed-mismatch') continue;
     const { link } = config;
     const rawTcp = (link.kind === 'tcp-connect' || link.kind === 'tcp-listen') && !link.telnet;
-    for (const finding of ofRow('port', row, `port ${name}`, true))
-      yield rawTcp && finding.check === 'framing' ? { ...finding, detail: `${finding.detail} ${telnetHint}` } : finding;
+    for (const finding of ofRow('port', row, `port ${name}`, true)) {
+      if (!rawTcp || finding.check !== 'framing') yield finding;
+      else if (!telnetWarning) yield { ...finding, detail: `${finding.detail} ${telnetHint}` };
+    }
   }
   for (const { name, dropRows, trafficRows } of gateway.pseudowires.values()) {
     for (const row of dropRows) {
