@@ -1,9 +1,10 @@
 /** Keeps the most telling explanation of why a peer has no control connection, from among its failures. */
+import { isDeepStrictEqual } from 'node:util';
 import type { Timer, Timers } from '../time/timers.js';
 import type { AuthenticationSettings } from './authentication.js';
 import type { Avps } from './avps.js';
 import type { ControlDrop } from './connection.js';
-import { callsUnheard, type PeerFault, secretsDiffer } from './faults.js';
+import { callsUnheard, noAnswer, noLongerAnswers, notListening, type PeerFault, secretsDiffer } from './faults.js';
 import { type Result, stopResults } from './results.js';
 import type { Ends } from './settings.js';
 
@@ -16,6 +17,8 @@ const suspicionInterval = 1000;
 const evidenceLasts = 30_000;
 /** A peer that is still calling after this long has not heard our answer to its first call. */
 const callingTooLong = 2000;
+/** For this long after the peer has closed a working connection, its silence is not blamed on authentication. */
+const authenticationTrusted = 300_000;
 
 const wrongSecret = "The peer's digests do not match. Use the same secret at both ends.";
 const authenticationDetails: Partial<Record<ControlDrop, (haveSecret: boolean) => string>> = {
@@ -58,6 +61,9 @@ export class Diagnosis {
   /** How the peer's last SCCRQ or SCCRP offered to authenticate, if it did. */
   private offer: { method: 'digest' | 'challenge'; until: number } | undefined;
 
+  /** How the peer closed the last working connection. It is kept until the peer says something else. */
+  private closure: { detail: string; at: number; authentication: AuthenticationSettings } | undefined;
+
   constructor(
     private readonly timers: Timers,
     private readonly owner: DiagnosisOwner,
@@ -69,17 +75,31 @@ export class Diagnosis {
     });
   }
 
-  /** Whether the peer's host has lately said by ICMP that nothing listens. */
-  get hostRefuses(): boolean {
-    return this.timers.now < this.unreachableUntil;
-  }
-
   /** Forgets every failure, because a connection has been established. */
   clear(): void {
     this.fault = undefined;
     this.suspectedUntil = this.unreachableUntil = 0;
-    this.calls = this.offer = undefined;
+    this.calls = this.offer = this.closure = undefined;
     this.expiryTimer.stop();
+  }
+
+  /** A working connection has ended with `fault`. */
+  noteLoss(fault: PeerFault): void {
+    this.fault = fault;
+    const closure = { detail: fault.detail, at: this.timers.now, authentication: this.owner.authentication() };
+    this.closure = fault.reason === 'closed-by-peer' ? closure : undefined;
+  }
+
+  /** Our call to `called` has had no answer. The explanation leads with the peer's StopCCN, if that was its last message. */
+  noteSilence(called: Ends): void {
+    const { closure } = this;
+    const { now } = this.timers;
+    const authentication = this.owner.authentication();
+    const trusted =
+      closure && now - closure.at < authenticationTrusted && isDeepStrictEqual(closure.authentication, authentication);
+    const unexplained = trusted ? noLongerAnswers(called) : noAnswer(called, authentication);
+    const fault = now < this.unreachableUntil ? notListening(called) : unexplained;
+    this.noteFailure(closure ? { ...fault, detail: `${closure.detail} Since then, ${fault.detail}` } : fault);
   }
 
   noteUnreachable(): void {
@@ -116,6 +136,7 @@ export class Diagnosis {
    */
   noteFailure(failure: PeerFault, stop?: Result): void {
     if (failure.detail === secretsDiffer.detail) this.secretsDifferUntil = this.timers.now + suspicionLasts;
+    if (stop || failure.reason === 'authentication-failed') this.closure = undefined;
     const silence = failure.reason === 'no-answer' || failure.reason === 'timed-out';
     const fault = this.withAuthenticationAdvice((silence ? this.oneWayFault() : undefined) ?? failure);
     const vague =

@@ -56,6 +56,12 @@ export function noAnswer(ends: Ends, { secrets, challenge }: AuthenticationSetti
   };
 }
 
+/** The fault when our SCCRQ gets no answer from a peer that has lately accepted our authentication. */
+export function noLongerAnswers(ends: Ends): PeerFault {
+  const remedy = 'Check that it runs, and that this host is still an enabled peer there.';
+  return { reason: 'no-answer', detail: `${ends.remote.address} does not answer on ${transportName(ends)}. ${remedy}` };
+}
+
 /** Our refusal of a Challenge Response that none of our secrets gives. */
 export const wrongResponse: Result = { result: stopResults.notAuthorized, message: 'wrong challenge response' };
 

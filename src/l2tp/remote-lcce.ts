@@ -12,7 +12,7 @@ import type { ConnectionState } from './connection-states.js';
 import { Connection, type ConnectionOwner, type ControlDrop, type Transmission } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
 import { callingDialects, dialectNamed, recogniseDialect } from './dialects.js';
-import { deadPath, noAnswer, notListening, type PeerFault } from './faults.js';
+import { deadPath, type PeerFault } from './faults.js';
 import type { Lcce } from './lcce.js';
 import { messageType, readMessage, type ReceivedMessage } from './message.js';
 import type { Packet } from './packet.js';
@@ -394,7 +394,7 @@ export class RemoteLcce implements ConnectionOwner {
     if (rejected && confirmation) {
       this.handshakeFailed(connection, connection.stop ? { ...fault, reason: 'refused' } : fault);
     } else {
-      this.diagnosis.fault = fault;
+      this.diagnosis.noteLoss(fault);
       this.callAfter(Math.min(this.settings.reconnect, 1000));
     }
     this.events.changed();
@@ -454,10 +454,7 @@ export class RemoteLcce implements ConnectionOwner {
     if (this.lcce.timers.now < this.refusalStandsUntil) return;
     const address = this.targets.map(({ remote }) => remote.address).join(' or ') || ends.remote.address;
     const called = { ...ends, remote: { ...ends.remote, address } };
-    const { diagnosis } = this;
-    diagnosis.noteFailure(
-      diagnosis.hostRefuses ? notListening(called) : noAnswer(called, this.settings.authentication),
-    );
+    this.diagnosis.noteSilence(called);
   }
 
   private callAfter(delay: number): void {

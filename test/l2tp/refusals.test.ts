@@ -112,6 +112,19 @@ describe('a StopCCN', () => {
     expect([shown(bench.peer).reason, types(bench.messages(1300))]).toEqual(['closed-by-peer', ['SCCRQ']]);
   });
 
+  test('that ends a working connection leads the explanation of the silence that follows', () => {
+    const bench = new Bench({ initiate: true });
+    bench.answer();
+    bench.take(5000);
+    bench.send('StopCCN', fields({ resultCode: resultCode(1) }));
+    bench.take(60_000);
+    const detail = expect.stringMatching(/^The peer sent StopCCN 1: .*"go away".* Since then, .*enabled peer/);
+    expect(shown(bench.peer)).toEqual({ reason: 'no-answer', detail });
+    expect(shown(bench.peer).detail).not.toMatch(/secret|authentication|firewall/);
+    bench.take(300_000);
+    expect(shown(bench.peer).detail).toMatch(/^The peer sent StopCCN 1: .*secret/);
+  });
+
   test('from the winner of a tie does not keep its own call out', () => {
     const bench = new Bench({ initiate: true });
     bench.expect('SCCRQ');
