@@ -105,7 +105,7 @@ describeWith(namespaces, 'a Telnet port', () => {
     const warning = async () => (await daemon.api('/v1/pseudowires/pvc')).warning;
     const expectNamedAndForwarding = async () => {
       await until(warning, 'Telnet to be named');
-      await daemon.reaches('ports', 'line', 'up');
+      expect((await daemon.reaches('ports', 'line', 'up')).warning).toContain('Telnet');
       await sees('active');
       expect((await daemon.cli('status')).stdout).toContain('Telnet');
       expect(await findingsOfLine(daemon)).toEqual({ address: 'ok', 'telnet-mismatch': 'warning' });

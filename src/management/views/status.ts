@@ -20,6 +20,7 @@ export function portStatus(port: AnyPort) {
   const { traits, lmi } = port.config;
   return {
     ...stateOf(port),
+    warning: port.telnetWarning,
     link: traits.description,
     lmi: { type: lmiOf(port)?.type ?? lmi.type, role: lmi.role },
     vlanhello: hello && helloStatus(hello),
