@@ -83,7 +83,9 @@ function resolveConfig(
   const management = file.validate(sectionSchemas.management, root.management, ['management']);
   const ldp = file.validate(sectionSchemas.ldp, root.ldp, ['ldp']);
   const bgp = file.validate(sectionSchemas.bgp, root.bgp, ['bgp']);
-  const neighbors = resolveNeighbors(bgp, read, (path, ...problem) => file.report(['bgp', ...path], ...problem));
+  const neighbors = resolveNeighbors(bgp, { read, folder }, (path, ...problem) =>
+    file.report(['bgp', ...path], ...problem),
+  );
   for (const name of neighbors.keys())
     checkName(name, (_, ...problem) => file.report(['bgp', 'neighbors', name], ...problem));
   const context = { folder, read, claims: new Claims(), identities: new Map<string, string>() };

@@ -199,6 +199,14 @@ describe('secrets', () => {
     },
   );
 
+  test.each([
+    ['/nonexistent/far', /used: \/nonexistent\/far: no such file or directory/],
+    ['far.secret', /used: \/.+\/far\.secret: no such file or directory/],
+    ['q8/Zx+1', /^(?!.*Zx\+1).*no such file or directory \(ENOENT\), looking in \//],
+  ])('the error for the missing file %s says where it was sought', (path, problem) => {
+    expect(load(usualConfig(1, { peer: { 'secret-file': path } })).problems).toEqual([expect.stringMatching(problem)]);
+  });
+
   test('an empty or missing file is an error that shows no secret', () => {
     expect(load(keyed, { key: '\n' }).problems).toEqual([expect.stringMatching(/it is empty/)]);
     expect(load(usualConfig(1, { peer: { 'secret-file': 'hunter2', secret: 'hunter2' } })).problems.join()).toMatch(

@@ -1,5 +1,6 @@
 /** Checks a peer's settings against each other and against the other peers, and reads its secret files. */
-import { isDeepStrictEqual } from 'node:util';
+import { resolve } from 'node:path';
+import { getSystemErrorMap, isDeepStrictEqual } from 'node:util';
 import { isIpv6, wildcardLike, zoneOf } from '../../wire/address.js';
 import { errorText } from '../../wire/text.js';
 import type { PeerConfig } from '../config.js';
@@ -20,22 +21,39 @@ export function readSecret(path: string, read: ReadFile = readBounded): Buffer {
   return secret;
 }
 
+/** How secret files are read. A relative path starts from `folder`. */
+export interface SecretReader {
+  read: ReadFile;
+  folder: string;
+}
+
+/** A value of another form may be the secret itself, written where its file's name belongs, so no message repeats it. */
+const evidentPath = /^(\.{1,2}|\/?[a-z]{3,})\/|\.(secret|key|psk|txt)$/;
+
+function unusableFile(path: string, folder: string, error: unknown): string {
+  const { code } = error as NodeJS.ErrnoException;
+  const words = [...getSystemErrorMap().values()].find(([name]) => name === code)?.[1];
+  const cause = code ? `${words ?? 'system error'} (${code})` : errorText(error);
+  if (evidentPath.test(path)) return `${resolve(folder, path)}: ${cause}`;
+  const start = path.startsWith('/') ? '' : `, looking in ${folder}`;
+  return `${cause}${start}; the name is not shown, in case it is the secret itself`;
+}
+
 /** Returns the secrets in hexadecimal. `files` maps each setting to its path. `forTcp` applies the limit of TCP MD5. */
 export function readSecrets(
   files: Record<string, string | undefined>,
-  read: ReadFile,
+  { read, folder }: SecretReader,
   report: Report,
   forTcp: boolean,
 ): string[] {
   return Object.entries(files).flatMap(([key, path]) => {
+    if (path === undefined) return [];
     try {
-      const secret = path === undefined ? undefined : readSecret(path, read);
-      if (forTcp && secret && secret.length > longestTcpKey)
-        throw new Error(`a TCP MD5 key has at most ${longestTcpKey} octets`);
-      return secret?.toString('hex') ?? [];
+      const secret = readSecret(path, read);
+      if (forTcp && secret.length > longestTcpKey) throw new Error(`a TCP MD5 key has at most ${longestTcpKey} octets`);
+      return secret.toString('hex');
     } catch (error) {
-      // The path is left out, in case the secret itself was written here.
-      const cause = (error as NodeJS.ErrnoException).code ?? errorText(error);
+      const cause = unusableFile(path, folder, error);
       report([key], `the secret file cannot be used: ${cause}`, 'Name a file that holds the secret and can be read.');
       return [];
     }
@@ -155,14 +173,14 @@ function signallingRules(peer: EntrySettings<'peers'>): SignallingRules {
 export function resolvePeer(
   name: string,
   written: EntrySettings<'peers'>,
-  context: { read: ReadFile; identities: Map<string, string> },
+  context: SecretReader & { identities: Map<string, string> },
   report: Report,
 ): PeerConfig {
   const { secretFile, secondSecretFile, dscp, tos, ...peer } = written;
   const { address, match, retransmit } = peer;
   const localAddress = peer.localAddress === wildcardLike(peer.localAddress ?? '') ? undefined : peer.localAddress;
   const rules = signallingRules({ ...written, localAddress });
-  const secrets = readSecrets({ secretFile, secondSecretFile }, context.read, report, rules.secretIsTcpKey);
+  const secrets = readSecrets({ secretFile, secondSecretFile }, context, report, rules.secretIsTcpKey);
   checkUnusedSettings(written, report);
   checkZones(written, report);
   if (rules.addressProblem) report(['address'], rules.addressProblem.message, rules.addressProblem.remedy);

@@ -2,14 +2,13 @@
 import { isIpv6, isUnicast } from '../../wire/address.js';
 import type { Circuits } from './circuits.js';
 import type { NeighborConfig, SiteCircuitConfig, VplsConfig } from '../config.js';
-import { readSecrets } from './peers.js';
+import { readSecrets, type SecretReader } from './peers.js';
 import { passes, type Report } from '../problems.js';
 import type { SectionSettings, EntrySettings } from '../schema/file.js';
-import type { ReadFile } from '../yaml/text-file.js';
 
 export function resolveNeighbors(
   bgp: SectionSettings<'bgp'>,
-  read: ReadFile,
+  reader: SecretReader,
   report: Report,
 ): Map<string, NeighborConfig> {
   const neighbors = new Map<string, NeighborConfig>();
@@ -25,7 +24,7 @@ export function resolveNeighbors(
     if (localAddress && isIpv6(localAddress) !== isIpv6(address))
       at(['localAddress'], 'it is not of the same family as address', 'Use IPv4 or IPv6 for both.');
     if (passive && bgp.port === 0) at(['passive'], 'with bgp.port 0 nothing is answered', 'Remove one of the two.');
-    const [secret] = readSecrets({ secretFile }, read, at, true);
+    const [secret] = readSecrets({ secretFile }, reader, at, true);
     neighbors.set(name, {
       ...neighbor,
       secret,
