@@ -91,7 +91,7 @@ test('the command prints the result and the remarks apart, and has a size limit'
   expect(run(providerEdge)).toMatchObject({
     status: 0,
     stdout: imported(providerEdge).yaml,
-    stderr: expect.stringMatching(/^standard input:4: Create the file/),
+    stderr: expect.stringMatching(/^standard input: Give this host .*\nstandard input:4: Create the file/),
   });
   expect(run('!'.repeat(largestInput + 1))).toMatchObject({
     status: 1,

@@ -122,6 +122,12 @@ describe('circuits', () => {
 });
 
 describe('remarks', () => {
+  test("the host is to get the router's addresses, and a route to each peer", () => {
+    expect(imported(providerEdge).remarks.filter((remark) => remark.includes('a route to each peer'))).toEqual(
+      expect.arrayContaining([expect.stringContaining('192.0.2.11,'), expect.stringContaining('192.0.2.1,')]),
+    );
+  });
+
   test.each([
     [' frame-relay traffic-shaping', /^3: "frame-relay traffic-shaping" is not carried over/],
     [' frame-relay lmi-n391dte 999', /^3: .* is not carried over/],
@@ -153,13 +159,21 @@ describe('secrets', () => {
     const { yaml, remarks } = imported(providerEdge);
     const files = yaml.match(/(?<=secret-file: ).*/g)!;
     expect(load(yaml).problems).toEqual(files.map(() => expect.stringContaining('the secret file cannot be used')));
-    expect(remarks.map((remark) => /Create the file (\S+)/.exec(remark)?.[1]).sort()).toEqual([...files].sort());
+    const others = remarks.filter((remark) => !remark.includes('Give this host the address'));
+    expect(others.map((remark) => /Create the file (\S+)/.exec(remark)?.[1]).sort()).toEqual([...files].sort());
     valid(yaml, Object.fromEntries(files.map((file) => [file, 'key'])));
   });
 
   test('a secret is removed from a description although an invisible character divides it', () => {
     const lines = [' description tange\u200brine', ' frame-relay route 20 interface Serial0 21'];
     expect(imported(`enable password tangerine\n${serial(...lines)}`).yaml).not.toContain('rine');
+  });
+
+  test('a description that holds a secret is left out whole', () => {
+    const lines = [' description Key account - cisco lab', 'connect a Serial0 16 Serial0 17'];
+    const { yaml, remarks } = imported(`enable password cisco\n${serial(...lines)}`);
+    expect(yaml).not.toMatch(/account|removed/);
+    expect(remarks).toContain('4: This description may hold a secret, and is left out.');
   });
 
   test('no secret appears in the result or in a remark', () => {

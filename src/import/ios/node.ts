@@ -40,7 +40,12 @@ function convertLdp(source: Source): string | undefined {
       'The host also needs the address in node.router-id, and a route to each peer.',
   );
   const routerId = ldpRouterId(source);
-  if (!routerId) draft.remark(undefined, "The file does not give the router's LDP Router ID. Set node.router-id.");
+  if (routerId)
+    draft.remark(
+      undefined,
+      `Give this host the address ${routerId}, which is the router's LDP Router ID, and a route to each peer.`,
+    );
+  else draft.remark(undefined, "The file does not give the router's LDP Router ID. Set node.router-id.");
   return routerId;
 }
 

@@ -164,6 +164,11 @@ export class Peers {
         .slice(0, 15);
     if (!address)
       source.remark(match.statement, 'names an interface without a fixed address in the file. Set local-address.');
+    if (address)
+      source.draft.remark(
+        match.statement.line,
+        `Give this host the address ${address}, which the router has on ${full}, and a route to each peer.`,
+      );
     const comments = [
       ...(address ? [`local-address is the address of ${full}. Give it to this host, or change it at both ends.`] : []),
       ...(device

@@ -47,14 +47,17 @@ export class Source {
     if (!match) return undefined;
     // Invisible characters go first, because one inside a secret would hide that secret from the search.
     const written = (match.values[0] ?? '').replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '');
-    const safe = this.secrets.scrub(written);
-    const text = safe
+    const { line } = match.statement;
+    // The words around a gap could give the secret away, so nothing of such a description is kept.
+    if (this.secrets.scrub(written) !== written) {
+      this.draft.remark(line, 'This description may hold a secret, and is left out.');
+      return undefined;
+    }
+    const text = written
       .slice(0, longestDescription)
       .replace(/\p{Cs}$/u, '')
       .trim();
-    const { line } = match.statement;
-    if (safe !== written) this.draft.remark(line, 'A part of this description may be a secret, and is removed.');
-    if (safe.length > longestDescription)
+    if (written.length > longestDescription)
       this.draft.remark(line, `This description is cut to ${longestDescription} characters.`);
     return text || undefined;
   }
