@@ -26,7 +26,10 @@ test('an SCCRP is these octets', () => {
   const capabilities = reply.avps.at(-1)!;
   expect(reply.bytes.subarray(4, capabilities.offset - 6)).toEqual(hex(expected));
   expect(reply.bytes.subarray(0, 4)).toEqual(Buffer.concat([hex('c803'), u16(reply.bytes.length)]));
-  expect([capabilities.name, capabilities.value]).toEqual(['pseudowireCapabilities', hex('0001 0004 0005 0006 0007 000b')]);
+  expect([capabilities.name, capabilities.value]).toEqual([
+    'pseudowireCapabilities',
+    hex('0001 0004 0005 0006 0007 000b'),
+  ]);
 });
 
 test.each([
