@@ -23,6 +23,8 @@
 #include "engine/workers.cc"
 #include "engine/xdp.cc"
 #include "engine/xdp_queue.cc"
+#include "fast_path/egress.cc"
+#include "fast_path/program.cc"
 #include "frames/hdlc.cc"
 #include "frames/offload.cc"
 #include "frames/telnet.cc"

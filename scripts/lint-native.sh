@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# Checks the layout of all C and C++, and runs clang-tidy on the addon and its tests with the flags that clangd uses.
+# Checks the layout of all C and C++, and that the compiled BPF program was made from its source.
+# Runs clang-tidy on the addon and its tests with the flags that clangd uses.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/format-native.sh --check
+scripts/build-fast-path.sh --check
 
 if [ ! -e build/Release/node-headers ]; then
   echo "Node's headers are not linked into build/ yet. Run: npm run build" >&2

@@ -59,8 +59,8 @@ struct NetlinkMessage {
 // each method throws a Fault whose sentence begins with `what`.
 class Netlink {
  public:
-  explicit Netlink(std::string what)
-      : what_(std::move(what)), socket_(openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE, what_)) {
+  explicit Netlink(std::string what, int family = NETLINK_ROUTE)
+      : what_(std::move(what)), socket_(openSocket(AF_NETLINK, SOCK_RAW, family, what_)) {
     // From Linux 4.20 this makes a listing keep to the interface that its request names.
     setOption(*socket_, SOL_NETLINK, NETLINK_GET_STRICT_CHK, 1);
   }

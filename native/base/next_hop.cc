@@ -70,6 +70,7 @@ std::optional<RouteAnswer> askRoute(const IpAddress& remote, const IpAddress& lo
     if (attribute.rta_type == RTA_ENCAP_TYPE || attribute.rta_type == RTA_VIA) hop.plain = false;
     at += RTA_ALIGN(attribute.rta_len);
   }
+  hop.toHost = answer.route.rtm_type == RTN_LOCAL;
   return RouteAnswer{hop, answer.route.rtm_type == RTN_UNICAST};
 }
 
@@ -90,16 +91,22 @@ bool hasRouteEntry(const IpAddress& remote, const IpAddress& local, int device) 
   return askRoute(remote, local, 0, device, RTM_F_FIB_MATCH).has_value();
 }
 
-std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos, int device) {
-  const auto answer = remote.v6 ? std::nullopt : askRoute(remote, local, tos, device);
-  std::optional<NextHop> hop = answer && answer->unicast ? std::optional(answer->hop) : std::nullopt;
+std::optional<NextHop> hopToward(const IpAddress& remote, const IpAddress& local, int tos, int device) {
+  const auto answer = askRoute(remote, local, tos, device);
+  std::optional<NextHop> hop =
+      answer && (answer->unicast || answer->hop.toHost) ? std::optional(answer->hop) : std::nullopt;
   if (!hop) return std::nullopt;
   hop->interfaceName = interfaceNameOf(hop->interface);
 
   ifreq details{};
   if (askInterface(hop->interfaceName, SIOCGIFHWADDR, details) < 0) return std::nullopt;
   if (details.ifr_hwaddr.sa_family == ARPHRD_ETHER) hop->ownMac = macOf(details.ifr_hwaddr);
+  return hop;
+}
 
+std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos, int device) {
+  std::optional<NextHop> hop = remote.v6 ? std::nullopt : hopToward(remote, local, tos, device);
+  if (!hop || hop->toHost) return std::nullopt;
   arpreq entry{};
   hop->interfaceName.copy(entry.arp_dev, sizeof entry.arp_dev - 1);
   entry.arp_pa = SocketAddress::of({hop->address, 0}).any;

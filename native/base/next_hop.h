@@ -18,6 +18,8 @@ struct NextHop {
   // If ARP has it.
   std::optional<MacAddress> mac;
   bool permanent = false;
+  // Whether the destination is an address of this host.
+  bool toHost = false;
 };
 
 // The index of the interface by which a packet of either family would leave, or 0 without a route.
@@ -27,7 +29,10 @@ int interfaceToward(const IpAddress& remote, const IpAddress& local, int device)
 // Whether a routing table has an entry that leads there.
 bool hasRouteEntry(const IpAddress& remote, const IpAddress& local, int device);
 
-// All three throw a Fault if descriptors or memory are too short to ask.
+// The route of either family, without the next hop's MAC address. There is none toward a broadcast address.
+std::optional<NextHop> hopToward(const IpAddress& remote, const IpAddress& local, int tos, int device);
+
+// These all throw a Fault if descriptors or memory are too short to ask.
 // Nothing is sent. There is none without a route, or toward an address of this host. `local` may be the wildcard.
 std::optional<NextHop> nextHopTo(const IpAddress& remote, const IpAddress& local, int tos, int device);
 

@@ -1,6 +1,7 @@
 // The addon's exports. src/dataplane/addon.ts gives their types. Node-API appears in this folder alone.
 #include "binding/convert.h"
 #include "binding/define.h"
+#include "binding/fast_path_functions.h"
 #include "binding/host_functions.h"
 #include "binding/process_functions.h"
 
@@ -231,6 +232,12 @@ Napi::Value openEngine(Call opening) {
     auto values = call[2].As<Napi::Float64Array>();
     engine.readCounters(readCounterTable(second(call)), row(call), {values.Data(), values.ElementLength()});
   });
+  method("addCounters", [=](Engine& engine, Call call) {
+    const auto values = call[2].As<Napi::Float64Array>();
+    engine.addCounters(readCounterTable(second(call)), row(call), {values.Data(), values.ElementLength()});
+  });
+  method("filterPort",
+         [=](Engine& engine, Call call) { engine.filterPort(row(call), static_cast<int>(second(call).number())); });
   method("openTap", [=](Engine& engine, Call call) { return engine.openTap(readTapPoint(second(call)), row(call)); });
   method("readTap", [=](Engine& engine, Call call) { return readTap(call.Env(), engine.tap(row(call))); });
   method("closeTap", [=](Engine& engine, Call call) { engine.closeTap(row(call)); });
@@ -268,6 +275,7 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
   exports.Set("counterColumns", Counters::columns);
   exports.Set("wantedBuffer", wantedBuffer);
   define(exports, "openEngine", openEngine);
+  defineFastPathFunctions(exports);
   defineHostFunctions(exports);
   defineProcessFunctions(exports);
   return exports;

@@ -137,6 +137,10 @@ void Engine::setPortRunning(uint32_t row, bool up) {
   if (std::exchange(managed.running, up) != up && managed.link && started()) managed.link->setCarrier(up);
 }
 
+void Engine::filterPort(uint32_t row, int program) {
+  if (const auto& link = managedPorts_.at(row).link) link->setFilter(program);
+}
+
 void Engine::setNextHop(uint32_t row, const InterfaceAddress& prefix, std::optional<uint32_t> target) {
   if (!managedPorts_.contains(row)) throw std::invalid_argument("the port does not exist");
   if (prefix.second > (prefix.first.v6 ? 128 : 32)) throw std::invalid_argument("the prefix is too long");
@@ -383,8 +387,8 @@ void Engine::drain(const std::function<void(const Upcall&, Bytes)>& deliver, con
   if (tables_.linkStateChanged.exchange(false)) reviewPorts(false, onPortState);
 }
 
-const Counters* Engine::countersOf(CounterTable table, uint32_t row) const {
-  const auto of = [](const auto* found) { return found ? &found->counters : nullptr; };
+Counters* Engine::countersOf(CounterTable table, uint32_t row) {
+  const auto of = [](auto* found) { return found ? &found->counters : nullptr; };
   switch (table) {
     case CounterTable::port:
       return of(tables_.ports.find(row));
@@ -410,6 +414,15 @@ void Engine::readCounters(CounterTable table, uint32_t first, std::span<double> 
     if (table == CounterTable::network) overflows += network_.overflows();
     values[queueFullColumn] += static_cast<double>(overflows);
   }
+}
+
+// A lone worker counts traffic without a locked instruction, so only a worker may add to those counters.
+void Engine::addCounters(CounterTable table, uint32_t row, std::span<const double> values) {
+  Counters* counters = countersOf(table, row);
+  if (!counters || values.size() != Counters::columns) throw std::invalid_argument("there is no such row of counters");
+  workers_.post([counters, copy = std::vector(values.begin(), values.end())](Forwarder&) {
+    for (size_t column = 0; column < copy.size(); column++) counters->add(column, static_cast<uint64_t>(copy[column]));
+  });
 }
 
 Sightings Engine::readSightings(SightingTable table, uint32_t row) const {

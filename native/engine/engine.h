@@ -53,6 +53,7 @@ class Engine {
   std::optional<Fault> changeLink(uint32_t row, const LinkSpec& link);
   void removePort(uint32_t row, bool keepInterface = false);
   void setPortRunning(uint32_t row, bool up);
+  void filterPort(uint32_t row, int program);
   void setNextHop(uint32_t row, const InterfaceAddress& prefix, std::optional<uint32_t> target);
   // Reports the ports whose state has changed. With `retry`, opens again the links that are missing or broken, and
   // ages the bridges.
@@ -91,6 +92,8 @@ class Engine {
 
   // `values` has Counters::columns for each row from `first` on.
   void readCounters(CounterTable table, uint32_t first, std::span<double> values);
+  // Adds what the fast path has counted, so that a hand-over takes it along.
+  void addCounters(CounterTable table, uint32_t row, std::span<const double> values);
   Sightings readSightings(SightingTable table, uint32_t row) const;
   std::optional<telnet::Status> telnetStatus(uint32_t row) const;
 
@@ -133,7 +136,7 @@ class Engine {
   std::unique_ptr<Link> close(uint32_t row, ManagedPort& managed);
   TapMask& tapMaskOf(TapPoint point, uint32_t row);
   // Null if the row has never been used.
-  const Counters* countersOf(CounterTable table, uint32_t row) const;
+  Counters* countersOf(CounterTable table, uint32_t row);
   // Throws a Fault.
   void openXdp(const NextHop& hop);
   // Closes the AF_XDP interfaces that are broken, or that no path uses.

@@ -49,6 +49,11 @@ class EthernetLink final : public Link {
 
   uint64_t overflows() const override { return overflowsOf(receiving()); }
 
+  void setFilter(int program) override {
+    if (program < 0) setOption(receiving(), SOL_SOCKET, SO_DETACH_BPF, 0);
+    else check(setOption(receiving(), SOL_SOCKET, SO_ATTACH_BPF, program), "Cannot filter the frames of " + name_);
+  }
+
   void serve(Channel channel, uint32_t events, Receiver& receiver) override {
     if ((events & EPOLLOUT) != 0) receiver.writable();
     if ((events & EPOLLERR) != 0) receiver.stateChanged();

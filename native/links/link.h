@@ -127,6 +127,8 @@ class Link {
   // What the far end has agreed to and reported, if the link has a Telnet connection.
   virtual std::optional<telnet::Status> telnetStatus() { return std::nullopt; }
   virtual void setCarrier(bool /*up*/) {}
+  // Sets a BPF program as the filter of what an Ethernet link receives, or with -1 removes it. Throws a Fault.
+  virtual void setFilter(int /*program*/) {}
   // Takes another spec without closing, if it can. Only a tun or TAP link can, and only for the same interface.
   virtual bool change(const LinkSpec& /*spec*/) { return false; }
 

@@ -4,6 +4,7 @@ import type { Endpoint, Prefix } from '../wire/address.js';
 import { errorText } from '../wire/text.js';
 import { counterColumns } from './counters.js';
 import type { Engine } from './engine.js';
+import type { FastPathFunctions } from './fast-path/program.js';
 
 export type HostInterface = Prefix & { name: string; index: number; carrier: boolean; loopback: boolean };
 
@@ -38,7 +39,7 @@ export interface EchoSocket {
   close(): void;
 }
 
-interface Addon {
+interface Addon extends FastPathFunctions {
   counterColumns: number;
   wantedBuffer: number;
   /** `wake` is called when there is something to drain. */

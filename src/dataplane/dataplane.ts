@@ -428,7 +428,19 @@ export interface HandingOver {
   start(): ListenerFault[];
 }
 
-export interface Dataplane extends HandingOver {
+/** What forwards a circuit's frames. `why` is a sentence for the operator. */
+export type Forwarding = { by: 'kernel' } | { by: 'engine'; why: string };
+
+/** The fast path is a cache of the tables, in the kernel. Nothing else in this contract depends on whether it is on. */
+export interface FastPathControl {
+  /** It starts off. A circuit that was set before it is turned on stays in the engine until it is set again. */
+  setFastPath(on: boolean): void;
+  /** Why it does not run although it is on. */
+  fastPathFault(): string | undefined;
+  forwardingOf(circuit: number): Forwarding;
+}
+
+export interface Dataplane extends HandingOver, FastPathControl {
   /**
    * Makes room in the tables, or throws if memory is short and changes nothing else. Without it the tables grow as rows
    * are set, and those calls may throw. A port's queue takes memory only while frames wait, so it needs no room here.

@@ -1,7 +1,17 @@
 /** The types of the engine that native/binding/addon.cc exports. */
 import type { Endpoint } from '../wire/address.js';
 import type { CounterTable } from './counters.js';
-import type { ControlPacket, Dataplane, Fault, Heartbeat, Listener, Tap, TapPoint, Transport } from './dataplane.js';
+import type {
+  ControlPacket,
+  Dataplane,
+  FastPathControl,
+  Fault,
+  Heartbeat,
+  Listener,
+  Tap,
+  TapPoint,
+  Transport,
+} from './dataplane.js';
 
 /** `generation` is the number of times that the row had been removed, or for `heartbeatLost` what `setHeartbeat` gave. */
 export type EngineEvent =
@@ -17,7 +27,7 @@ export type EngineEvent =
 /** The addon's engine. Its methods throw if they are given a kind, such as a transport, that it does not know. */
 export interface Engine extends Omit<
   Dataplane,
-  'setListeners' | 'start' | 'setHeartbeat' | 'readCounters' | 'openTap'
+  'setListeners' | 'start' | 'setHeartbeat' | 'readCounters' | 'openTap' | keyof FastPathControl
 > {
   /** Returns one entry for each listener: its fault, or undefined if it is open. */
   setListeners(listeners: Listener[]): (Fault | undefined)[];
@@ -28,6 +38,10 @@ export interface Engine extends Omit<
   /** The timeout starts again when `generation` changes. */
   setHeartbeat(circuit: number, heartbeat: Heartbeat | undefined, generation: number): void;
   readCounters(first: number, table: CounterTable, into: Float64Array): void;
+  /** Adds to each column of one row. */
+  addCounters(row: number, table: CounterTable, values: Float64Array): void;
+  /** Sets a BPF program as the filter of an Ethernet port's socket, or with -1 removes it. */
+  filterPort(port: number, filter: number): void;
   openTap(row: number, point: TapPoint['kind']): number;
   readTap(tap: number): ReturnType<Tap['read']>;
   closeTap(tap: number): void;

@@ -1,8 +1,8 @@
 /** The `Dataplane` that forwards real frames: a thin layer over the addon's engine, which delivers its events. */
 import { addon } from './addon.js';
-import { counterColumns, Counters } from './counters.js';
 import type { Dataplane, DataplaneEvents, DataplaneOptions, Fault, Listener } from './dataplane.js';
 import type { EngineEvent } from './engine.js';
+import { FastPath } from './fast-path/fast-path.js';
 import { Generations, HeartbeatGenerations } from './generations.js';
 
 /** Milliseconds between checks of each link's state, and between attempts to open a faulty link again. */
@@ -49,12 +49,14 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
   const dispatch = (take: () => EngineEvent[]) => {
     for (const event of open ? take() : []) {
       if (!open) return;
+      if (event.kind === 'portState') fastPath.portChanged(event.row, { fault: event.fault });
       deliver(event, events, generations);
     }
   };
   // The queues are drained once in each pass of the event loop, so that a flood leaves time for timers and for the
   // management API.
   const engine = addon().openEngine(workers, () => setImmediate(dispatch, () => engine.drain()), takingOver);
+  const fastPath = new FastPath(engine, takingOver);
   const review = setInterval(dispatch, portReviewInterval, () => engine.reviewPorts());
 
   // Waking a worker costs more than most commands do, so the commands of one synchronous run share one wake-up.
@@ -74,7 +76,7 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
     engine.close();
   };
 
-  return {
+  return fastPath.around({
     ...engine,
     setCircuit(row, circuit) {
       hold();
@@ -107,11 +109,6 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
     },
     setListeners: (wanted) => failedListeners(engine.setListeners((listeners = wanted))),
     start: () => failedListeners(engine.start()),
-    readCounters(table, first, count) {
-      const values = new Float64Array(count * counterColumns.length);
-      engine.readCounters(first, table, values);
-      return new Counters(first, values);
-    },
     openTap({ kind, row }) {
       const tap = engine.openTap(row, kind);
       return {
@@ -126,5 +123,5 @@ export function openDataplane({ workers, takingOver = false }: DataplaneOptions,
       engine.abandon();
       close();
     },
-  };
+  });
 }

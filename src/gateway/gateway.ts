@@ -314,6 +314,11 @@ export class Gateway implements Context {
 
   private *runPasses(plan: Plan, routerId: RouterIdChoice): Steps {
     const { protocols } = this;
+    const { fastPath } = plan.config.node;
+    // A reload also tries again to load a fast path that the host has refused.
+    const startsFastPath = fastPath && (!this.config?.node.fastPath || this.dataplane.fastPathFault() !== undefined);
+    this.dataplane.setFastPath(fastPath);
+    const earlier = startsFastPath ? [...this.pseudowires.values()] : [];
     this.config = plan.config;
     this.routerId.adopt(plan.config, routerId);
     // VlanHello's MAC address is locally administered, and made from the Router ID.
@@ -330,5 +335,6 @@ export class Gateway implements Context {
     for (const collection of collections) yield* collection.openPass(plan, this.fanOut);
     this.listeners.set('trial', []);
     this.triedPorts.clear();
+    yield* stepThrough(earlier, (pseudowire) => pseudowire.refresh());
   }
 }

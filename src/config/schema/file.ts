@@ -24,6 +24,10 @@ export const sectionSchemas = {
         "The Router ID that peers are told. Default: a peer's `local-address`, else the IPv4 address that routing picks toward the first peer (LDP and BGP before L2TP), else the host's first, else a hash of the Host Name. The default follows the host until a BGP session is up or an LDP pseudowire has its label (without those protocols, until a peer is up), and then stays.",
       ),
     workers: integer(1, 64).default(1).describe('Forwarding threads. A change needs `framewire restart`.'),
+    fastPath: z
+      .boolean()
+      .default(false)
+      .describe('Forward in the kernel, by a BPF program, every pseudowire that it can carry.'),
   }),
   log: section('The log, on standard output.', {
     level: z.enum(logLevels).default('info').describe('The least important lines that are written.'),

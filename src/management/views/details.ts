@@ -101,6 +101,7 @@ export function pseudowireDetails(gateway: Gateway, pseudowire: AnyPseudowire) {
     otherLeg: other && { role: other.role, ...legDetails(other) },
     interworking: attachment?.translation?.details,
     interworkingAtTo: inUse?.carrier.kind === 'local' ? inUse.carrier.farTranslation?.details : undefined,
+    forwarding: inUse && gateway.config?.node.fastPath ? gateway.dataplane.forwardingOf(inUse.row) : undefined,
     contract: pseudowire.config.contract,
     counters: countersOf(gateway, 'circuit', pseudowire.trafficRows, pseudowire.dropRows),
     changes: changesOf(pseudowire),

@@ -55,6 +55,7 @@ export class SimulatedDataplane implements contract.Dataplane {
   /** What the caller has sent while the forwarding stood still. */
   private readonly unsent: (() => void)[] = [];
   private closed = false;
+  private fastPath = false;
 
   constructor(
     private readonly host: Host,
@@ -127,6 +128,18 @@ export class SimulatedDataplane implements contract.Dataplane {
     this.queue.waiting = [...states, ...this.queue.waiting];
     this.goOn.start(0);
     return this.listeners.set(this.listeners.wanted);
+  }
+
+  setFastPath(on: boolean): void {
+    this.fastPath = on;
+  }
+
+  fastPathFault(): string | undefined {
+    return this.fastPath ? 'The simulated host has no BPF.' : undefined;
+  }
+
+  forwardingOf(): contract.Forwarding {
+    return { by: 'engine', why: this.fastPathFault() ?? 'The fast path is off.' };
   }
 
   reserve(): void {
