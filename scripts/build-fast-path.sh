@@ -7,8 +7,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 # The kernel needs the type information that -g adds. The rest of the debugging information is stripped.
+# Without CAP_PERFMON the verifier refuses a stack slot that holds first a pointer and then a shorter number.
 clang-14 -target bpfel -mcpu=v3 -O2 -g -Wall -Werror -fdebug-compilation-dir=. -I"/usr/include/$(gcc -dumpmachine)" \
-  -c program.bpf.c -o "$work/program.o"
+  -mllvm -no-stack-slot-sharing -c program.bpf.c -o "$work/program.o"
 llvm-strip-14 --strip-debug "$work/program.o"
 {
   echo '// The compiled form of program.bpf.c. It is written by scripts/build-fast-path.sh.'

@@ -104,6 +104,17 @@ static __always_inline int isHeld(struct FastSlot* slot) {
   return 0;
 }
 
+// Reads `length` octets into `to`, which is all zeros. Of a packet that ends sooner it reads what is there, since even
+// the shortest frame must find its entry in order to hold back the frames after it.
+static __always_inline void loadUpTo(struct __sk_buff* skb, __u32 at, void* to, __u32 length) {
+  if (bpf_skb_load_bytes(skb, at, to, length) == 0) return;
+  __u64 left = skb->len - at;
+  barrier_var(left);
+  if (left >= length) return;
+  barrier_var(left);
+  if (left > 0) bpf_skb_load_bytes(skb, at, to, left);
+}
+
 static __always_inline int isTag(__u16 type) {
   return type == bpf_htons(ETH_P_8021Q) || type == bpf_htons(ETH_P_8021AD);
 }
@@ -222,13 +233,16 @@ static __always_inline int resizeAndSend(struct __sk_buff* skb, struct Scratch* 
 static __always_inline int address(struct Frame* frame) {
   const struct FastEntry* entry = frame->entry;
   __u16* tag = (__u16*)&frame->start[3];
-  const int tagged = isTag(tag[0]) && frame->length >= ETH_HLEN + 4;
-  if (frame->length > (tagged ? entry->longestTagged : entry->longest)) return 0;
+  __u32 longest = entry->longest;
+  // Without CAP_PERFMON the verifier refuses the code that clang makes by choosing between the two fields' addresses.
+  barrier_var(longest);
+  // The kernel lets the engine exceed an interface's MTU by an 802.1Q tag, but not by an 802.1ad tag.
+  if (frame->length > (tag[0] == bpf_htons(ETH_P_8021Q) ? entry->longestTagged : longest)) return 0;
   if ((frame->start[0] & entry->checkMask) != entry->check) return 0;
   frame->start[0] = (frame->start[0] & entry->keep) | entry->set;
   if (entry->tag == fastTagRewrite) {
     tag[1] = (tag[1] & bpf_htons(0xf000)) | bpf_htons(entry->vlan);
-    return tagged;
+    return isTag(tag[0]) && frame->length >= ETH_HLEN + 4;
   }
   if (entry->tag == fastTagPush) {
     tag[0] = bpf_htons(ETH_P_8021Q);
@@ -287,9 +301,9 @@ static __always_inline int isFor(const struct FastEntry* entry, const struct Dat
 // Checks what follows a session ID at `frame->at`, and steps over it. The associated channel is for the engine.
 static __always_inline int passOptions(struct __sk_buff* skb, struct Frame* frame) {
   const struct FastEntry* entry = frame->entry;
-  __u32 words[3];
+  __u32 words[3] = {};
   if (entry->cookieLength + entry->sublayer == 0) return 1;
-  if (bpf_skb_load_bytes(skb, frame->at, words, sizeof words) < 0) return 0;
+  loadUpTo(skb, frame->at, words, sizeof words);
   // No branch depends on the cookie's value until all of it is compared.
   __u32 difference = entry->cookieLength >= 4 ? words[0] ^ entry->cookie[0] : 0;
   difference |= entry->cookieLength == 8 ? words[1] ^ entry->cookie[1] : 0;
@@ -303,9 +317,9 @@ static __always_inline int fromIp(struct __sk_buff* skb, struct Scratch* scratch
   if (skb->pkt_type != PACKET_HOST || skb->vlan_present || !readIp(skb, &datagram)) return next;
   const int overUdp = datagram.protocol == IPPROTO_UDP;
   if (!overUdp && datagram.protocol != l2tp) return next;
-  // Over UDP these are its header and the first two words of its payload.
+  // Over UDP these are its header and the first two words of its payload. Over IP the first is the session ID.
   __u32 words[4] = {};
-  if (bpf_skb_load_bytes(skb, datagram.payloadAt, words, overUdp ? 16 : 4) < 0) return next;
+  loadUpTo(skb, datagram.payloadAt, words, sizeof words);
   const __u32 ports = overUdp ? words[0] : 0;
   if (overUdp && ports == 0) return next;
 
@@ -346,25 +360,32 @@ static __always_inline int fromIp(struct __sk_buff* skb, struct Scratch* scratch
 // Finds the entry of a frame from an Ethernet port. The kernel has moved its outer tag into `vlan_tci`.
 static __always_inline int findOnEthernet(struct __sk_buff* skb, struct Frame* frame) {
   // RFC 4448 4.4.5: PAUSE concerns this link alone.
-  if (skb->protocol == bpf_htons(ETH_P_PAUSE)) return 0;
+  if (skb->protocol == bpf_htons(ETH_P_PAUSE) && !skb->vlan_present) return 0;
   frame->entry = skb->vlan_present ? entryOf(0, skb->ifindex, skb->vlan_tci & 0xfff) : 0;
   if (!frame->entry) frame->entry = entryOf(0, skb->ifindex, fastWholePort);
   if (!frame->entry || !(frame->slot = find(&slots, frame->entry->slot))) return 0;
   frame->growth = skb->vlan_present && frame->entry->tag != fastTagStrip ? 4 : 0;
   frame->length = skb->len + frame->growth;
-  // Taking the outer of two tags off would move the inner one out of the frame.
-  if (skb->gso_size != 0 || skb->len < startLength || frame->length > frame->entry->longest || isTag(skb->protocol))
-    hold(frame->slot);
   return 1;
+}
+
+// Whether a frame from an Ethernet port is for the engine. Another CPU may end a hold at any moment, so the answer for
+// a frame that begins one does not come from the slot.
+static __always_inline int isForEngine(struct __sk_buff* skb, const struct Frame* frame, int unfinished) {
+  // Taking the outer of two tags off would move the inner one out of the frame.
+  const int unfit = unfinished || skb->gso_size != 0 || skb->len < startLength ||
+                    frame->length > frame->entry->longest || isTag(skb->protocol);
+  if (unfit) hold(frame->slot);
+  return unfit || isHeld(frame->slot);
 }
 
 static __always_inline int fromEthernet(struct __sk_buff* skb, struct Scratch* scratch) {
   struct Frame frame = {};
   const int found = findOnEthernet(skb, &frame);
-  if (found && !cardHasChecked(skb) && hasUnfinishedChecksum(skb)) hold(frame.slot);
+  const int forEngine = !found || isForEngine(skb, &frame, !cardHasChecked(skb) && hasUnfinishedChecksum(skb));
   if (!scratch->withheld) return next;
   // The engine has not seen the frame, so it is received once more. This time `withhold` lets it through.
-  if (!found || isHeld(frame.slot) || bpf_skb_load_bytes(skb, 0, frame.start, startLength) < 0)
+  if (forEngine || bpf_skb_load_bytes(skb, 0, frame.start, startLength) < 0)
     return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
   if (frame.growth != 0) frame.start[3] = skb->vlan_proto | (__u32)bpf_htons(skb->vlan_tci) << 16;
   if (skb->vlan_present && bpf_skb_vlan_pop(skb) < 0) return failed(frame.slot);
@@ -379,7 +400,7 @@ int withhold(struct __sk_buff* skb) {
   if (!scratch) return -1;
   const int found = findOnEthernet(skb, &frame);
   scratch->seenOn = found ? skb->ifindex : 0;
-  scratch->withheld = found && !isHeld(frame.slot);
+  scratch->withheld = found && !isForEngine(skb, &frame, 0);
   return scratch->withheld ? 0 : -1;
 }
 

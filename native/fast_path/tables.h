@@ -46,7 +46,7 @@ struct FastEntry {
   // What becomes of the frame. Its first word must have `check` under `checkMask`, and becomes (word & keep) | set.
   __u8 tag;
   __u16 vlan;
-  // The longest frame on the pseudowire, without and with a VLAN tag.
+  // The longest frame on the pseudowire, without and with an 802.1Q tag.
   __u16 longest;
   __u16 longestTagged;
   __u32 checkMask;

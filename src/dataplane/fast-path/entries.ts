@@ -89,7 +89,7 @@ export function entriesOf(circuit: Circuit, { settings, port, path }: Ends): [Fa
         tag: vlan === undefined ? 'keep' : stripped ? 'push' : 'rewrite',
         vlan,
         ...withDlci(dlci),
-        // An Ethernet interface takes one tag beyond its MTU.
+        // An Ethernet interface takes one 802.1Q tag beyond its MTU.
         ...limits(port.room, settings.ethernet && !stripped ? tagLength : 0),
       },
       departure: port.departure,
