@@ -45,7 +45,13 @@ class EthernetLink final : public Link {
     state.number(static_cast<uint64_t>(index_));
   }
 
-  std::optional<Fault> fault() override { return interfaceFault(name_, index_, ethernet::headerLength); }
+  std::optional<Fault> fault() override {
+    // The kernel unbinds the socket when its interface goes. That shows even if a new one has the same name and index.
+    sockaddr_ll bound{.sll_ifindex = index_};
+    socklen_t length = sizeof bound;
+    getsockname(receiving(), reinterpret_cast<sockaddr*>(&bound), &length);
+    return interfaceFault(name_, bound.sll_ifindex, ethernet::headerLength);
+  }
 
   uint64_t overflows() const override { return overflowsOf(receiving()); }
 
