@@ -75,7 +75,7 @@ inline Napi::Value openFastProgram(Call opening) {
              Napi::ArrayBuffer::New(env, slots.get(), fastSlots * sizeof(FastSlot), [slots](Napi::Env, void*) {}));
   object.Set("filter", program().filter());
   const auto interface = [](Call call) { return static_cast<int>(Reader(call[0]).integer()); };
-  define(object, "attach", [=](Call call) { program().attach(interface(call)); });
+  define(object, "attach", [=](Call call) { program().attach(interface(call), Reader(call[1]).flag()); });
   define(object, "detach", [=](Call call) { program().detach(interface(call)); });
   define(object, "set", [=](Call call) {
     program().set(readFastKey(Reader(call[0])["key"]), readFastEntry(Reader(call[0]), Reader(call[1]).integer()));

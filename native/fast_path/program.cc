@@ -24,6 +24,7 @@ struct Libbpf {
     bind(update, "bpf_map_update_elem");
     bind(erase, "bpf_map_delete_elem");
     bind(createLink, "bpf_link_create");
+    bind(describe, "bpf_obj_get_info_by_fd");
     // Its messages would break the lines of the log. The verifier's are long, and are for those who change the program.
     if (!std::getenv("FRAMEWIRE_BPF_LOG")) setPrint(nullptr);
   }
@@ -38,6 +39,7 @@ struct Libbpf {
   int (*update)(int map, const void* key, const void* value, uint64_t flags) = nullptr;
   int (*erase)(int map, const void* key) = nullptr;
   int (*createLink)(int program, int target, int type, const void* options) = nullptr;
+  int (*describe)(int object, void* description, uint32_t* length) = nullptr;
 };
 
 namespace {
@@ -49,6 +51,20 @@ alignas(8) constexpr uint8_t compiledProgram[] = {
 // BPF_TCX_INGRESS, which the headers of kernels before 6.6 lack. An attachment of the older kind would outlast a crash.
 constexpr int tcxIngress = 46;
 constexpr int loopbackIndex = 1;
+
+// The start of libbpf's bpf_link_create_opts, and the flag BPF_F_BEFORE.
+struct LinkOptions {
+  size_t size = sizeof(LinkOptions);
+  uint32_t flags = 0;
+  uint32_t unused = 0;
+};
+constexpr uint32_t beforeOthers = 1U << 3;
+
+// The start of the kernel's bpf_link_info, for a tcx link.
+struct LinkDescription {
+  uint32_t type, id, program;
+  alignas(8) uint32_t interface;
+};
 
 const Libbpf& libbpf() {
   static const Libbpf library;
@@ -83,12 +99,22 @@ FastProgram::FastProgram() : library_(libbpf()) {
   detach(loopbackIndex);
 }
 
-void FastProgram::attach(int interface) {
-  if (links_.contains(interface)) return;
-  Descriptor link(library_.createLink(program_, interface, tcxIngress, nullptr));
+// A link outlasts its interface, and a new interface may be given the same index.
+bool FastProgram::isAlive(const Descriptor& link) const {
+  LinkDescription description{};
+  uint32_t length = sizeof description;
+  return library_.describe(*link, &description, &length) != 0 || description.interface != 0;
+}
+
+void FastProgram::attach(int interface, bool first) {
+  const auto known = links_.find(interface);
+  if (known != links_.end() && (known->second.first || !first) && isAlive(known->second.link)) return;
+  detach(interface);
+  const LinkOptions options{.flags = first ? beforeOthers : 0};
+  Descriptor link(library_.createLink(program_, interface, tcxIngress, &options));
   if (const int error = errno; !link)
     throw refusal(error, "The kernel does not attach the BPF program to " + interfaceNameOf(interface));
-  links_.emplace(interface, std::move(link));
+  links_.emplace(interface, Attachment{std::move(link), first});
 }
 
 void FastProgram::set(const FastKey& key, const FastEntry& entry) const {

@@ -17,8 +17,9 @@ class FastProgram {
   // Throws a Fault that says what the host lacks.
   FastProgram();
 
-  // Runs the program on what the interface receives, after any program that is there already. Throws a Fault.
-  void attach(int interface);
+  // Runs the program on what the interface receives, after any program that is there already, or with `first` before
+  // it. Throws a Fault.
+  void attach(int interface, bool first = false);
   void detach(int interface) { links_.erase(interface); }
 
   // The filter for the socket of an Ethernet port.
@@ -32,13 +33,20 @@ class FastProgram {
   const std::shared_ptr<FastSlot>& slots() const { return slots_; }
 
  private:
+  struct Attachment {
+    Descriptor link;
+    bool first;
+  };
+
+  bool isAlive(const Descriptor& link) const;
+
   const Libbpf& library_;
   std::shared_ptr<void> object_;
   int program_ = -1;
   int filter_ = -1;
   int entries_ = -1;
   std::shared_ptr<FastSlot> slots_;
-  std::map<int, Descriptor> links_;
+  std::map<int, Attachment> links_;
 };
 
 }  // namespace framewire

@@ -1,5 +1,6 @@
 /** Questions and requests to the host that Node has no interface for: routes, interfaces, buffers and systemd. */
 import { getSystemErrorName } from 'node:util';
+import { errorText } from '../wire/text.js';
 import { addon, type EchoSocket, type HostChange, type HostInterface } from './addon.js';
 
 /** `interface` names the interface by which packets leave. `error` is the name of an errno, such as ENETUNREACH. */
@@ -36,6 +37,16 @@ export function notifySystemd(message: string): void {
 /** The size of receive buffer that the engine asks for, and the size that the kernel grants this process. */
 export function socketBufferLimit(): { wanted: number; granted: number } {
   return { wanted: addon().wantedBuffer, granted: addon().grantedBuffer() };
+}
+
+/** Loads the fast path's program and removes it again. Returns why that failed, if it did. */
+export function tryFastPath(): string | undefined {
+  try {
+    addon().openFastProgram().close();
+    return undefined;
+  } catch (error) {
+    return errorText(error);
+  }
 }
 
 export function hostInterfaces(): HostInterface[] {

@@ -8,6 +8,7 @@ import type { Circuit, Fault, Link, Path, PortSettings } from '../dataplane.js';
 import { subscribeToHost } from '../host.js';
 import { entriesOf, obstacleOf } from './entries.js';
 import type { FastEntry, FastKey, FastProgram } from './program.js';
+import { Reviews } from './reviews.js';
 import { Slots } from './slots.js';
 import type { CountedRows, Traffic } from './traffic.js';
 import { type Policies, readPolicies, type Way, wayOfLink, wayOfPath } from './ways.js';
@@ -37,12 +38,6 @@ interface CachedCircuit extends CountedRows {
   installed: FastEntry[] | string;
 }
 
-/** The kernel announces neither a path MTU nor an IPsec policy, so everything is also looked at this often. */
-const reviewInterval = 1000;
-/** Milliseconds from a change of the host to the review, and the longest that one slice of a review runs. */
-const settleTime = 20;
-const sliceTime = 10;
-
 const keyText = (key: FastKey) =>
   'interface' in key
     ? `${key.interface}.${key.vlan ?? ''}`
@@ -51,18 +46,16 @@ const keyText = (key: FastKey) =>
 export class EntryCache {
   private readonly slots: Slots;
   private readonly circuits = new Map<number, CachedCircuit>();
-  /** Why each other circuit is not eligible. */
-  private readonly obstacles = new Map<number, string>();
+  /** Each other circuit, and why it is not eligible. */
+  private readonly obstacles = new Map<number, { spec: Circuit; why: string }>();
   private readonly used: Record<End, Map<number, UsedEnd>> = { port: new Map(), path: new Map() };
   private readonly owners = new Map<string, CachedCircuit>();
   /** Circuits that the next review is to set. */
   private adopted = new Map<number, Circuit>();
   private readonly attached = new Set<number>();
   private policies: Policies = readPolicies();
-  private readonly unsubscribe = subscribeToHost(() => this.reviewIn(settleTime));
-  private timer: NodeJS.Timeout | undefined;
-  private reviewAt = Infinity;
-  private review: Iterator<unknown> | undefined;
+  private readonly reviews = new Reviews(() => this.reviewAll());
+  private readonly unsubscribe = subscribeToHost((change) => this.reviews.request(change));
 
   constructor(
     private readonly program: FastProgram,
@@ -70,19 +63,19 @@ export class EntryCache {
     private readonly traffic: Traffic,
   ) {
     this.slots = new Slots(program.slots);
-    this.reviewIn(reviewInterval);
   }
 
   /** Why the engine forwards this circuit. It gives nothing if the kernel does. */
   obstacleFor(row: number): string | undefined {
-    const installed = this.circuits.get(row)?.installed ?? this.obstacles.get(row) ?? 'It has not been set up yet.';
+    const installed =
+      this.circuits.get(row)?.installed ?? this.obstacles.get(row)?.why ?? 'It has not been set up yet.';
     return typeof installed === 'string' ? installed : undefined;
   }
 
   /** Takes circuits that the engine has already. They are set in the slices of a review. */
   adopt(circuits: Map<number, Circuit>): void {
     this.adopted = circuits;
-    this.reviewIn(0);
+    this.reviews.request('new-circuits');
   }
 
   setCircuit(row: number, spec: Circuit): void {
@@ -91,7 +84,7 @@ export class EntryCache {
     const obstacle = obstacleOf(spec);
     if (obstacle !== undefined || port === undefined || carrier?.kind !== 'l2tp') {
       this.removeCircuit(row);
-      return void (obstacle && this.obstacles.set(row, obstacle));
+      return void (obstacle && this.obstacles.set(row, { spec, why: obstacle }));
     }
     const rows = { circuit: row, port, path: carrier.path, tagOctets: vlan !== undefined && stripTag ? 4 : 0 };
     const known = this.circuits.get(row);
@@ -102,7 +95,10 @@ export class EntryCache {
     this.removeCircuit(row);
     const slot = this.slots.takePair();
     if (slot === undefined)
-      return void this.obstacles.set(row, `The fast path has its most of ${this.slots.mostPairs} pseudowires.`);
+      return void this.obstacles.set(row, {
+        spec,
+        why: `The fast path is limited to ${this.slots.mostPairs} pseudowires.`,
+      });
     const circuit = { ...rows, spec, slot, installed: '' };
     this.circuits.set(row, circuit);
     for (const end of ends) {
@@ -154,15 +150,16 @@ export class EntryCache {
     return sample?.some(Boolean) ? Buffer.from(sample) : undefined;
   }
 
-  /** Gives every frame back to the engine, and collects the last counts. Returns the circuits that were eligible. */
+  /** Gives every frame back to the engine, and collects the last counts. Returns every circuit that it was given. */
   close(): Map<number, Circuit> {
-    clearTimeout(this.timer);
+    this.reviews.stop();
     this.unsubscribe();
     // The filters go first, since a frame that one of them keeps back needs the program.
     for (const row of this.used.port.keys()) this.engine.filterPort(row, -1);
     this.program.close();
     for (const circuit of this.circuits.values()) this.collectFrom(circuit);
-    return new Map([...this.adopted, ...Array.from(this.circuits, ([row, { spec }]) => [row, spec] as const)]);
+    const known = [...this.circuits, ...this.obstacles].map(([row, { spec }]) => [row, spec] as const);
+    return new Map([...this.adopted, ...known]);
   }
 
   private collectFrom(circuit: CachedCircuit): void {
@@ -177,7 +174,8 @@ export class EntryCache {
     const way = (port && wayOfLink(port.link, this.policies)) ?? (path && wayOfPath(path, this.policies));
     if (typeof way !== 'object') return way ?? `Its ${end} is not set up.`;
     try {
-      this.program.attach(way.arrival.interface);
+      // The engine reads an Ethernet port before any tc program runs, so no such program may come between there either.
+      this.program.attach(way.arrival.interface, port?.link.kind === 'ethernet');
       this.attached.add(way.arrival.interface);
       // The engine may have opened the port's socket anew since the last time.
       if (port?.link.kind === 'ethernet') this.engine.filterPort(row, this.program.filter);
@@ -233,29 +231,6 @@ export class EntryCache {
       this.owners.delete(keyText(key));
     }
     circuit.installed = why;
-  }
-
-  private reviewIn(milliseconds: number): void {
-    const time = performance.now() + milliseconds;
-    if (time >= this.reviewAt) return;
-    this.reviewAt = time;
-    if (!this.review) this.wakeAtReview();
-  }
-
-  private wakeAtReview(): void {
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.reviewSlice(), this.reviewAt - performance.now()).unref();
-  }
-
-  /** A change of one route may rewrite every entry, so a review leaves time for LMI between its slices. */
-  private reviewSlice(): void {
-    if (!this.review) this.reviewAt = performance.now() + reviewInterval;
-    this.review ??= this.reviewAll();
-    for (const deadline = performance.now() + sliceTime; !this.review.next().done;) {
-      if (performance.now() > deadline) return void (this.timer = setTimeout(() => this.reviewSlice()).unref());
-    }
-    this.review = undefined;
-    this.wakeAtReview();
   }
 
   private *reviewAll(): Generator {

@@ -24,7 +24,7 @@ export class FastPath {
   private cache: EntryCache | undefined;
   private wanted = false;
   private fault: string | undefined;
-  /** The eligible circuits while the engine does not run: before it has taken over, and once it is handed over. */
+  /** The circuits while the engine does not run: before it has taken over, and once it is handed over. */
   private waiting: Map<number, Circuit> | undefined;
 
   constructor(
@@ -76,6 +76,7 @@ export class FastPath {
       removePort: (row, keepInterface) => {
         inner.removePort(row, keepInterface);
         this.ports.delete(row);
+        this.cache?.endChanged('port', row);
         this.forget('port', row);
       },
       setPath: (row, path) => {
@@ -87,6 +88,7 @@ export class FastPath {
       removePath: (row) => {
         inner.removePath(row);
         this.paths.delete(row);
+        this.cache?.endChanged('path', row);
         this.forget('path', row);
       },
       setCircuit: (row, circuit) => {

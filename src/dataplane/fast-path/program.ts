@@ -47,7 +47,8 @@ export interface FastProgram {
   readonly slots: ArrayBuffer;
   /** The descriptor of the filter for the socket of an Ethernet port. */
   readonly filter: number;
-  attach(interfaceIndex: number): void;
+  /** The program runs after the interface's other tcx programs, or with `first` before them. */
+  attach(interfaceIndex: number, first: boolean): void;
   detach(interfaceIndex: number): void;
   set(entry: FastEntry, slot: number): void;
   remove(key: FastKey): void;
