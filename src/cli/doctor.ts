@@ -33,7 +33,8 @@ async function examine(socket: string, config: Config | undefined, ping: boolean
         { check: 'host', result: 'not-checked', detail: 'Give a valid --config to check the host.' },
       ]);
     const { checkHost } = await import('../management/doctor/host-checks.js');
-    return datedNow([daemon, ...checkHost(config)]);
+    const { checkHostForFastPath } = await import('../management/doctor/fast-path-checks.js');
+    return datedNow([daemon, ...checkHost(config), ...checkHostForFastPath(config)]);
   }
 }
 

@@ -56,6 +56,10 @@ function* lines(tree: Record<string, Value>, indent: string): Generator<string> 
     if (key === 'changes') {
       yield label;
       for (const change of value as Record<string, Value>[]) yield `  ${Object.values(change).map(text).join('  ')}`;
+    } else if (key === 'forwarding' && !indent) {
+      const { by = '', why } = value as Tree;
+      yield `${label.padEnd(22)}in the ${text(by)}`;
+      if (why) yield* wrap(text(why), 22);
     } else if (key === 'state' && !indent)
       yield label.padEnd(22) + paint(value === 'up' ? 'green' : 'red', text(value));
     else if (isList(value)) {

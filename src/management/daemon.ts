@@ -66,9 +66,16 @@ export class Daemon {
     this.ready = true;
     const socket = this.gateway.config?.management.socket;
     for (const detail of this.gateway.shortages) this.log.write('warn', 'too little room for reloads', { detail });
+    this.warnOfFastPath();
     this.log.write('info', how, { version, pid: process.pid, config: this.file, socket });
     this.lifeline.notify('READY=1');
     this.feedWatchdog();
+  }
+
+  /** A host that refuses the fast path does not stop a start, a reload or a restart, so each of them logs the reason. */
+  warnOfFastPath(): void {
+    const detail = this.gateway.dataplane.fastPathFault();
+    if (detail) this.log.write('warn', 'the fast path cannot run, so the engine forwards', { detail });
   }
 
   async stop(): Promise<void> {

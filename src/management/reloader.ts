@@ -163,6 +163,7 @@ export class Reloader {
       log.write('error', 'reload refused', outcome);
       events.publish({ event: 'reload-refused', ...outcome });
     } else {
+      this.daemon.warnOfFastPath();
       log.write('info', 'reloaded', { changes: outcome.changes.length });
       events.publish({ event: 'reload', changes: outcome.changes.length });
     }

@@ -13,6 +13,7 @@ import { checkCallers } from './caller-checks.js';
 import { CounterHistory } from './counter-history.js';
 import { checkDrops, explainedReasons } from './drop-checks.js';
 import type { Evidence } from './evidence.js';
+import { checkFastPath } from './fast-path-checks.js';
 import { abridged, type Finding } from './finding.js';
 import { FragmentCheck } from './fragment-check.js';
 import { checkHubs } from './hub-checks.js';
@@ -114,6 +115,7 @@ export class Doctor implements Evidence {
     yield* checkStates(this.gateway);
     yield* checkHubs(this.gateway);
     yield* checkTelnet(this.gateway);
+    yield* checkFastPath(this.gateway);
     yield* checkCallers(this.gateway);
     yield* checkTraffic(this);
     yield* checkDrops(this);

@@ -5,6 +5,7 @@ import { lmiOf } from '../../gateway/kinds.js';
 import type { Kind } from '../../gateway/model/reasons.js';
 import type { Watched } from '../../gateway/model/watched.js';
 import { ethernetMetrics } from './ethernet.js';
+import { fastPathMetrics } from './fast-path.js';
 import { hubMetrics } from './hub.js';
 import { family, label, type Sample, samplesOf, stateFamilies, tally } from './exposition.js';
 import { interworkingMetrics } from './interworking.js';
@@ -75,6 +76,7 @@ export function* gatewayMetrics(gateway: Gateway): Generator<string> {
   );
   yield* ethernetMetrics(gateway);
   yield* hubMetrics(gateway);
+  yield* fastPathMetrics(gateway);
 
   yield* stateAndTraffic('port', ports, portCounters, 'the equipment');
   const eachPort = (name: string, help: string, samples: (port: (typeof ports)[number]) => Sample[]) =>
