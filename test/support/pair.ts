@@ -1,5 +1,6 @@
 import { expect } from 'vitest';
 import { Daemon, usualConfig } from './daemon.js';
+import { inKernelAlone } from './fast-path.js';
 import { type Host, Lab, until } from './lab.js';
 import { frame, Router } from './router.js';
 import { seeded } from './seeded.js';
@@ -43,7 +44,15 @@ export async function startPair(configure: (end: 1 | 2, host: Host) => any = () 
     await expectToCross(left, right);
     await expectToCross(right, left, [201, 102]);
   };
-  return { lab: a.lab, a, b, left, right, pe1, pe2, up, crosses };
+  /** Needs `node.fast-path` at both ends. */
+  const crossesInKernel = async () => {
+    await up();
+    await inKernelAlone([pe1, pe2], 'pvc', async () => {
+      await expectToCross(left, right, [102, 201], [62, 1001]);
+      await expectToCross(right, left, [201, 102], [62, 1001]);
+    });
+  };
+  return { lab: a.lab, a, b, left, right, pe1, pe2, up, crosses, crossesInKernel };
 }
 
 /** Sends packets of IP protocol 115 from a host, through a socket layer that is not ours. */

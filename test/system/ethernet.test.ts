@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
 import { Daemon } from '../support/daemon.js';
+import { describeBothWays, inKernelAlone } from '../support/fast-path.js';
 import { Lab, namespaces, until } from '../support/lab.js';
 import { ethernet, expectTransfer, hostBehind, pings, Station } from '../support/lan.js';
 import { describeWith, tool } from '../support/needs.js';
 
-async function joined(signalling: string, pseudowires: (end: number) => Record<string, object>) {
+async function joined(signalling: string, fastPath: boolean, pseudowires: (end: number) => Record<string, object>) {
   const gateways = await Lab.forTest().pair();
   const hosts = [];
   for (const [index, gateway] of gateways.entries())
@@ -12,7 +13,7 @@ async function joined(signalling: string, pseudowires: (end: number) => Record<s
   const daemons = await Promise.all(
     gateways.map((gateway, index) =>
       Daemon.start(gateway, {
-        node: { workers: 1 + index },
+        node: { workers: 1 + index, 'fast-path': fastPath },
         ports: { lan: { ethernet: { interface: 'lan' } } },
         peers: { far: { address: `192.0.2.${2 - index}`, signalling } },
         pseudowires: Object.fromEntries(
@@ -26,11 +27,14 @@ async function joined(signalling: string, pseudowires: (end: number) => Record<s
   return { gateways, hosts, daemons };
 }
 
-describeWith([...namespaces, tool('ping', 'iputils-ping')], 'Ethernet pseudowires', () => {
-  test.each(['l2tp', 'ldp'])(
+describeBothWays([...namespaces, tool('ping', 'iputils-ping')], 'Ethernet pseudowires', (on) => {
+  const signallings = on ? ['l2tp'] : ['l2tp', 'ldp'];
+
+  test.each(signallings)(
     'a whole port by %s carries TCP and UDP with default offloads, and tags as they are',
     async (signalling) => {
-      const { hosts, daemons } = await joined(signalling, () => ({ wire: { id: 1 } }));
+      const { hosts, daemons } = await joined(signalling, on, () => ({ wire: { id: 1 } }));
+      if (on) await inKernelAlone(daemons, 'wire', () => pings(hosts[0], '10.1.0.2'));
       await pings(hosts[0], '10.1.0.2', 1472);
       await expectTransfer(hosts[0], hosts[1], '10.1.0.2');
       await expectTransfer(hosts[1], hosts[0], 'fd00::1');
@@ -53,10 +57,10 @@ describeWith([...namespaces, tool('ping', 'iputils-ping')], 'Ethernet pseudowire
     },
   );
 
-  test.each(['l2tp', 'ldp'])(
+  test.each(signallings)(
     'VLANs by %s are rewritten in tagged mode, and stripped and pushed in raw mode',
     async (signalling) => {
-      const { hosts, daemons } = await joined(signalling, (end) => ({
+      const { hosts, daemons } = await joined(signalling, on, (end) => ({
         tagged: { id: 1, vlan: 10 * end },
         // Over LDP the second end follows the first.
         raw: { id: 2, vlan: 10 * end + 1, ...((end === 1 || signalling === 'l2tp') && { type: 'ethernet' }) },
@@ -65,9 +69,16 @@ describeWith([...namespaces, tool('ping', 'iputils-ping')], 'Ethernet pseudowire
       near.send(...['81000063', '8100a00a', '8100a00b81000005'].map((tags) => ethernet(2, 1, tags)));
       await far.expects(ethernet(2, 1, '8100a014'), ethernet(2, 1, '8100001581000005'));
       expect((await daemons[0].api('/v1/ports/lan')).counters.dropped['unknown-vlan']).toBeGreaterThan(0);
+      if (!on) return;
+      await inKernelAlone(daemons, 'raw', async () => {
+        near.send(ethernet(2, 1, '8100a00a'), ethernet(2, 1, '8100a00b'));
+        await far.expects(ethernet(2, 1, '8100a014'), ethernet(2, 1, '81000015'));
+      });
     },
   );
+});
 
+describeWith(namespaces, 'Ethernet ports', () => {
   test('a TAP port is switched locally to an interface, which may come late', async () => {
     const gateway = await Lab.forTest().host('a');
     const daemon = await Daemon.start(gateway, {

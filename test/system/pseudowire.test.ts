@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { linkTypes, readCapture } from '../../src/wire/pcap.js';
 import { Daemon, framewire, usualConfig } from '../support/daemon.js';
+import { describeBothWays, inKernelAlone } from '../support/fast-path.js';
 import { hex } from '../support/hex.js';
 import { Lab, namespaces, until } from '../support/lab.js';
 import { captures, capturesFolder, describeWith, tool } from '../support/needs.js';
@@ -141,10 +142,10 @@ describeWith([...namespaces, tshark], 'two daemons, as tshark sees them', () => 
   });
 });
 
-describeWith(namespaces, 'two daemons', () => {
+describeBothWays(namespaces, 'frames between two daemons', (on) => {
   test('four-octet addresses, with hiding and several workers', async () => {
-    const { left, right, up } = await startPair((end, host) => ({
-      node: { workers: 3 },
+    const { left, right, pe1, pe2, up } = await startPair((end, host) => ({
+      node: { workers: 3, 'fast-path': on },
       port: { 'header-length': 4, ...noLmi },
       peer: { 'secret-file': host.lab.write('secret', 'x'), hide: true },
       pseudowire: { dlci: end === 1 ? 0x123456 : 5000, cookie: 4 * end },
@@ -153,8 +154,28 @@ describeWith(namespaces, 'two daemons', () => {
     left.send(Buffer.concat([hex('26 1e a2 59'), payload(3000)]));
     await until(() => right.frames.length > 0, 'the frame');
     expect(right.frames).toEqual([Buffer.concat([hex('02 0e 9c 21'), payload(3000)])]);
+    if (!on) return;
+    await inKernelAlone([pe1, pe2], 'pvc', async () => {
+      left.send(Buffer.concat([hex('26 1e a2 59'), payload(100)]));
+      await until(() => right.frames.length > 1, 'the short frame');
+    });
+    expect(right.frames[1]).toEqual(Buffer.concat([hex('02 0e 9c 21'), payload(100)]));
   });
 
+  test.each(['ip', 'udp'])('answers over %s leave from the address that was called', async (transport) => {
+    const hosts = await Lab.forTest().pair();
+    hosts[1].sh('ip addr add 192.0.2.22/24 dev wan');
+    const peers = [{ address: '192.0.2.22' }, { initiate: false }];
+    const { crosses, crossesInKernel } = await startPair(
+      (end) => ({ node: { 'fast-path': on }, peer: { transport, ...peers[end - 1] }, pseudowire: { cookie: 0 } }),
+      hosts,
+    );
+    await crosses();
+    if (on) await crossesInKernel();
+  });
+});
+
+describeWith(namespaces, 'two daemons', () => {
   test('UDP needs no privilege, and IP says that it does', async () => {
     const [a, b] = await Lab.forTest().pair();
     const unprivileged = ['setpriv', '--bounding-set=-all', '--inh-caps=-all'];
@@ -190,15 +211,6 @@ describeWith(namespaces, 'two daemons', () => {
     await pe1.reaches('peers', 'far', 'no-route');
     hosts[0].sh('ip route add 192.0.2.2 dev wan');
     await pe1.reaches('pseudowires', 'pvc', 'up');
-  });
-
-  test.each(['ip', 'udp'])('answers over %s leave from the address that was called', async (transport) => {
-    const hosts = await Lab.forTest().pair();
-    hosts[1].sh('ip addr add 192.0.2.22/24 dev wan');
-    const peers = [{ address: '192.0.2.22' }, { initiate: false }];
-    await (
-      await startPair((end) => ({ peer: { transport, ...peers[end - 1] }, pseudowire: { cookie: 0 } }), hosts)
-    ).crosses();
   });
 
   test('a reload costs untouched pseudowires no frame, and a bad one changes nothing', async () => {
