@@ -84,7 +84,8 @@ export class EntryCache {
     const obstacle = obstacleOf(spec);
     if (obstacle !== undefined || port === undefined || carrier?.kind !== 'l2tp') {
       this.removeCircuit(row);
-      return void (obstacle && this.obstacles.set(row, { spec, why: obstacle }));
+      if (obstacle) this.obstacles.set(row, { spec, why: obstacle });
+      return;
     }
     const rows = { circuit: row, port, path: carrier.path, tagOctets: vlan !== undefined && stripTag ? 4 : 0 };
     const known = this.circuits.get(row);

@@ -24,7 +24,10 @@ export function checkHostForFastPath({ node }: Config): Finding[] {
 export function* checkFastPath(gateway: Gateway): Generator<Finding> {
   if (!gateway.config?.node.fastPath) return;
   const fault = gateway.dataplane.fastPathFault();
-  if (fault) return yield unavailable(fault);
+  if (fault) {
+    yield unavailable(fault);
+    return;
+  }
   const { kernel, engine, namesByReason } = forwardingSummary(gateway);
   const detail = `The kernel forwards ${kernel} of the ${kernel + engine} pseudowires that are up.`;
   yield { check, result: 'ok', detail };
