@@ -53,6 +53,16 @@ describeWith([...namespaces, tool('python3'), fastPath], 'the BPF program', () =
   }
   const octets = (outcome: Result['engine']) => Buffer.from(outcome?.output ?? '', 'hex');
 
+  // The verifier is stricter without CAP_PERFMON, and a small change to the source can make clang write what it refuses.
+  test('loads with only CAP_BPF and CAP_NET_ADMIN', async () => {
+    const host = await Lab.forTest().host('host');
+    const addon = JSON.stringify(new URL('../../dist/dataplane/addon.js', import.meta.url));
+    const load = `import(${addon}).then(({ addon }) => addon().openFastProgram().close())`;
+    const command = ['setpriv', '--bounding-set=-all,+bpf,+net_admin', process.execPath, '-e', load];
+    const { code, stderr } = await host.run(command, { env: { FRAMEWIRE_BPF_LOG: '1' } });
+    expect(code, stderr.slice(-2000)).toBe(0);
+  });
+
   test('forwards every ordinary frame', () => {
     expectOfAll(
       ({ trial }) => trial.demand === 'kernel',
