@@ -1,14 +1,48 @@
-/** Linux in QEMU, as a Frame Relay router and as a static L2TPv3 peer. */
-import { afterAll, beforeAll, expect, test } from 'vitest';
+/** Linux in QEMU, as a Frame Relay router, as a static L2TPv3 peer, and as a kernel too old for the fast path. */
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { Daemon } from '../support/daemon.js';
+import { fastPath, inKernelAlone } from '../support/fast-path.js';
 import { type Host, Lab, namespaces, until } from '../support/lab.js';
+import { hostBehind } from '../support/lan.js';
 import { describeWith } from '../support/needs.js';
-import { bootGuest, linuxGuest } from './linux/guest.js';
+import { bootGuest, buildLoader, linuxGuest } from './linux/guest.js';
 
 /** Each card of the guest, with the role that Linux plays on it. */
 const cards = ['dte', 'dce']
   .flatMap((role) => ['q933a', 'ansi', 'cisco'].map((type) => ({ role, type })))
   .map((card, index) => ({ ...card, index }));
+
+/** A static Ethernet session: `tunnel` and `session` are words for `ip l2tp`, and the rest are framewire's settings. */
+interface EthernetSession {
+  what: string;
+  tunnel: string;
+  session: string;
+  transport: string;
+  settings: object;
+}
+
+const linuxDefaults: EthernetSession = {
+  what: "Linux's defaults, which are UDP and the sublayer",
+  tunnel: 'udp_sport 1701 udp_dport 1701',
+  session: '',
+  transport: 'udp',
+  settings: { sublayer: true },
+};
+const cookies = { 'local-cookie': '0123456789abcdef', 'remote-cookie': 'a1b2c3d4' };
+const withCookies: EthernetSession = {
+  what: 'IP, cookies and no sublayer',
+  tunnel: 'encap ip',
+  session: 'cookie 0123456789abcdef peer_cookie a1b2c3d4 l2spec_type none',
+  transport: 'ip',
+  settings: cookies,
+};
+const withSequencing: EthernetSession = {
+  what: 'IP, cookies and sequencing',
+  tunnel: 'encap ip',
+  session: 'cookie 0123456789abcdef peer_cookie a1b2c3d4 seq both',
+  transport: 'ip',
+  settings: { sequencing: true, ...cookies },
+};
 
 describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => {
   let lab: Lab;
@@ -30,7 +64,7 @@ describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => 
     lab = new Lab();
     const hosts = await lab.pair();
     a = hosts[0];
-    guest = await bootGuest(a);
+    guest = await bootGuest(a, await buildLoader(a));
     const pseudowires = (dlci: number) => each(({ index }) => ({ port: `card${index}`, dlci, peer: 'far', id: index }));
     [pe1, pe2] = await Promise.all([
       Daemon.start(a, {
@@ -65,43 +99,22 @@ describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => 
       await until(() => guest(`ping -c1 -W2 -s${size} 198.51.100.${4 * index + 2}`), `a ping of ${size}`);
   });
 
-  test.each([
-    {
-      what: "Linux's defaults, which are UDP and the sublayer",
-      tunnel: 'udp_sport 1701 udp_dport 1701',
-      session: '',
-      transport: 'udp',
-      settings: { sublayer: true },
-    },
-    {
-      what: 'IP, cookies and sequencing',
-      tunnel: 'encap ip',
-      session: 'cookie 0123456789abcdef peer_cookie a1b2c3d4 seq both',
-      transport: 'ip',
-      settings: { sequencing: true, 'local-cookie': '0123456789abcdef', 'remote-cookie': 'a1b2c3d4' },
-    },
-  ])(
-    'with l2tp_eth, pings across a static Ethernet session with $what',
-    async ({ tunnel, session, transport, settings }) => {
-      const daemon = await Daemon.start(
-        a,
-        {
-          management: { metrics: false },
-          ports: { lan: { ethernet: { interface: 'tap0', tap: true } } },
-          peers: { linux: { address: '10.0.2.15', 'local-address': '10.0.2.2', transport } },
-          pseudowires: {
-            wire: { port: 'lan', peer: 'linux', static: { 'local-session': 11, 'remote-session': 22, ...settings } },
-          },
+  /** Joins the guest's 203.0.113.1 to the `ethernet` port of a new daemon. Both ends go when the test finishes. */
+  async function startSession({ tunnel, session, transport, settings }: EthernetSession, ethernet: object, node = {}) {
+    const daemon = await Daemon.start(
+      a,
+      {
+        node,
+        management: { metrics: false },
+        ports: { lan: { ethernet } },
+        peers: { linux: { address: '10.0.2.15', 'local-address': '10.0.2.2', transport } },
+        pseudowires: {
+          wire: { port: 'lan', peer: 'linux', static: { 'local-session': 11, 'remote-session': 22, ...settings } },
         },
-        `ethernet-${transport}`,
-      );
-      a.sh('ip addr add 203.0.113.2/24 dev tap0; ip link set tap0 mtu 1400');
-      await guest(`/real/ip l2tp add tunnel tunnel_id 1 peer_tunnel_id 1 local 10.0.2.15 remote 10.0.2.2 ${tunnel}`);
-      await guest(`/real/ip l2tp add session tunnel_id 1 session_id 22 peer_session_id 11 ${session}`);
-      await guest('ip addr add 203.0.113.1/24 dev l2tpeth0 && ip link set l2tpeth0 up');
-      for (const size of [56, 4000])
-        await until(() => guest(`ping -c1 -W2 -s${size} 203.0.113.2`), `a ping of ${size}`);
-      expect((await daemon.api('/v1/pseudowires/wire')).counters.dropped).toEqual({});
+      },
+      'ethernet',
+    );
+    onTestFinished(async () => {
       await daemon.program.stop();
       // The kernel deletes a tunnel in the background, and the next case uses the same IDs and device name.
       await guest('/real/ip l2tp del tunnel tunnel_id 1');
@@ -109,8 +122,48 @@ describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => 
         async () => (await guest('/real/ip l2tp show tunnel; ls /sys/class/net | grep l2tpeth; true')) === '',
         'the tunnel to go',
       );
+    }, 60_000);
+    await guest(`/real/ip l2tp add tunnel tunnel_id 1 peer_tunnel_id 1 local 10.0.2.15 remote 10.0.2.2 ${tunnel}`);
+    await guest(`/real/ip l2tp add session tunnel_id 1 session_id 22 peer_session_id 11 ${session}`);
+    await guest('ip addr add 203.0.113.1/24 dev l2tpeth0 && ip link set l2tpeth0 up');
+    return daemon;
+  }
+
+  async function pingAcross(...sizes: number[]) {
+    for (const size of sizes) await until(() => guest(`ping -c1 -W2 -s${size} 203.0.113.2`), `a ping of ${size}`);
+  }
+
+  test.each([linuxDefaults, withSequencing])(
+    'with l2tp_eth, pings across a static Ethernet session with $what',
+    async (session) => {
+      const daemon = await startSession(session, { interface: 'tap0', tap: true });
+      a.sh('ip addr add 203.0.113.2/24 dev tap0; ip link set tap0 mtu 1400');
+      await pingAcross(56, 4000);
+      expect((await daemon.api('/v1/pseudowires/wire')).counters.dropped).toEqual({});
     },
   );
+
+  describeWith([fastPath], 'with l2tp_eth and the fast path', () => {
+    // The fast path does not carry a TAP device, so this port is a veth pair.
+    beforeAll(async () => {
+      const host = await hostBehind(a, 'lan0', '203.0.113.2/24');
+      host.sh('ip link set eth0 mtu 1400');
+    });
+
+    test.each([linuxDefaults, withCookies])('the kernel forwards pings with $what', async (session) => {
+      const daemon = await startSession(session, { interface: 'lan0' }, { 'fast-path': true });
+      // With this MTU at both ends, each fragment of the large ping fits into one L2TP packet.
+      await guest('ip link set l2tpeth0 mtu 1400');
+      // The ARP exchange comes first, while the engine still runs.
+      await pingAcross(56);
+      await inKernelAlone([daemon], 'wire', () => pingAcross(56, 4000));
+      expect((await daemon.api('/v1/pseudowires/wire')).counters.dropped).toEqual({});
+    });
+  });
+
+  test('is too old for the fast path, and the loader gives a reason', async () => {
+    expect(await guest('load_fast_path')).toMatch(/^The kernel does not (take|attach) the BPF program/);
+  });
 
   test('as DTE, sees its PVCs go inactive and active with the far end', async () => {
     await carriers('1 1 1');

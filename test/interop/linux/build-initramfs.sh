@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# build-initramfs.sh KERNEL-VERSION FOLDER: makes FOLDER/initramfs, a Linux that runs a shell on its serial console.
+# build-initramfs.sh KERNEL-VERSION FOLDER [PROGRAM...]
+# Makes FOLDER/initramfs, a Linux that runs a shell on its serial console. Each PROGRAM is added with its libraries.
 set -euo pipefail
 version=$1 folder=$2 here=$(dirname "$(realpath "$0")")
 root=$folder/root
@@ -13,7 +14,9 @@ gcc -static -o "$root/bin/frame_relay" "$here/frame_relay.c"
 cp "$(command -v busybox)" "$root/bin"
 # Busybox's own ip has no l2tp.
 cp "$(command -v ip)" "$root/bin/iproute2"
-ldd "$(command -v ip)" | grep -o '/[^ ]*' | xargs cp --parents -Lt "$root"
+for program in "${@:3}"; do cp "$program" "$root/bin"; done
+# Debian's ip also brings libbpf, which the loader of the fast path opens.
+for program in "$(command -v ip)" "${@:3}"; do ldd "$program"; done | grep -o '/[^ ]*' | sort -u | xargs cp --parents -Lt "$root"
 
 {
   echo '#!/bin/busybox sh'

@@ -16,10 +16,27 @@ export const linuxGuest: Need[] = [
   tool('modprobe', 'kmod'),
 ];
 
-/** Boots on `host`, whose TAP device `guest` is the guest's eth0. Gives a function that runs a line of shell there. */
-export async function bootGuest(host: Host) {
+const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
+
+/** Builds `load_fast_path` from the addon's own sources, and gives its path. */
+export async function buildLoader(host: Host) {
+  const program = host.lab.path('load_fast_path');
+  const native = pathOf('../../../native');
+  const sources = [pathOf('load_fast_path.cc'), `${native}/fast_path/program.cc`, `${native}/base/system.cc`];
+  // The linker drops the unused functions, which would need more of the addon.
+  const flags = ['-std=gnu++20', `-I${native}`, '-ffunction-sections', '-Wl,--gc-sections'];
+  const built = await host.run(['g++', ...flags, ...sources, '-o', program]);
+  if (built.code !== 0) throw new Error(built.stderr);
+  return program;
+}
+
+/**
+ * Boots on `host`, whose TAP device `guest` is the guest's eth0. `programs` are copied into the guest's /bin.
+ * Gives a function that runs a line of shell there.
+ */
+export async function bootGuest(host: Host, ...programs: string[]) {
   const folder = host.lab.path('guest');
-  const built = await host.run([fileURLToPath(new URL('build-initramfs.sh', import.meta.url)), version!, folder]);
+  const built = await host.run([pathOf('build-initramfs.sh'), version!, folder, ...programs]);
   if (built.code !== 0) throw new Error(built.stderr);
   host.sh('ip tuntap add guest mode tap; ip addr add 10.0.2.2/24 dev guest; ip link set guest up');
   const qemu = host.start([
