@@ -25,7 +25,7 @@ export interface Offered {
 }
 
 export const pinned = (core: number) => ['taskset', '-c', `${core}`];
-const perPort = 910;
+export const perPort = 910;
 
 export function compile(lab: Lab, name: string) {
   execFileSync('cc', ['-O2', '-o', lab.path(name), fileURLToPath(new URL(`${name}.c`, import.meta.url))]);
@@ -85,13 +85,12 @@ export const qemu: Contender = {
     ),
 };
 
-export function framewire(name: string, sessions: number, peer = {}, pseudowire = {}): Contender {
+/** Static pseudowires on UDP ports. `options` go into each `static`. */
+export function framewireConfig(sessions: number, { peer = {}, pseudowire = {}, options = {} } = {}) {
   const ports = Array.from({ length: Math.ceil(sessions / perPort) }, (_, index) => index);
-  const options =
-    sessions > 1 ? { 'local-cookie': 'cc'.repeat(8), 'remote-cookie': 'cc'.repeat(8), sequencing: true } : {};
   const each = (make: (index: number, first: number) => object) =>
     Object.fromEntries(ports.map((index) => [`p${index}`, make(index, index * perPort)]));
-  const config = {
+  return {
     management: { metrics: false },
     ports: each((index) => ({
       udp: { listen: `192.0.2.1:${5000 + index}`, remote: '192.0.2.2:6000' },
@@ -106,6 +105,12 @@ export function framewire(name: string, sessions: number, peer = {}, pseudowire 
       ...pseudowire,
     })),
   };
+}
+
+export function framewire(name: string, sessions: number, peer = {}, pseudowire = {}): Contender {
+  const options =
+    sessions > 1 ? { 'local-cookie': 'cc'.repeat(8), 'remote-cookie': 'cc'.repeat(8), sequencing: true } : {};
+  const config = framewireConfig(sessions, { peer, pseudowire, options });
   return { name, sessions, start: async (host) => (await new Daemon(host).write(config).start(pinned(0))).program };
 }
 

@@ -1,9 +1,10 @@
-// npm run bench [-- speed|vpls|behaviour|scale|restart|outages|detection|abuse|soak ...]. docs/performance.md describes each.
+// npm run bench [-- speed|fast-path|vpls|behaviour|scale|restart|outages|detection|abuse|soak ...]. docs/performance.md describes each.
 import { cpus, release } from 'node:os';
 import { Lab, namespaces } from '../test/support/lab.js';
 import { abuse } from './abuse.js';
 import { behaviour } from './behaviour.js';
 import { detection } from './detection.js';
+import { fastPath } from './fast-path.js';
 import { outages } from './outages.js';
 import { restart } from './restart.js';
 import { scale } from './scale.js';
@@ -13,6 +14,7 @@ import { vpls } from './vpls.js';
 
 const benchmarks: Record<string, (lab: Lab) => Promise<void>> = {
   speed,
+  'fast-path': fastPath,
   vpls,
   behaviour,
   scale,

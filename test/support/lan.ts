@@ -35,6 +35,10 @@ export class Station {
     this.program.child.stdin!.write(frames.map((each) => `${each.replaceAll(' ', '')}\n`).join(''));
   }
 
+  stop() {
+    return this.program.stop();
+  }
+
   /** The frames that hold `marker`, by default the experimental EtherType. */
   heard(marker = /^.{24}(.{8})*88b5/) {
     return this.program.stdout
