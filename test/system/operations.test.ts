@@ -130,8 +130,10 @@ describeWith([...namespaces, tool('python3')], 'systemd', () => {
 
 describeWith([...namespaces, tshark], 'capture', () => {
   test('writes either side as pcapng that tshark reads', async () => {
-    const { a, lab, pe1, left, right, up } = await startPair(() => ({ port: noLmi, pseudowire: { cookie: 0 } }));
+    const { a, b, lab, pe1, left, right, up } = await startPair(() => ({ port: noLmi, pseudowire: { cookie: 0 } }));
     await up();
+    // A frame that needed fragments would start a test of the path, whose pings the capture would count.
+    for (const host of [a, b]) host.sh('ip link set wan mtu 1600');
     const capture = async (file: string, ...args: string[]) => {
       const program = a.start([...framewire, 'capture', ...args, '-w', lab.path(file), '--socket', pe1.socket]);
       await program.printed(/Capturing/);
