@@ -108,11 +108,12 @@ static __always_inline int isHeld(struct FastSlot* slot) {
 // the shortest frame must find its entry in order to hold back the frames after it.
 static __always_inline void loadUpTo(struct __sk_buff* skb, __u32 at, void* to, __u32 length) {
   if (bpf_skb_load_bytes(skb, at, to, length) == 0) return;
-  __u64 left = skb->len - at;
-  barrier_var(left);
-  if (left >= length) return;
-  barrier_var(left);
-  if (left > 0) bpf_skb_load_bytes(skb, at, to, left);
+  // An older verifier learns nothing from a comparison with 0. If nothing is left, this wraps and fails the comparison.
+  __u64 last = skb->len - at - 1;
+  barrier_var(last);
+  if (last >= length - 1) return;
+  barrier_var(last);
+  bpf_skb_load_bytes(skb, at, to, last + 1);
 }
 
 static __always_inline int isTag(__u16 type) {
@@ -139,9 +140,11 @@ __noinline int udpSum(struct __sk_buff* skb, __u32 at, __u32 addressSum) {
   for (int round = 0; round < longestPacket / chunk && at < skb->len; round++, at += chunk) {
     __u64 length = skb->len - at;
     if (length < chunk) __builtin_memset(scratch->summed, 0, chunk);
-    barrier_var(length);
     if (length > chunk) length = chunk;
-    if (length == 0 || bpf_skb_load_bytes(skb, at, scratch->summed, length) < 0) return 0;
+    // An older verifier learns nothing from a comparison with 0, so the length is bounded by a mask.
+    length -= 1;
+    barrier_var(length);
+    if (bpf_skb_load_bytes(skb, at, scratch->summed, (length & (chunk - 1)) + 1) < 0) return 0;
     sum += (__u32)bpf_csum_diff(0, 0, (__be32*)scratch->summed, chunk, 0);
   }
   return at < skb->len ? 0 : fold(sum);

@@ -73,6 +73,9 @@ const Libbpf& libbpf() {
 
 Fault refusal(int error, const std::string& what) {
   if (error == EPERM) return {"permission-denied", what + " without CAP_BPF, CAP_NET_ADMIN and the bpf system call."};
+  if (error == EACCES)
+    return {"device-error",
+            what + ", because its verifier refuses it. FRAMEWIRE_BPF_LOG=1 prints the verifier's words."};
   Fault fault = Fault::of(error, what);
   if (error == EINVAL) fault.detail += " It needs Linux 6.6 or later.";
   return fault;

@@ -161,8 +161,9 @@ describeWith([...namespaces, ...linuxGuest], "Linux's Frame Relay stack", () => 
     });
   });
 
-  test('is too old for the fast path, and the loader gives a reason', async () => {
-    expect(await guest('load_fast_path')).toMatch(/^The kernel does not (take|attach) the BPF program/);
+  test('is too old for the fast path, and the loader names the version that it needs', async () => {
+    // The program must pass this older verifier too, since no test has a kernel as old as 6.6. Only tcx is missing.
+    expect(await guest('load_fast_path')).toMatch(/does not attach the BPF program.*Linux 6\.6 or later/);
   });
 
   test('as DTE, sees its PVCs go inactive and active with the far end', async () => {
