@@ -36,8 +36,9 @@ function daemon(name: string, config: any, fastPath: boolean, more: Partial<Cont
     const { name: last } = (await running.status()).pseudowires.at(-1);
     if (fastPath)
       await until(async () => (await running.api(`/v1/pseudowires/${last}`)).forwarding.by === 'kernel', name);
-    // A new entry leaves its first frames to the engine, and a large start leaves garbage to collect.
-    await sleep(more.sessions ? 2000 : 300);
+    // A new entry leaves its first frames to the engine, and a large start leaves garbage that Node collects some
+    // seconds later.
+    await sleep(more.sessions ? 12_000 : 300);
     return () => running.program.stop();
   };
   return { name, start, ...more };
@@ -142,11 +143,12 @@ export async function fastPath(lab: Lab) {
   const results = new Map(contenders.map((contender) => [contender, cases.map((): number[] => [])]));
   for (let round = 0; round < rounds; round++) {
     for (const contender of contenders) {
-      for (const direction of directions) {
-        const stop = await contender.start(gateway, direction);
+      // The relay works in one direction at a time.
+      for (const served of contender === bareRelay ? directions.map((each) => [each]) : [directions]) {
+        const stop = await contender.start(gateway, served[0]);
         for (const [index, each] of cases.entries()) {
-          if (each.direction === direction)
-            results.get(contender)![index].push(await measure(contender, direction, each.octets, round === 0));
+          if (served.includes(each.direction))
+            results.get(contender)![index].push(await measure(contender, each.direction, each.octets, round === 0));
         }
         await stop();
       }
