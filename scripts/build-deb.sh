@@ -18,7 +18,7 @@ install -D -m644 deploy/framewire.service "$root/lib/systemd/system/framewire.se
 install -D -m644 deploy/debian/framewire.yaml "$root/etc/framewire/framewire.yaml"
 install -D -m644 deploy/completion/framewire.bash "$root/usr/share/bash-completion/completions/framewire"
 gzip -9n <deploy/framewire.1 >"$root/usr/share/man/man1/framewire.1.gz"
-cp -r deploy/{config.schema.json,prometheus,grafana,keepalived} "$root/usr/share/framewire"
+cp -r deploy/{config.schema.json,prometheus,grafana,keepalived,drop-ins} "$root/usr/share/framewire"
 cp -r README.md docs/* examples "$root/usr/share/doc/framewire"
 cp LICENSE "$root/usr/share/doc/framewire/copyright"
 
