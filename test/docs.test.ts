@@ -40,6 +40,23 @@ test('every example, and every configuration in the manual, is valid for the pro
   ).toEqual([false, false]);
 });
 
+test('every row of the configuration reference gives its values and its meaning', () => {
+  const reference = read('docs/configuration.md').split('written by scripts/generate.js')[1];
+  const rows = reference.match(/^\| `.*/gm)?.map((row) => row.split('|').map((cell) => cell.trim())) ?? [];
+  expect(rows.length).toBeGreaterThan(150);
+  expect(
+    rows.filter(([, , values, , meaning]) => !values || values.includes('undefined') || !meaning.endsWith('.')),
+  ).toEqual([]);
+  expect(rows).toContainEqual([
+    '',
+    '`dead-time`',
+    expect.stringMatching(/10ms to 7d, or `off`/),
+    '`10`',
+    expect.any(String),
+    '',
+  ]);
+});
+
 test('every command in the manual has its options', () => {
   const { commands } = createProgram();
   const lines = pages.flatMap(

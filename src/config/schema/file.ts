@@ -12,28 +12,34 @@ const metricsRemedy = 'Give an address and a port, such as 127.0.0.1:9915, or fa
 
 /** The top-level sections that hold settings directly. */
 export const sectionSchemas = {
-  node: section('This gateway.', {
+  node: section('The identity of this gateway, and how it forwards frames.', {
     hostname: parsed('Give a name of at most 255 printable ASCII characters.', (text) =>
       /^[ -~]{1,255}$/.test(text) ? text : undefined,
     )
       .optional()
-      .describe("The Host Name that peers are told. Default: the host's name."),
+      .describe("The Host Name that framewire sends to its L2TP peers. Default: the host's name."),
     routerId: routerId
       .optional()
       .describe(
-        "The Router ID that peers are told. Default: a peer's `local-address`, else the IPv4 address that routing picks toward the first peer (LDP and BGP before L2TP), else the host's first, else a hash of the Host Name. The default follows the host until a BGP session is up or an LDP pseudowire has its label (without those protocols, until a peer is up), and then stays.",
+        "The Router ID that framewire sends to its peers. The default is the first of these that exists: a peer's `local-address`, the IPv4 source address of the route to the first peer (LDP and BGP peers come before L2TP peers), the host's first IPv4 address, or a hash of the Host Name. The default follows changes on the host until a BGP session is up or an LDP pseudowire has its label, and is fixed from then on. Without LDP and BGP, it is fixed once a peer is up.",
       ),
-    workers: integer(1, 64).default(1).describe('Forwarding threads. A change needs `framewire restart`.'),
+    workers: integer(1, 64)
+      .default(1)
+      .describe('The number of threads that forward frames. A change needs `framewire restart`.'),
     fastPath: z
       .boolean()
       .default(false)
-      .describe('Forward in the kernel, by a BPF program, every pseudowire that it can carry.'),
+      .describe('Forward frames in the kernel with a BPF program, for every pseudowire that the program can carry.'),
   }),
-  log: section('The log, on standard output.', {
-    level: z.enum(logLevels).default('info').describe('The least important lines that are written.'),
+  log: section('The log, which the daemon writes to standard output.', {
+    level: z.enum(logLevels).default('info').describe('The lowest level of message that is written to the log.'),
   }),
   management: section('How the gateway is watched and controlled.', {
-    socket: filePath.default(defaultSocket).describe('The Unix socket of the management API.'),
+    socket: filePath
+      .default(defaultSocket)
+      .describe(
+        'The Unix socket of the management API, by which commands such as `framewire status` reach the daemon.',
+      ),
     metrics: z
       .union([z.literal(false), z.string()], metricsRemedy)
       .transform((input, context) => {
@@ -42,25 +48,49 @@ export const sectionSchemas = {
         return value ?? z.NEVER;
       })
       .prefault('127.0.0.1:9915')
-      .describe('Where metrics, health checks and the status page are served, read-only. `false` turns them off.'),
-    pseudowireMetrics: z.boolean().default(true).describe('`false` leaves out the series of each pseudowire.'),
+      .describe(
+        'The address of the read-only HTTP listener for metrics, health checks and the status page. `false` turns the listener off.',
+      ),
+    pseudowireMetrics: z
+      .boolean()
+      .default(true)
+      .describe('Export metrics for each pseudowire. `false` leaves those series out.'),
   }),
-  limits: section('What L2TP callers may cost before their handshake is complete.', {
-    halfOpen: integer(1, 65536).default(2048).describe('Connections that are not established. The oldest gives way.'),
-    halfOpenPerSource: integer(1, 65536).default(16).describe('The same, for one source address.'),
-    requestsPerSecond: integer(1, 1e6).default(2000).describe('New SCCRQs that are answered in a second.'),
-    requestsPerSecondPerSource: integer(1, 1e6).default(10).describe('The same, for one source address.'),
-  }),
+  limits: section(
+    'Limits on L2TP control connections that have not finished their handshake. They protect the gateway from a flood of connection requests.',
+    {
+      halfOpen: integer(1, 65536)
+        .default(2048)
+        .describe(
+          'The most control connections that may be in their handshake at once. At the limit, the oldest one is dropped.',
+        ),
+      halfOpenPerSource: integer(1, 65536)
+        .default(16)
+        .describe('The most control connections from one source address that may be in their handshake at once.'),
+      requestsPerSecond: integer(1, 1e6)
+        .default(2000)
+        .describe('The most new connection requests (SCCRQ messages) that are answered in a second.'),
+      requestsPerSecondPerSource: integer(1, 1e6)
+        .default(10)
+        .describe('The most new connection requests from one source address that are answered in a second.'),
+    },
+  ),
   ldp: ldpSchema,
   bgp: bgpSchema,
 };
 
 /** The sections that hold named entries. Each entry is checked by itself, so that an error in one hides no others. */
 export const entrySchemas = {
-  ports: portSchema.describe('A link to Frame Relay or Ethernet equipment.'),
-  peers: peerSchema.describe('Another gateway or router across the IP network.'),
-  pseudowires: pseudowireSchema.describe('A local circuit joined to a peer, or to another local circuit.'),
-  vpls: vplsSchema.describe('A LAN that joins Ethernet ports of this gateway to those of others, found by BGP.'),
+  ports: portSchema.describe(
+    'A port is a link to local Frame Relay or Ethernet equipment. Give each port exactly one of `udp`, `interface`, `serial`, `tcp`, `tun` and `ethernet`.',
+  ),
+  peers: peerSchema.describe('A peer is another gateway or router across the IP network, at which pseudowires end.'),
+  pseudowires: pseudowireSchema.describe(
+    'A pseudowire joins a local circuit (a DLCI, a VLAN or a whole port) to a peer, or to another local circuit.',
+  ),
+  vpls: vplsSchema.describe(
+    'A VPLS joins Ethernet ports of this gateway and of other gateways into one LAN. The gateways find each other by BGP.',
+  ),
 };
 
 export const configSchema = z.strictObject({

@@ -18,7 +18,9 @@ export const routersSchema = z.strictObject({
   localMac: macAddress.optional().describe("On an Ethernet port: the local router's MAC address."),
   remote: routerAddresses
     .optional()
-    .describe('The address of the router at the far end, or a list of them. With `to`, it is the router there.'),
+    .describe(
+      'The address of the router at the far end, or a list of them. With `to`, this is the router on the other local circuit.',
+    ),
 });
 
 export const frameRelayEncapsulation = z.enum(['auto', 'ietf', 'cisco']);
@@ -27,4 +29,6 @@ export const clampMss = z
   .union([z.boolean(), integer(216, 65495)], 'Give true, false or a whole number from 216 to 65495.')
   .transform((value) => (value === true ? ('auto' as const) : value || undefined))
   .optional()
-  .describe('Lower the MSS in TCP SYNs of both directions: with `true` to what fits the path, or to the given number.');
+  .describe(
+    'Lower the maximum segment size (MSS) in TCP SYN packets, in both directions. `true` lowers it to what fits the path, and a number lowers it to that number.',
+  );

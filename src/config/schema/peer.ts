@@ -31,36 +31,64 @@ function readAddress(text: string): PeerAddress | undefined {
 export const peerSchema = z.strictObject({
   ...commonSettings,
   address: parsed('Give an IPv4 or IPv6 address, a host name, or a prefix such as 192.0.2.0/24.', readAddress).describe(
-    'An IPv4 or IPv6 address or a host name. A link-local address takes a zone, as in `fe80::2%eth0`. A prefix makes a peer that is only answered, from anywhere in it.',
+    "The peer's address. A link-local address takes a zone, as in `fe80::2%eth0`. With a prefix, framewire never calls the peer, and accepts its calls from any address in the prefix.",
   ),
-  localAddress: ipAddress.optional().describe('Our address toward this peer. Default: what the routing table picks.'),
+  localAddress: ipAddress
+    .optional()
+    .describe('The local address for packets to this peer. Default: the source address that routing picks.'),
   interface: interfaceName
     .optional()
     .describe('Reach the peer only through this interface or VRF device. Default: any interface.'),
   signalling: z.enum(['l2tp', 'ldp']).default('l2tp').describe('The protocol that sets up pseudowires.'),
   mpls: encapsulation,
   ldp: peerLdpSchema,
-  transport: z.enum(['ip', 'udp']).default('ip').describe('`ip` is protocol 115 and needs CAP_NET_RAW.'),
-  port: integer(1, 65535).default(1701).describe("Over UDP: the peer's port."),
-  localPort: integer(1, 65535).default(1701).describe('Over UDP: our port.'),
-  initiate: z.boolean().default(true).describe('`false` only answers, for the connection and its sessions.'),
-  match: section('What the peer must call itself. It tells apart peers that share an address or a prefix.', {
-    routerId: routerId.optional().describe('Its Router ID.'),
-    hostname: nonEmpty('a host name').optional().describe('Its Host Name, in any letter case.'),
-  }),
-  dialect: z.enum(dialectSettings).default('auto').describe('The kind of peer. `auto` recognises it.'),
+  transport: z
+    .enum(['ip', 'udp'])
+    .default('ip')
+    .describe('How L2TP packets are carried: directly in IP, as protocol 115, or in UDP. `ip` needs CAP_NET_RAW.'),
+  port: integer(1, 65535).default(1701).describe("With `transport: udp`: the peer's UDP port."),
+  localPort: integer(1, 65535).default(1701).describe('With `transport: udp`: the local UDP port.'),
+  initiate: z
+    .boolean()
+    .default(true)
+    .describe(
+      'Call the peer. With `false`, framewire waits for the peer to open the control connection and its sessions.',
+    ),
+  match: section(
+    'The identity that the peer must present. Use it to tell apart peers that share an address or a prefix.',
+    {
+      routerId: routerId.optional().describe('The Router ID that the peer must send.'),
+      hostname: nonEmpty('a host name')
+        .optional()
+        .describe('The Host Name that the peer must send. Letter case is ignored.'),
+    },
+  ),
+  dialect: z
+    .enum(dialectSettings)
+    .default('auto')
+    .describe("The variant of L2TPv3 that the peer speaks. `auto` detects it from the peer's messages."),
   idFormat: z
     .enum(['octets', 'decimal'])
     .optional()
-    .describe('How a numeric `id` is sent: in four octets or in decimal ASCII. Default: as the dialect does.'),
+    .describe(
+      "How a pseudowire's numeric `id` is sent: as four octets, or as decimal digits in ASCII. Default: the format of the peer's dialect.",
+    ),
   controlConnection: z
     .boolean()
     .default(false)
-    .describe('`true` keeps a control connection for static pseudowires too, which are then down without it.'),
+    .describe(
+      'Open a control connection even for static pseudowires. They are then down whenever that connection is down.',
+    ),
   secretFile: filePath
     .optional()
-    .describe('A file with the shared secret, or with LDP the TCP MD5 key. A final newline is not part of it.'),
-  secondSecretFile: filePath.optional().describe('Another secret that is sent and accepted too, during a rollover.'),
+    .describe(
+      'A file that holds the L2TP shared secret, or the TCP MD5 key of an LDP peer. A final newline is not part of the secret.',
+    ),
+  secondSecretFile: filePath
+    .optional()
+    .describe(
+      'A file that holds a second secret. framewire sends and accepts both secrets, so that you can change the secret without an outage.',
+    ),
   authentication: z
     .enum(authenticationMethods)
     .optional()
@@ -70,23 +98,42 @@ export const peerSchema = z.strictObject({
   digest: z
     .enum(['md5', 'sha1'])
     .optional()
-    .describe("The HMAC that we send. Default: the peer's, or MD5. Without a secret it adds an integrity check."),
-  hide: z.boolean().default(false).describe('Hide session IDs, cookies and Remote End IDs with the secret.'),
+    .describe(
+      'The HMAC algorithm of the digests that framewire sends. Default: the algorithm that the peer uses, or MD5. Without a secret, this setting adds an integrity check to control messages.',
+    ),
+  hide: z
+    .boolean()
+    .default(false)
+    .describe('Use the secret to hide session IDs, cookies and Remote End IDs in control messages.'),
   hello: duration()
     .prefault(60)
-    .describe('Silence after which a Hello is sent. If that is never acknowledged, the connection ends.'),
+    .describe(
+      'framewire sends a Hello when the peer has been silent for this long. If the Hello is never acknowledged, the control connection ends.',
+    ),
   deadTime: duration('off')
     .prefault(10)
     .describe(
-      'The peer is shown as down when it has not answered for this long. Its sessions are kept. `off` stops the probes.',
+      "The peer is shown as down when it has not answered framewire's probes for this long. Its sessions are kept. `off` stops the probes.",
     ),
-  reconnect: duration().prefault(5).describe('The wait after a refused call.'),
-  receiveWindow: integer(1, 1024).default(256).describe('Control messages that the peer may send ahead.'),
-  retransmit: section('Retransmission of control messages.', {
-    initial: duration().prefault(1).describe('The first wait. Each next one is twice as long.'),
-    cap: duration().prefault(8).describe('The longest wait.'),
-    max: integer(0, 1000).default(10).describe('Retransmissions before the connection counts as lost.'),
-    sccrqMax: integer(0, 1000).default(3).describe('Retransmissions of a call before a fresh one is made.'),
+  reconnect: duration()
+    .prefault(5)
+    .describe('How long framewire waits before it calls again after the peer has refused a control connection.'),
+  receiveWindow: integer(1, 1024)
+    .default(256)
+    .describe('How many control messages the peer may send before it must wait for an acknowledgement.'),
+  retransmit: section('How control messages are sent again when the peer does not acknowledge them.', {
+    initial: duration()
+      .prefault(1)
+      .describe('The wait before the first retransmission. Each later wait is twice as long as the one before.'),
+    cap: duration().prefault(8).describe('The longest wait between two retransmissions.'),
+    max: integer(0, 1000)
+      .default(10)
+      .describe('The number of retransmissions after which the control connection counts as lost.'),
+    sccrqMax: integer(0, 1000)
+      .default(3)
+      .describe(
+        'The number of retransmissions of a connection request (SCCRQ) after which framewire starts a new request.',
+      ),
   }),
   dscp: integer(0, 63).optional().describe('The DSCP of data packets. Default: 0.'),
   tos: z
@@ -96,18 +143,22 @@ export const peerSchema = z.strictObject({
       'The whole TOS octet of data packets, instead of `dscp`. `reflect` copies the DSCP of the IP packet in each frame, and other frames get `dscp`.',
     ),
   controlDscp: integer(0, 63).default(48).describe('The DSCP of control packets.'),
-  ttl: integer(1, 255).default(64).describe('The TTL or hop limit.'),
+  ttl: integer(1, 255).default(64).describe('The TTL or IPv6 hop limit of packets to the peer.'),
   dontFragment: z
     .boolean()
     .default(false)
     .describe(
-      'Set DF on data. An IP packet that does not fit is fragmented inside its frame, or its sender is told the MTU.',
+      "Set the Don't Fragment bit on data packets. If a frame is then too large for the path, framewire fragments the IP packet inside the frame, or tells that packet's sender the MTU.",
     ),
   pathMtu: integer(576, 65535)
     .optional()
-    .describe("The largest IP packet, where that is less than the kernel's figure."),
+    .describe(
+      'The largest IP packet that the path to the peer carries. Set it if that is less than the path MTU that the kernel knows.',
+    ),
   xdp: z
     .boolean()
     .default(false)
-    .describe("Send data by AF_XDP. That is faster, and bypasses the host's firewall, IPsec and queueing."),
+    .describe(
+      "Send data packets through an AF_XDP socket. That is faster, but bypasses the host's firewall, IPsec and queueing.",
+    ),
 });

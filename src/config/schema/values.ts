@@ -104,11 +104,13 @@ export const commonSettings = {
     return isPlain && Array.from(text).length <= longestDescription ? text : undefined;
   })
     .optional()
-    .describe(`One line of at most ${longestDescription} characters, which is shown beside the name.`),
+    .describe('A note for operators, which is shown beside the name in the status and the log.'),
   enabled: z
     .boolean()
     .default(true)
-    .describe('`false` keeps it down, with the reason `disabled`. `framewire enable` does not override this.'),
+    .describe(
+      '`false` keeps this entry down, with the reason `disabled`. `framewire enable` does not override the setting.',
+    ),
 };
 
 export const interfaceAddress = parsed('Give an address with its prefix length, such as 10.0.0.1/30.', (text) => {
