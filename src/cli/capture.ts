@@ -1,7 +1,12 @@
-import { once } from 'node:events';
+/** `framewire capture`: writes the daemon's pcapng stream to a file, and fails if any of it was lost. */
 import { createWriteStream } from 'node:fs';
+import type { IncomingMessage } from 'node:http';
+import type { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { type Command, Option } from 'commander';
-import { blockTypes } from '../wire/pcap.js';
+import { blockTypes, missedBefore } from '../wire/pcap.js';
+import { makePrivate, openPrivate } from '../wire/private-file.js';
+import { counted, errorText } from '../wire/text.js';
 import { positive, wholeNumber } from './arguments.js';
 import { type ClientOptions, open, socketOption, target, targetArgument } from './client.js';
 
@@ -10,6 +15,85 @@ interface CaptureOptions extends ClientOptions {
   side: string;
   count?: number;
   duration?: number;
+}
+
+/** Milliseconds for which the daemon may be silent after it has been asked to end the capture. */
+const endTimeout = 5000;
+
+/** Copies only whole blocks, so that the file is sound wherever the capture stops. */
+async function copyBlocks(input: IncomingMessage, output: Writable, count: number) {
+  const tally = { packets: 0, missed: 0 };
+  let held = Buffer.alloc(0);
+  input.on('data', (chunk: Buffer) => {
+    held = Buffer.concat([held, chunk]);
+    let end = 0;
+    // A block begins with its type and its length.
+    while (tally.packets < count && end + 8 <= held.length && end + held.readUInt32LE(end + 4) <= held.length) {
+      const block = held.subarray(end, end + held.readUInt32LE(end + 4));
+      end += block.length;
+      if (block.readUInt32LE() !== blockTypes.packet) continue;
+      tally.packets++;
+      tally.missed += missedBefore(block);
+    }
+    if (!output.write(held.subarray(0, end))) input.pause();
+    held = held.subarray(end);
+    if (tally.packets >= count) input.destroy();
+  });
+  output.on('drain', () => input.resume()).on('error', () => input.destroy());
+  await new Promise((resolve) => input.on('error', Boolean).on('close', resolve));
+  return tally;
+}
+
+function openOutput(path: string): Writable {
+  if (path !== '-') return createWriteStream(path, { fd: openPrivate(path) });
+  makePrivate(1, 'Standard output');
+  return process.stdout;
+}
+
+async function capture(names: string[], options: CaptureOptions): Promise<void> {
+  const { write, side, count = Infinity, duration, socket } = options;
+  if (write === '-' && process.stdout.isTTY) throw new Error('pcapng is not for a terminal. Pipe it, or name a file.');
+  const { kind, name, path } = await target(socket, names);
+  const input = await open(socket, 'GET', `${path}/capture?side=${side}`);
+  let output: Writable;
+  try {
+    output = openOutput(write);
+  } catch (error) {
+    input.destroy();
+    throw error;
+  }
+
+  const ending = { asked: false, answered: true };
+  // When our half of the connection closes, the daemon sends the packets that it still holds and its count of misses.
+  const stop = () => {
+    if (ending.asked || input.complete || input.destroyed) return;
+    ending.asked = true;
+    input.socket.end();
+    const timer = setTimeout(() => {
+      if (input.isPaused()) return void timer.refresh();
+      ending.answered = false;
+      input.destroy();
+    }, endTimeout).unref();
+    input.on('data', () => timer.refresh()).on('resume', () => timer.refresh());
+  };
+  process.once('SIGINT', stop).once('SIGTERM', stop);
+  if (duration) setTimeout(stop, duration * 1000).unref();
+  console.error(`Capturing on ${kind} ${name}. Ctrl-C stops.`);
+
+  const { packets, missed } = await copyBlocks(input, output, count);
+  if (write !== '-') {
+    await finished(output.end()).catch((error: unknown) => {
+      throw new Error(`${write} is incomplete, because it could not be written: ${errorText(error)}.`);
+    });
+  }
+  console.error(`${counted(packets, 'packet')} captured.`);
+  const losses: string[] = [];
+  if (missed > 0) losses.push(`The capture missed ${counted(missed, 'packet')}, because it could not keep up.`);
+  if (packets < count && !input.complete && !(ending.asked && ending.answered))
+    losses.push('The daemon stopped or no longer answers, so the last packets may be missing.');
+  else if (packets < count && !ending.asked)
+    console.error(`The capture has ended, because the daemon or the ${kind} was restarted or removed.`);
+  if (losses.length > 0) throw new Error(losses.join('\n'));
 }
 
 export function register(program: Command): void {
@@ -26,38 +110,5 @@ export function register(program: Command): void {
     .option('--count <packets>', 'stop after this many packets', wholeNumber(2 ** 32))
     .option('--duration <seconds>', 'stop after this long', positive)
     .addOption(socketOption())
-    .action(async (names: string[], { write, side, count = Infinity, duration, socket }: CaptureOptions) => {
-      if (write === '-' && process.stdout.isTTY)
-        throw new Error('pcapng is not for a terminal. Pipe it, or name a file.');
-      const { kind, name, path } = await target(socket, names);
-      const input = await open(socket, 'GET', `${path}/capture?side=${side}`);
-      const stop = () => input.destroy();
-      process.once('SIGINT', stop).once('SIGTERM', stop);
-      if (duration) setTimeout(stop, duration * 1000).unref();
-      const file = write === '-' ? undefined : createWriteStream(write, { mode: 0o600 });
-      const output = file ?? process.stdout;
-      file?.once('error', stop);
-      if (file) await once(file, 'open');
-      console.error(`Capturing on ${kind} ${name}. Ctrl-C stops.`);
-
-      // Only whole blocks are passed on, so that the file is sound wherever the capture stops.
-      // A block begins with its type and its length.
-      let [held, packets] = [Buffer.alloc(0), 0];
-      input.on('data', (chunk: Buffer) => {
-        held = Buffer.concat([held, chunk]);
-        let end = 0;
-        while (packets < count && end + 8 <= held.length && end + held.readUInt32LE(end + 4) <= held.length) {
-          if (held.readUInt32LE(end) === blockTypes.packet) packets++;
-          end += held.readUInt32LE(end + 4);
-        }
-        if (!output.write(held.subarray(0, end))) input.pause();
-        held = held.subarray(end);
-        if (packets >= count) stop();
-      });
-      output.on('drain', () => input.resume());
-      await new Promise((resolve) => input.on('error', Boolean).on('close', resolve));
-      if (file?.errored) throw file.errored;
-      file?.end();
-      console.error(`${packets} packets captured.`);
-    });
+    .action(capture);
 }

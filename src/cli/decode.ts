@@ -1,41 +1,42 @@
-import { existsSync } from 'node:fs';
+/** `framewire decode`: explains each packet of a capture or of hex text as it is read. */
+import { existsSync, openSync, readSync } from 'node:fs';
 import type { Command } from 'commander';
-import { decodeText, readBounded } from '../config/yaml/text-file.js';
 import type { Explanation } from '../decode/explanation.js';
-import { readCapture } from '../wire/pcap.js';
-import { errorText } from '../wire/text.js';
+import { hexPackets } from '../decode/hex-text.js';
+import { type NextChunk, readCapture } from '../wire/pcap.js';
+import { counted, errorText } from '../wire/text.js';
 import { jsonOption } from './client.js';
+import { writeOutput } from './output.js';
 import { paint } from './terminal.js';
 
-const maxFileSize = 1 << 30;
-
-/** One packet a line. In a dump whose lines begin with offsets, offset 0 begins a packet. */
-function* hexPackets(text: string): Generator<Buffer> {
-  let dump: Buffer[] = [];
-  for (const [index, written] of [...text.split('\n'), ''].entries()) {
-    const line = written.replace(/#.*/, '').trim();
-    const [, offset, octets] =
-      /^(?:0x)?([\da-f]{4,8})(?::\s+|\s{2,})((?:(?:[\da-f]{2}){1,2}(?: |$))+)/i.exec(line) ?? [];
-    if (dump.length > 0 && !(offset && Number.parseInt(offset, 16) > 0)) yield Buffer.concat(dump);
-    if (!offset || Number.parseInt(offset, 16) === 0) dump = [];
-    const digits = (octets ?? line).replace(/0x|[\s:,.-]/gi, '');
-    if (!/^([\da-f]{2})*$/i.test(digits))
-      throw new Error(`this is neither pcap nor pcapng, and line ${index + 1} is not hex`);
-    if (offset) dump.push(Buffer.from(digits, 'hex'));
-    else if (digits) yield Buffer.from(digits, 'hex');
-  }
+function chunksOf(descriptor: number): NextChunk {
+  const buffer = Buffer.alloc(65536);
+  return () => {
+    for (;;) {
+      try {
+        const length = readSync(descriptor, buffer);
+        return length === 0 ? undefined : Buffer.from(buffer.subarray(0, length));
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+        // Another program has made the pipe non-blocking, and it is empty for now.
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+      }
+    }
+  };
 }
 
 async function* explanations(input: string): AsyncGenerator<Explanation & { time?: number }> {
   const { Decoder } = await import('../decode/decoder.js');
   const decoder = new Decoder();
   const literal = !existsSync(input) && /^(0x|[\da-f\s:])+$/i.test(input);
-  const bytes = literal ? Buffer.from(input) : readBounded(input === '-' ? 0 : input, maxFileSize);
-  const capture = readCapture(bytes);
+  const next = literal ? () => undefined : chunksOf(input === '-' ? 0 : openSync(input, 'r'));
+  let start = Buffer.from(literal ? input : '');
+  for (let chunk; start.length < 4 && (chunk = next());) start = Buffer.concat([start, chunk]);
+  const capture = readCapture(start, next);
   if (capture)
     for (const { time, linkType, bytes: packet } of capture)
       yield { time: time / 1e6, ...decoder.packet(linkType, packet) };
-  else for (const packet of hexPackets(decodeText(bytes))) yield decoder.guess(packet);
+  else for (const packet of hexPackets(start, next)) yield decoder.guess(packet);
 }
 
 export function register(program: Command): void {
@@ -59,9 +60,11 @@ export function register(program: Command): void {
             time !== undefined && (time - (start ?? 0)).toFixed(3),
             source && `${source} > ${destination}`,
           ];
-          if (json) process.stdout.write(`${shown === 0 ? '[' : ','}\n${JSON.stringify({ number, ...packet })}`);
-          else
-            console.log([`${paint('dim', place.filter(Boolean).join('  '))}  ${summary}`, ...details].join('\n      '));
+          await writeOutput(
+            json
+              ? `${shown === 0 ? '[' : ','}\n${JSON.stringify({ number, ...packet })}`
+              : `${[`${paint('dim', place.filter(Boolean).join('  '))}  ${summary}`, ...details].join('\n      ')}\n`,
+          );
           shown++;
         }
       } catch (error) {
@@ -70,6 +73,8 @@ export function register(program: Command): void {
         if (json) console.log(shown === 0 ? '[]' : '\n]');
       }
       if (!json && shown < number)
-        console.log(`${number - shown} packets of other protocols are not shown. --all lists them.`);
+        console.log(
+          `${counted(number - shown, 'packet')} of other protocols ${number - shown === 1 ? 'is' : 'are'} not shown. --all lists them.`,
+        );
     });
 }

@@ -1,3 +1,4 @@
+/** `framewire demo`: runs the demonstration, in a network namespace of its own where one can be made. */
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';

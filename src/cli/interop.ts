@@ -1,3 +1,4 @@
+/** `framewire interop`: plays scenarios against another L2TPv3 device, and prints how each one went. */
 import { writeFileSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { lmiTypes } from '../frame-relay/lmi-codec.js';

@@ -11,6 +11,7 @@ import * as doctor from './doctor.js';
 import * as importing from './import.js';
 import * as interop from './interop.js';
 import * as monitor from './monitor.js';
+import { guardOutput } from './output.js';
 import * as ping from './ping.js';
 import * as reload from './reload.js';
 import * as restart from './restart.js';
@@ -46,9 +47,10 @@ export function createProgram(): Command {
 }
 
 export async function main(argv: string[]): Promise<void> {
+  const cancelGuard = guardOutput();
   const program = createProgram().hook('preAction', (_, command) => {
-    // A reader that has had enough, such as `head`, ends a command quietly. The daemon outlives its log's reader.
-    if (command.name() !== 'run') process.stdout.on('error', () => process.exit());
+    // The daemon goes on forwarding when its log cannot be written, and counts the lines.
+    if (command.name() === 'run') cancelGuard();
   });
   try {
     await program.parseAsync(argv);

@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import type { MonitorEvent } from '../management/events.js';
 import { optionNames } from '../vlanhello/keepalive.js';
-import { printable, spaced } from '../wire/text.js';
+import { counted, printable, spaced } from '../wire/text.js';
 import { type ClientOptions, jsonOption, open, socketOption } from './client.js';
 import { paint } from './terminal.js';
 
@@ -32,7 +32,7 @@ function describe(event: MonitorEvent): string {
         .join('  ');
     }
     case 'reload':
-      return `reloaded, with ${event.changes} changes`;
+      return `reloaded, with ${counted(event.changes, 'change')}`;
     case 'reload-refused':
       return `reload refused: ${printable(event.errors.join(' '))}`;
     case 'restart':
@@ -40,7 +40,7 @@ function describe(event: MonitorEvent): string {
     case 'restart-failed':
       return `restart failed: ${printable(event.errors.join(' '))}`;
     case 'missed':
-      return `${event.events} events were missed, because this monitor was too slow`;
+      return `this monitor was too slow, and missed ${counted(event.events, 'event')}`;
   }
 }
 
@@ -65,7 +65,11 @@ export function register(program: Command): void {
       let input: IncomingMessage | undefined = await connect();
       console.error('Watching. Ctrl-C stops.');
       // A restart ends the stream, and the new daemon then answers at the same socket.
-      for (; input; input = await connect().catch(() => undefined)) await printEvents(input, json ?? false);
+      while (input) {
+        await printEvents(input, json ?? false);
+        input = await connect().catch(() => undefined);
+        if (input) console.error('Connected to the daemon again. Any events in between were missed.');
+      }
       throw new Error('The daemon has stopped.');
     });
 }

@@ -47,6 +47,7 @@ async function ping(words: string[], { socket, json, count, size, interval, time
 
   const probes: ProbeResult[] = [];
   let error: string | undefined = 'The daemon has stopped.';
+  let interrupted = false;
   const lines = createInterface({ input }).on('error', () => undefined);
   lines.on('line', (text) => {
     const line = JSON.parse(text) as PingLine;
@@ -57,6 +58,7 @@ async function ping(words: string[], { socket, json, count, size, interval, time
   // Ctrl-C ends the run and still prints the summary, as ping(8) does.
   process.once('SIGINT', () => {
     error = undefined;
+    interrupted = true;
     input.destroy();
   });
   await new Promise((resolve) => input.on('close', resolve));
@@ -65,7 +67,8 @@ async function ping(words: string[], { socket, json, count, size, interval, time
   if (json) printJson({ kind, name, ...summary, probes });
   else printSummary(summary, size);
   if (summary.error && !json) console.error(printable(summary.error));
-  if (summary.received === 0) process.exitCode = 1;
+  const lostDaemon = !input.complete && !(interrupted as boolean);
+  if (summary.received === 0 || lostDaemon) process.exitCode = 1;
 }
 
 export function register(program: Command): void {

@@ -49,6 +49,9 @@ function explainData(type: number | undefined, frame: Buffer): Words {
   return guessCarried(frame) ?? { summary: `${frame.length} octets of an unknown type`, details: [] };
 }
 
+/** In a capture with more sessions than this, the layout of the oldest is guessed again. */
+const maxSessions = 1 << 18;
+
 /** Explains L2TP packets in order, and remembers from the signalling what each session's data looks like. */
 export class L2tpExplainer {
   private readonly sessions = new Map<number, Layout>();
@@ -80,6 +83,8 @@ export class L2tpExplainer {
       sublayer: (avps.sublayer ?? 0) !== 0,
       type: avps.pseudowireType ?? this.sessions.get(avps.remoteSessionId ?? 0)?.type,
     });
+    if (this.sessions.size <= maxSessions) return;
+    for (const oldest of [...this.sessions.keys()].slice(0, maxSessions / 4)) this.sessions.delete(oldest);
   }
 
   private data(sessionId: number, rest: Buffer): Explanation {

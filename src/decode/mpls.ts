@@ -20,6 +20,8 @@ const nibbles = { controlWord: 0, channel: 1 };
 export class MplsExplainer {
   /** By label, and then by the LSR that gave it out. */
   private readonly labels = new Map<number, Map<string, PwFec>>();
+  /** The entries of all the inner maps together. */
+  private mappings = 0;
 
   learn(pdu: Buffer): void {
     try {
@@ -28,8 +30,11 @@ export class MplsExplainer {
         const [fec] = parameters.required('fec', readFecs);
         const label = parameters.word('label') ?? 0;
         const [lsr, uses] = [pdu.toString('hex', 4, 8), this.labels.get(label) ?? new Map<string, PwFec>()];
+        this.mappings -= uses.size;
         if (fec?.kind !== 'pseudowire') uses.delete(lsr);
-        else if (this.labels.size < maxLabels) this.labels.set(label, uses.set(lsr, fec));
+        else if (this.mappings + uses.size < maxLabels) this.labels.set(label, uses.set(lsr, fec));
+        this.mappings += uses.size;
+        if (uses.size === 0) this.labels.delete(label);
       }
     } catch (error) {
       if (!(error instanceof LdpError)) throw error;

@@ -1,6 +1,6 @@
 /** Builds the stage on real sockets from the options of `framewire interop`. */
 import { lookup } from 'node:dns/promises';
-import { openSync, writeSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readSecret } from '../config/resolve/peers.js';
 import { routeTo } from '../dataplane/host.js';
@@ -11,6 +11,7 @@ import type { Ends, Transport } from '../l2tp/settings.js';
 import { asIpPacket } from '../l2tp/transport.js';
 import { addressNumber, type Endpoint, isIpv6 } from '../wire/address.js';
 import { linkTypes, pcapngHeader, pcapngPacket } from '../wire/pcap.js';
+import { openPrivate } from '../wire/private-file.js';
 import { bindUdp, Router } from './router.js';
 import { openWire } from './socket-wire.js';
 import type { Stage } from './stage.js';
@@ -42,10 +43,10 @@ export interface InteropOptions {
 
 function recorder(file: string | undefined): Parameters<typeof openWire>[2] {
   if (file === undefined) return () => undefined;
-  const descriptor = openSync(file, 'w', 0o600);
-  writeSync(descriptor, pcapngHeader(linkTypes.rawIp, 'interop'));
+  const descriptor = openPrivate(file);
+  writeFileSync(descriptor, pcapngHeader(linkTypes.rawIp, 'interop'));
   return (ends, direction, payload) =>
-    writeSync(descriptor, pcapngPacket(1000 * Date.now(), direction, asIpPacket(ends, direction, payload)));
+    writeFileSync(descriptor, pcapngPacket(1000 * Date.now(), direction, asIpPacket(ends, direction, payload)));
 }
 
 async function openRouter(

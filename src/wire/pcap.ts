@@ -42,6 +42,18 @@ export function pcapngPacket(time: number, direction: 'received' | 'sent', bytes
   return block(blockTypes.packet, head, padded(bytes), ...options, words(0));
 }
 
+/** Reads `missed` back from a block that {@link pcapngPacket} made. */
+export function missedBefore(packet: Buffer): number {
+  const afterDirection = 28 + ((packet.readUInt32LE(20) + 3) & ~3) + 8;
+  return packet.readUInt16LE(afterDirection) === 4 ? packet.readUInt32LE(afterDirection + 4) : 0;
+}
+
+/** Gives the next part of a file, or nothing at its end. */
+export type NextChunk = () => Buffer | undefined;
+
+/** These bound the memory that a damaged or hostile file can take. */
+const limits = { recordLength: 1 << 26, interfaces: 1 << 16 };
+
 export class DamagedCapture extends Error {}
 
 class Fields {
@@ -60,17 +72,51 @@ class Fields {
   }
 }
 
+/** A file that is read from start to end. Only the record in hand is kept in memory. */
+class Input {
+  constructor(
+    private held: Buffer,
+    private readonly next: NextChunk,
+  ) {}
+
+  get ended(): boolean {
+    return !this.fill(1);
+  }
+
+  peek(length: number, little: boolean): Fields {
+    if (length > limits.recordLength || !this.fill(length))
+      throw new DamagedCapture('the capture is cut short or damaged');
+    return new Fields(this.held.subarray(0, length), little);
+  }
+
+  take(length: number, little: boolean): Fields {
+    const fields = this.peek(length, little);
+    this.held = this.held.subarray(length);
+    return fields;
+  }
+
+  private fill(length: number): boolean {
+    if (this.held.length >= length) return true;
+    const chunks = [this.held];
+    for (let total = this.held.length, chunk; total < length && (chunk = this.next()); total += chunk.length)
+      chunks.push(chunk);
+    this.held = Buffer.concat(chunks);
+    return this.held.length >= length;
+  }
+}
+
 /** By magic number: the fractions of a second in a microsecond. */
 const pcapMagics = new Map([
   [0xa1b2c3d4, 1],
   [0xa1b23c4d, 1000],
 ]);
 
-function* readPcap(file: Fields, perMicrosecond: number): Generator<CapturedPacket> {
-  const linkType = file.integer(20) & 0xffff;
-  for (let at = 24; at < file.bytes.length; at += 16 + file.integer(at + 8)) {
-    const time = file.integer(at) * 1e6 + file.integer(at + 4) / perMicrosecond;
-    yield { time, linkType, bytes: file.slice(at + 16, file.integer(at + 8)) };
+function* readPcap(input: Input, little: boolean, perMicrosecond: number): Generator<CapturedPacket> {
+  const linkType = input.take(24, little).integer(20) & 0xffff;
+  while (!input.ended) {
+    const header = input.take(16, little);
+    const time = header.integer(0) * 1e6 + header.integer(4) / perMicrosecond;
+    yield { time, linkType, bytes: input.take(header.integer(8), little).bytes };
   }
 }
 
@@ -84,18 +130,19 @@ function tickOf(description: Fields): number {
   return 1;
 }
 
-function* readPcapng(bytes: Buffer): Generator<CapturedPacket> {
-  let file = new Fields(bytes, true);
+function* readPcapng(input: Input): Generator<CapturedPacket> {
+  let little = true;
   let interfaces: { linkType: number; tick: number }[] = [];
-  for (let at = 0, length: number; at < bytes.length; at += length) {
-    const type = file.integer(at);
+  while (!input.ended) {
+    const type = input.peek(4, little).integer(0);
     if (type === blockTypes.section) {
-      file = new Fields(bytes, file.slice(at + 8, 4).readUInt32LE() === byteOrderMagic);
+      little = input.peek(12, true).integer(8) === byteOrderMagic;
       interfaces = [];
     }
-    length = file.integer(at + 4);
+    const length = input.peek(8, little).integer(4);
     if (length < 12) throw new DamagedCapture('a block has an impossible length');
-    const body = new Fields(file.slice(at, length).subarray(8, -4), file.little);
+    if (interfaces.length > limits.interfaces) throw new DamagedCapture('the capture has too many interfaces');
+    const body = new Fields(input.take(length, little).bytes.subarray(8, -4), little);
     if (type === blockTypes.interface) interfaces.push({ linkType: body.integer(0, 2), tick: tickOf(body) });
     if (type !== blockTypes.packet && type !== blockTypes.simplePacket) continue;
     const simple = type === blockTypes.simplePacket;
@@ -107,14 +154,17 @@ function* readPcapng(bytes: Buffer): Generator<CapturedPacket> {
   }
 }
 
-/** Nothing if this is not a capture file. Iterating throws {@link DamagedCapture} after the last sound packet. */
-export function readCapture(bytes: Buffer): Iterable<CapturedPacket> | undefined {
-  if (bytes.length < 4) return undefined;
-  if (bytes.readUInt32LE() === blockTypes.section) return readPcapng(bytes);
+/**
+ * Nothing if this is not a capture file. Iterating throws {@link DamagedCapture} after the last sound packet.
+ * `start` holds at least the file's first four octets, and `next` gives the rest.
+ */
+export function readCapture(start: Buffer, next: NextChunk = () => undefined): Iterable<CapturedPacket> | undefined {
+  if (start.length < 4) return undefined;
+  const input = new Input(start, next);
+  if (start.readUInt32LE() === blockTypes.section) return readPcapng(input);
   for (const little of [true, false]) {
-    const file = new Fields(bytes, little);
-    const perMicrosecond = pcapMagics.get(file.integer(0));
-    if (perMicrosecond) return readPcap(file, perMicrosecond);
+    const perMicrosecond = pcapMagics.get(input.peek(4, little).integer(0));
+    if (perMicrosecond) return readPcap(input, little, perMicrosecond);
   }
   return undefined;
 }

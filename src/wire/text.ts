@@ -12,3 +12,6 @@ export const errorText = (error: unknown): string => (error instanceof Error ? e
 /** `receivedFrames` as `received frames`. */
 export const spaced = (key: string): string =>
   /^[A-Z]/.test(key) ? key : key.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+
+/** A number with its noun, such as `1 packet` or `2 packets`. */
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Decoder } from '../../src/decode/decoder.js';
+import { hexPackets } from '../../src/decode/hex-text.js';
 import { buildIpPacket } from '../../src/wire/ip-packet.js';
 import { DamagedCapture, pcapngHeader, pcapngPacket, readCapture } from '../../src/wire/pcap.js';
 import { cases } from '../support/cases.js';
@@ -33,6 +34,19 @@ const capture = Buffer.concat([
 test('a capture that is cut short gives its sound packets, and an error', () => {
   const { status, stdout, stderr } = decode(['--json', '-'], capture.subarray(0, -6));
   expect([status, JSON.parse(stdout).length, stderr]).toEqual([1, 1, '-: the capture is cut short or damaged.\n']);
+});
+
+test('a packet is given before the rest of the file is read, wherever the chunks end', () => {
+  const byOctet = (file: Buffer) => {
+    const place = { at: 4 };
+    const next = () => (place.at < file.length ? file.subarray(place.at, ++place.at) : undefined);
+    return { place, input: [file.subarray(0, 4), next] as const };
+  };
+  const { place, input } = byOctet(capture);
+  const ends = Array.from(readCapture(...input)!, () => place.at);
+  expect(ends).toEqual([capture.length - pcapngPacket(2, 'sent', hex('1861 03cc 45')).length, capture.length]);
+  const text = byOctet(Buffer.from('1861\r\n0000  18 71\r\n0002  03\r\n', 'utf16le'));
+  expect([...hexPackets(...text.input)]).toEqual([hex('1861'), hex('187103')]);
 });
 
 test('any damage to a capture gives packets or a typed error', () => {

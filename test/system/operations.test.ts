@@ -187,5 +187,8 @@ describeWith([...namespaces, tshark], 'capture', () => {
       (await readFields(lab.path('slow'), 'frame.drop_count > 0', ['frame.number'], ['--disable-protocol', 'fr']))
         .length;
     await until(missed, 'word of the packets that were missed');
+    reader.child.kill('SIGINT');
+    await reader.printed(/missed \d+ packets/);
+    expect(await reader.exited).toBe(1);
   });
 });

@@ -73,11 +73,18 @@ function stream({ dataplane }: Gateway, source: Source, response: ServerResponse
     missed = 0;
   };
 
+  /** The last packets carry the count of those that a slow reader has missed. */
+  const finish = () => {
+    if (response.writableEnded) return;
+    writePackets();
+    response.end();
+  };
+
   const poll = () => {
     // A restart has ended the capture, and the client has not read the rest yet.
     if (response.writableEnded) return;
     const current = source.current();
-    if (!current) return void response.end();
+    if (!current) return finish();
     if (response.writableLength > backlogLimit) return;
     writePackets();
     try {
@@ -97,6 +104,8 @@ function stream({ dataplane }: Gateway, source: Source, response: ServerResponse
     throw new Refusal(429, errorText(error));
   }
   const timer = setInterval(poll, pollInterval);
+  // A client ends the capture by closing its half of the connection. Node's own listener would close ours at once.
+  response.socket?.prependOnceListener('end', finish);
   response.setTimeout(0).on('close', () => {
     clearInterval(timer);
     setTaps([]);
