@@ -87,12 +87,14 @@ export class Daemon {
     this.doctor.stop();
     this.listeners.close();
     await new Promise<void>((resolve) => this.platform.run(() => this.gateway.shutDown(resolve)));
+    this.log.reportLosses();
   }
 
   /** After a hand-over: stops all that would keep this daemon in memory. */
   retire(): void {
     clearInterval(this.watchdog);
     this.platform.close();
+    this.log.reportLosses();
   }
 
   crashed(error: unknown): void {
