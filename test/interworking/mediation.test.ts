@@ -363,7 +363,7 @@ test('doctor explains what cannot be translated, and a far end that has another 
   right.powered = false;
   left.send(hex('2000 02b4'));
   pings(left, '10.0.0.2', 5);
-  expect(details(0)).toMatch(/1 packets were neither IPv4 nor IPv6.*"interworking: ethernet"/);
+  expect(details(0)).toMatch(/1 packet was neither IPv4 nor IPv6.*"interworking: ethernet"/);
   expect(details(1)).toMatch(/5 packets were dropped because the Ethernet router's MAC address was not known/);
   expect(details(1)).toMatch(/no router on the Ethernet circuit has answered/);
   expect(details(1)).not.toMatch(/look shifted/);

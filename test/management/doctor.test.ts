@@ -29,13 +29,13 @@ describe('drops', () => {
     left.send(frame(555, 'x'));
     const sentAt = network.timers.now;
     network.run(60);
-    expect(troubles()).toEqual([finding('dlci', /^1 packets .* The last one had DLCI 555\./)]);
+    expect(troubles()).toEqual([finding('dlci', /^1 packet is .* The last one had DLCI 555\./)]);
     expect(troubles()[0].seen! - sentAt).toBeLessThanOrEqual(5000);
     network.run(70);
     expect(checks()).toEqual([]);
     left.send(frame(556, 'x'));
     network.run(1);
-    expect(troubles()).toEqual([finding('dlci', /^1 packets .* DLCI 556/)]);
+    expect(troubles()).toEqual([finding('dlci', /^1 packet is .* DLCI 556/)]);
   });
 
   test('a reload that adds the DLCI ends the finding, and so does a reset of the port but not of a pseudowire', () => {

@@ -105,6 +105,24 @@ export const explainedReasons = (table: CounterTable): DropReason[] =>
 
 export const sourceText = (source: Endpoint): string => (source.port === 0 ? source.address : endpointText(source));
 
+const singulars: Partial<Record<string, string>> = {
+  were: 'was',
+  are: 'is',
+  have: 'has',
+  hold: 'holds',
+  name: 'names',
+};
+
+/** A cause is written to follow "2 packets". This makes it follow "1 packet". */
+const singular = (cause: string) =>
+  cause
+    .replace(
+      /^(on the DLCI )?(\w+)/,
+      (_, place: string | undefined, verb: string) => (place ?? '') + (singulars[verb] ?? verb),
+    )
+    .replace('not bridged frames', 'not a bridged frame')
+    .replace('cannot carry them', 'cannot carry it');
+
 /** Completes "The last one ...". */
 function offender(reason: DropReason, { source, dlci, vlan, sessionId, label }: Sightings): string | undefined {
   const from = source && `came from ${sourceText(source)}`;
@@ -143,7 +161,7 @@ export function* checkDrops({ gateway, histories }: Evidence): Generator<Finding
         (translation && interworkingCauses[translation.kind][reason]) ?? causes[table][reason] ?? [];
       if (!check || !cause) continue;
       const last = table === 'path' ? undefined : offender(reason, gateway.dataplane.readSightings(table, row));
-      const detail = `${count} packets ${cause}${last ? ` The last one ${last}.` : ''}`;
+      const detail = `${count === 1 ? `1 packet ${singular(cause)}` : `${count} packets ${cause}`}${last ? ` The last one ${last}.` : ''}`;
       // Such a drop is how a sender learns the MTU, so it is no failure even before the first frame has passed.
       const mild = passing || (reason === 'too-large' && histories[table].hasSentTooBig(row));
       yield { check, subject, result: mild ? 'warning' : 'failed', detail, seen: wallTimeOf(gateway, lastAt) };

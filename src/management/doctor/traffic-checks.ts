@@ -21,7 +21,7 @@ function* unanswered({ gateway, histories }: Evidence, { name, down, inUse }: An
   const settings =
     carrier.kind === 'static' ? ', and that both ends have the same transport, sessions and cookies' : '';
   const detail =
-    `${sent.count} frames were sent in ${Math.round((sent.lastAt - sent.firstAt) / 1000)} s, and none came back. ` +
+    `${sent.count} ${sent.count === 1 ? 'frame was' : 'frames were'} sent in ${Math.round((sent.lastAt - sent.firstAt) / 1000)} s, and none came back. ` +
     `That is normal if the traffic is one-way. Otherwise check that firewalls pass data to and from peer ${carrier.peer.name}${settings}. ` +
     'With "bfd" the pseudowire tests its data path itself.';
   const seen = wallTimeOf(gateway, sent.lastAt);
