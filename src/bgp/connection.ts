@@ -1,6 +1,7 @@
 /** One TCP connection to a neighbour, from OpenSent on: RFC 4271 section 8. */
 import type { Timers } from '../time/timers.js';
 import { nameOf } from '../wire/bytes.js';
+import { explainCode } from '../wire/error-codes.js';
 import { Conversation, type Stream } from '../wire/sockets.js';
 import {
   BgpError,
@@ -82,7 +83,7 @@ export class Connection {
       closed: (cause) =>
         this.end({
           reason: this.remote ? 'closed-by-peer' : 'no-answer',
-          detail: `The TCP connection ${this.remote ? 'ended' : 'failed'}: ${cause}.`,
+          detail: `The TCP connection ${this.remote ? 'ended' : 'failed'}: ${explainCode(cause)}.`,
         }),
     });
     this.conversation.setHoldTime(openTimeout, false);

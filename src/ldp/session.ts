@@ -1,6 +1,7 @@
 /** One LDP session: RFC 5036 2.5.3 to 2.5.6, and the handling of errors in 3.5.1. */
 import type { Timers } from '../time/timers.js';
 import { join, nameOf, uint } from '../wire/bytes.js';
+import { explainCode } from '../wire/error-codes.js';
 import { Conversation, type Stream } from '../wire/sockets.js';
 import { spaced } from '../wire/text.js';
 import { Capabilities, type WantedCapabilities } from './capabilities.js';
@@ -84,7 +85,7 @@ export class Session {
         this.end({
           rejected: this.heard && this.state !== 'operational',
           reason: this.heard ? 'closed-by-peer' : 'no-answer',
-          detail: `The TCP connection ${this.heard ? 'ended' : 'failed'}: ${cause}.`,
+          detail: `The TCP connection ${this.heard ? 'ended' : 'failed'}: ${explainCode(cause)}.`,
         }),
     });
     this.conversation.setHoldTime(initializationTimeout, false);

@@ -79,7 +79,9 @@ describe('a udp port whose remote is a host name', () => {
   test('is unresolved until the name has a usable address', () => {
     const { gateway, rename, after } = start([]);
     expect(after(5)).toEqual(['unresolved', undefined]);
-    expect(gateway.entry('ports', 'lab').down.detail).toBe('The name lab.example has no address: ENOTFOUND.');
+    expect(gateway.entry('ports', 'lab').down.detail).toBe(
+      'The name lab.example has no address: the resolver does not know the name (ENOTFOUND).',
+    );
     rename('0.0.0.0', '192.0.2.1', '2001:db8::2');
     expect(after(5)).toEqual(['unresolved', undefined]);
     rename('192.0.2.2');

@@ -2,6 +2,7 @@
 import type { PeerAddress } from '../../config/schema/peer.js';
 import type { Timer } from '../../time/timers.js';
 import { isIpv6, isLinkLocal, zoneOf } from '../../wire/address.js';
+import { explainCode } from '../../wire/error-codes.js';
 import { jittered } from '../../wire/random.js';
 import type { Platform, Route } from '../platform/platform.js';
 import { isShortage } from '../platform/probes.js';
@@ -35,7 +36,10 @@ export function explainRoute(
   if (device && route.error === 'ENODEV') return missingInterface(device);
   const through = device ? ` through ${device}` : '';
   if (isShortage(route.error))
-    return { reason: 'no-route', detail: `The route to ${remote} could not be looked up (${route.error}).` };
+    return {
+      reason: 'no-route',
+      detail: `The route to ${remote} could not be looked up: ${explainCode(route.error)}.`,
+    };
   const zoneless = [remote, local].find((address) => address && isLinkLocal(address) && !zoneOf(address));
   if (zoneless)
     return { reason: 'no-route', detail: `A link-local address needs its interface, as in ${zoneless}%eth0.` };
@@ -44,7 +48,7 @@ export function explainRoute(
         reason: 'address-missing',
         detail: `Waiting for this host to have the address ${local}${device ? `, for use${through}` : ''}.`,
       }
-    : { reason: 'no-route', detail: `Waiting for a route to ${remote}${through} (${route.error}).` };
+    : { reason: 'no-route', detail: `Waiting for a route to ${remote}${through}: ${explainCode(route.error)}.` };
 }
 
 export class Locator {
@@ -69,7 +73,10 @@ export class Locator {
 
   get down(): Down<'peer'> | undefined {
     if (this.configured.kind !== 'name' || this.addresses.length > 0) return undefined;
-    return { reason: 'unresolved', detail: `The name ${this.configured.text} has no address: ${this.resolveError}.` };
+    return {
+      reason: 'unresolved',
+      detail: `The name ${this.configured.text} has no address: ${explainCode(this.resolveError)}.`,
+    };
   }
 
   /** Sets the time of the next look-up. Call it whenever the owner's `nameLifetime` may have changed. */
