@@ -1,3 +1,4 @@
+/** Drives the status page of a real daemon in Chromium. */
 import { chromium } from 'playwright-core';
 import { expect, test } from 'vitest';
 import { usualConfig } from '../support/daemon.js';
@@ -58,8 +59,50 @@ describeWith([...namespaces, tool('chromium')], 'the status page', () => {
     );
     if (process.env.FRAMEWIRE_SCREENSHOT) await page.screenshot({ path: process.env.FRAMEWIRE_SCREENSHOT });
 
-    await page.fill('#filter', 'pvc');
-    await until(async () => (await page.locator('article').count()) === 1, 'the filter');
+    await working.locator('summary').click();
+    await until(
+      async () =>
+        /Sent\s+[1-9][^]*Drops[^]*Last changes[^]*\d\d:\d\d\s+up/.test(await working.locator('.details').innerText()),
+      'the counters and changes',
+    );
+
+    // A peer that never answers takes many pseudowires down, and they share one row.
+    config.peers.dead = { address: '192.0.2.99', description: markup };
+    for (let dlci = 600; dlci < 750; dlci++)
+      config.pseudowires[`branch${dlci}`] = { port: 'serial0', dlci, peer: 'dead', id: dlci + 1000 };
+    config.pseudowires.pvc.description = 'Leeds Office';
+    await pe1.reload(config);
+    const lists = (count: number) =>
+      until(async () => (await page.locator('article').count()) === count, `${count} circuits`);
+    const group = page.locator('#causes li', { hasText: '150 pseudowires down: peer-down' });
+    await group.waitFor();
+    await lists(2);
+    expect(await page.innerText('#summary')).toBe('1 of 152 pseudowires is up');
+    await group.locator('button').click();
+    await lists(100);
+    expect([await page.innerText('#more'), await page.locator('img').count(), trouble]).toEqual([
+      '50 more are not shown. Use the filter.',
+      0,
+      [],
+    ]);
+    await page.setViewportSize({ width: 360, height: 700 });
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+
+    const matches = {
+      'lEEDS off': 1,
+      UP: 1,
+      down: 151,
+      'not-provisioned': 1,
+      '192.0.2.99': 150,
+      1600: 1,
+      'ID 7': 1,
+      'dlci 1600': 0,
+      'down far': 1,
+    };
+    for (const [filter, count] of Object.entries(matches))
+      expect((await pe1.api(`/page.json?filter=${encodeURIComponent(filter)}`)).matching, filter).toBe(count);
+    await page.fill('#filter', 'PVC');
+    await lists(1);
     await pe1.program.stop();
     await until(async () => (await page.innerText('#summary')).includes('does not answer'), 'the page to notice');
   });
