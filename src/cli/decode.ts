@@ -2,10 +2,10 @@
 import { existsSync, openSync, readSync } from 'node:fs';
 import type { Command } from 'commander';
 import type { Explanation } from '../decode/explanation.js';
-import { hexPackets } from '../decode/hex-text.js';
 import { type NextChunk, readCapture } from '../wire/pcap.js';
 import { counted, errorText } from '../wire/text.js';
 import { jsonOption } from './client.js';
+import { hexPackets } from './hex-text.js';
 import { writeOutput } from './output.js';
 import { paint } from './terminal.js';
 

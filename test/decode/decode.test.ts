@@ -2,8 +2,8 @@
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { hexPackets } from '../../src/cli/hex-text.js';
 import { Decoder } from '../../src/decode/decoder.js';
-import { hexPackets } from '../../src/decode/hex-text.js';
 import { buildIpPacket } from '../../src/wire/ip-packet.js';
 import { DamagedCapture, pcapngHeader, pcapngPacket, readCapture } from '../../src/wire/pcap.js';
 import { cases } from '../support/cases.js';
