@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// The `framewire` command. It shuts Node's debugger out before it loads anything else.
+// The `framewire` command. It shuts Node's debugger out before it loads the program.
+import './node-version.js';
 
 // Node opens its debugger on SIGUSR1 unless the signal has a handler. That would be a way into a privileged process.
 process.on('SIGUSR1', () => undefined);
@@ -12,7 +13,9 @@ function closeDebugger() {
 }
 
 closeDebugger();
-const { main } = await import('../dist/cli/main.js');
-// Node opens the debugger by way of another thread, which may not have had its turn before.
-closeDebugger();
-await main(process.argv);
+// Node 12 cannot parse a top-level await, and would report that instead of its version being too old.
+import('../dist/cli/main.js').then(({ main }) => {
+  // Node opens the debugger by way of another thread, which may not have had its turn before.
+  closeDebugger();
+  return main(process.argv);
+});

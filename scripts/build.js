@@ -13,7 +13,7 @@ function run(command, ...args) {
 
 const olderThan = (product, source) => !existsSync(product) || statSync(product).mtimeMs < statSync(source).mtimeMs;
 
-if (!existsSync('node_modules/.bin/tsc')) run('npm', 'ci', '--include=dev');
+if (!existsSync('node_modules/.bin/tsc')) run('npm', 'ci', '--global=false', '--include=dev');
 if (olderThan('build/Makefile', 'binding.gyp')) run('node-gyp', 'configure', '--loglevel=error');
 run('make', '--silent', '--jobs=2', '-C', 'build');
 run('node_modules/.bin/tsc');

@@ -1,4 +1,5 @@
 /** A container that runs real systemd on a writable view of this machine's /usr, in a network namespace of the lab. */
+import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { type Host, type Lab, until } from './lab.js';
@@ -16,8 +17,11 @@ const files = {
   // With a machine ID, systemd does not take this for a first boot and enable every service.
   'etc/machine-id': '0123456789abcdef0123456789abcdef\n',
   'etc/systemd/system/lab.target': '[Unit]\nWants=systemd-journald.service\n',
-  'var/lib/dpkg/status': '',
+  'var/lib/dpkg/info/format': '1\n',
 };
+
+/** The packages that dpkg in the container knows of. Every Debian system has them, and Node is not among them. */
+const basePackages = ['libc6', 'libgcc-s1', 'libstdc++6', 'passwd'];
 
 /** Makes a control group below ours in each hierarchy that systemd uses, so that the container leaves none behind. */
 function ownControlGroups(lab: Lab): string[] {
@@ -48,6 +52,7 @@ export async function bootContainer(host: Host) {
     mkdirSync(dirname(join(root, path)), { recursive: true });
     writeFileSync(join(root, path), text);
   }
+  writeFileSync(join(root, 'var/lib/dpkg/status'), execFileSync('dpkg-query', ['--status', ...basePackages]));
   for (const folder of ['usr', 'var/log', 'var/tmp']) mkdirSync(join(root, folder));
   for (const folder of ['bin', 'sbin', 'lib', 'lib64']) symlinkSync(`usr/${folder}`, join(root, folder));
   writeFileSync(join(root, 'etc/os-release'), readFileSync('/etc/os-release'));
@@ -65,7 +70,9 @@ export async function bootContainer(host: Host) {
       '--timezone=off',
       `--network-namespace-path=/proc/${host.pid}/ns/net`,
     ],
-    ...['--overlay=/usr::/usr', `--bind-ro=${lab.folder}:/mnt`, `--bind-ro=${process.execPath}:/usr/local/bin/node`],
+    ...['--overlay=/usr::/usr', `--bind-ro=${lab.folder}:/mnt`],
+    // The container may create devices in its own network namespace, as a service with a tun port does.
+    '--capability=CAP_NET_ADMIN',
     // The services of early boot set up hardware and the kernel, which are not the container's.
     ...['--tmpfs=/usr/lib/systemd/system/sysinit.target.wants', 'systemd.unit=lab.target'],
   ]);

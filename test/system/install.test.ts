@@ -1,4 +1,5 @@
-import { copyFileSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+/** Each way of installing framewire gives a command that works, on each supported version of Node. */
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Lab, namespaces } from '../support/lab.js';
@@ -39,31 +40,63 @@ describeWith([...namespaces, wanted, tool('git'), tool('ccache')], 'installed ou
   });
   afterAll(() => lab.close());
 
-  test.each([
-    [20, 'pack', '--global'],
-    [22, 'pack', '--global'],
-    [24, 'pack', '--global'],
-    [20, 'git', ''],
-    [22, 'git', ''],
-    [24, 'git', ''],
-  ])('on Node %i from %s, the demo passes', { timeout: 600_000 }, async (version, source, where) => {
+  /** Installs into a new prefix with that version of Node, and runs the demo. Returns the package's folder. */
+  async function installAndRun(version: string, name: string, options: string) {
     const runtime = lab.path(`node${version}`);
     const node = `${runtime}/node_modules/node-linux-${process.arch}`;
     if (!existsSync(node))
       await sh(`npm install --silent --prefer-offline --prefix ${runtime} node-linux-${process.arch}@${version}`);
-    const prefix = lab.path(`${source}${version}`);
-    const from = source === 'pack' ? lab.path('framewire.tgz') : `git+file://${lab.path('clone')}`;
+    const prefix = lab.path(name);
     const output = await sh(
       `export PATH=${node}/bin:/usr/lib/ccache:$PATH npm_config_nodedir=${node}
-      mkdir ${prefix}; cd ${prefix}; npm install --prefer-offline ${where} --prefix ${prefix} ${from} >&2
+      mkdir ${prefix}; cd ${prefix}; npm install --prefer-offline --prefix ${prefix} ${options} >&2
       PATH=${prefix}/bin:${prefix}/node_modules/.bin:$PATH; node --version; framewire interop --list; framewire demo`,
     );
     expect(output).toMatch(new RegExp(`^v${version}\\.[^]*set-up[^]*over IP protocol 115[^]*The demo passed`));
+    return join(prefix, options.includes('--global') ? 'lib' : '', 'node_modules/framewire');
+  }
+  const wasCompiledIn = (folder: string) => existsSync(join(folder, 'build/Makefile'));
+  const slow = { timeout: 600_000 };
+
+  test.each(['20.19', '22', '24'])('on Node %s, a packed release runs its prebuilt addon', slow, async (version) => {
+    const folder = await installAndRun(version, `pack${version}`, `--global ${lab.path('framewire.tgz')}`);
+    expect(wasCompiledIn(folder)).toBe(false);
   });
 
-  test('from the Debian package, whose unit and man page are sound', { timeout: 300_000 }, async () => {
+  // The tests that compile the addon share one version of Node, so that ccache can answer all but the first.
+  test('a packed release compiles the addon if the prebuilt one does not load', slow, async () => {
+    await sh(`cd ${lab.folder}; tar -xzf framewire.tgz
+      echo 'for another machine' >package/build/Release/framewire.node; tar -czf foreign.tgz package`);
+    expect(wasCompiledIn(await installAndRun('24', 'foreign', `--global ${lab.path('foreign.tgz')}`))).toBe(true);
+  });
+
+  test.each(['--global', '--no-global'])(
+    'from git with %s, the addon is compiled only in the clone',
+    slow,
+    async (where) => {
+      const folder = await installAndRun('24', `git${where}`, `${where} git+file://${lab.path('clone')}`);
+      expect(wasCompiledIn(folder)).toBe(false);
+    },
+  );
+
+  test.each(['12', '18'])('Node %s is refused in one sentence', slow, async (version) => {
+    const runtime = lab.path(`node${version}`);
+    await sh(`npm install --silent --prefer-offline --prefix ${runtime} node-linux-${process.arch}@${version}`);
+    const program = lab.start([`${runtime}/node_modules/node-linux-${process.arch}/bin/node`, 'bin/framewire.js']);
+    expect(await program.exited).toBe(1);
+    expect(program.output).toMatch(new RegExp(`^framewire needs Node 20\\.19 .* is Node ${version}\\..*\\n$`));
+  });
+
+  test('from the Debian package, whose unit, links and man page are sound', { timeout: 300_000 }, async () => {
     const root = lab.path('deb');
     await sh(`scripts/build-deb.sh ${lab.folder}; dpkg-deb -x ${lab.folder}/*.deb ${root}`);
+    expect(await sh(`dpkg-deb --field ${lab.folder}/*.deb Depends`)).toContain('nodejs (>= 20.19)');
+    const manual = `${root}/usr/share/doc/framewire`;
+    const links = readdirSync(manual)
+      .filter((name) => name.endsWith('.md'))
+      .flatMap((page) => readFileSync(join(manual, page), 'utf8').match(/(?<=]\()(?!http)[^)#]+/g) ?? []);
+    expect(links).toContain('install.md');
+    expect(links.filter((target) => !existsSync(join(manual, target)))).toEqual([]);
     const unit = readFileSync(`${root}/lib/systemd/system/framewire.service`, 'utf8').replaceAll(
       '=/usr/bin/',
       `=${root}/usr/bin/`,
@@ -74,6 +107,9 @@ describeWith([...namespaces, wanted, tool('git'), tool('ccache')], 'installed ou
       await sh(`chmod 644 ${file}; systemd-analyze verify ${file} 2>&1; man --warnings framewire 2>&1 >/dev/null`, env),
     ).toBe('');
     await sh(`systemd-analyze security --offline=true --threshold=25 ${file}`);
+    expect(
+      await sh(`cp -r ${root}/usr/share/framewire/drop-ins ${file}.d; systemd-analyze verify ${file} 2>&1`, env),
+    ).toBe('');
     expect(
       await sh(
         `cd /; ${root}/usr/bin/framewire check --config ${root}/etc/framewire/framewire.yaml; ${root}/usr/bin/framewire demo`,

@@ -1,7 +1,8 @@
-/** The Debian package and its unit under real systemd: an upgrade under traffic, the watchdog, and a stop. */
+/** The Debian package and its unit under real systemd: an upgrade under traffic, the watchdog, a stop and a drop-in. */
+import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { stringify } from 'yaml';
+import { parse, stringify } from 'yaml';
 import { allUp, busyConfig, noHarm, Traffic } from '../support/busy-pair.js';
 import { bootContainer, containers } from '../support/container.js';
 import { Daemon } from '../support/daemon.js';
@@ -23,13 +24,13 @@ async function buildPackage(lab: Lab) {
     expect(await program.exited, program.output).toBe(0);
   };
   const tree = lab.path('package');
-  await run(`scripts/build-deb.sh ${lab.folder}; dpkg-deb --raw-extract ${lab.folder}/*.deb ${tree}`);
+  await run(`DPKG_DEB_COMPRESSOR_LEVEL=0 npm_config_prefer_offline=true scripts/build-deb.sh --with-node ${lab.folder}
+    dpkg-deb --raw-extract ${lab.folder}/*.deb ${tree}`);
   return async (version: string, alterations: Alterations = {}) => {
     alter(`${tree}/usr/lib/framewire`, { ...withVersion(version), ...alterations });
     alter(tree, { 'DEBIAN/control': replacing(/^Version: .*/m, `Version: ${version}`) });
     await run(`dpkg-deb -Znone --build ${tree} ${lab.path(version)}.deb`);
-    // The container's package database is empty, and Debian 12 has no nodejs package that is new enough.
-    return `dpkg --force-depends --force-unsafe-io --install /mnt/${version}.deb`;
+    return `dpkg --force-unsafe-io --install /mnt/${version}.deb`;
   };
 }
 
@@ -44,8 +45,9 @@ describeWith([...namespaces, ...containers, wanted, tool('dpkg-deb', 'dpkg')], '
     ]);
     const property = async (name: string) => (await sh(`systemctl show --value -p ${name} framewire`)).trim();
     lab.write('framewire.yaml', stringify(busyConfig(1, pseudowires)));
-    // A machine that was made from a container image forbids packages to restart services.
-    await sh(`rm -f /usr/sbin/policy-rc.d
+    // A machine that was made from a container image forbids packages to restart services. The machine's Node is
+    // removed from the container's view too, so that only the package's own can run.
+    await sh(`rm -f /usr/sbin/policy-rc.d /usr/bin/node /usr/local/bin/node
       ${await release('1.0.0')}
       cat /mnt/framewire.yaml >/etc/framewire/framewire.yaml
       mkdir /etc/systemd/system/framewire.service.d
@@ -81,5 +83,20 @@ describeWith([...namespaces, ...containers, wanted, tool('dpkg-deb', 'dpkg')], '
     const { pid } = JSON.parse(await sh('systemctl start framewire; framewire restart --json'));
     await sh(`kill -STOP ${pid}`);
     await until(async () => (await property('NRestarts')) === '1', 'the watchdog to end the service');
+
+    // The tutorial's tun port needs the net-admin drop-in.
+    const tutorial = readFileSync('docs/tutorial.md', 'utf8');
+    const [first, second] = [...tutorial.matchAll(/```yaml\n([^]*?)```/g)].map(([, text]) => text);
+    lab.write('framewire.yaml', first);
+    await sh('systemctl stop framewire; cat /mnt/framewire.yaml >/etc/framewire/framewire.yaml');
+    await far.program.stop();
+    const tutorialPeer = await Daemon.start(b, parse(second));
+    await expect(sh('systemctl start framewire')).rejects.toThrow('framewire.service failed');
+    await sh(`ln -s /usr/share/framewire/drop-ins/net-admin.conf /etc/systemd/system/framewire.service.d/
+      systemctl daemon-reload
+      systemctl reset-failed framewire
+      systemctl restart framewire || { journalctl --no-pager; false; }`);
+    await tutorialPeer.reaches('pseudowires', 'branch-7', 'up', 20_000);
+    await until(() => sh('ping -c 1 -W 1 198.51.100.2'), 'a ping across the circuit');
   });
 });
