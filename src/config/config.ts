@@ -10,6 +10,7 @@ import type { SectionSettings, EntrySettings } from './schema/file.js';
 import type { Sources } from './sources.js';
 
 export const defaultSocket = '/run/framewire/framewire.sock';
+export const defaultConfigFile = '/etc/framewire/framewire.yaml';
 export const logLevels = ['trace', 'debug', 'info', 'warn', 'error'] as const;
 export const maxPseudowires = 500_000;
 

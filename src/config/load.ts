@@ -21,7 +21,8 @@ import { resolveNeighbors, resolveVpls } from './resolve/vpls.js';
 import { recording, type Sources } from './sources.js';
 import { readBounded, type ReadFile } from './yaml/text-file.js';
 
-export type Loaded = { config: Config } | { problems: Problem[] };
+/** `mayPass` says that time or memory ran out, so that the same files may load at another attempt. */
+export type Loaded = { config: Config } | { problems: Problem[]; mayPass?: boolean };
 
 const maxProblems = 1000;
 /** The longest path that fits in the kernel's `sockaddr_un`. */

@@ -23,6 +23,12 @@ export function formatProblem({ file, line, key, message, remedy }: Problem): st
   return printable(`${place}: ${key ? `${key}: ` : ''}${message}. ${remedy}`);
 }
 
+/** The remedy for a file that cannot be read: `usual`, unless the user lacks the permission. */
+export const remedyForUnreadable = (error: unknown, usual: string): string =>
+  (error as NodeJS.ErrnoException).code === 'EACCES'
+    ? 'Use sudo. For the service, let the group framewire read the file.'
+    : usual;
+
 export const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
 
 /** A value as it is quoted in a message. */

@@ -3,7 +3,10 @@ import { loadInThread } from '../config/load-in-thread.js';
 import { formatProblem } from '../config/problems.js';
 import { Gateway } from '../gateway/gateway.js';
 import { SystemPlatform } from '../gateway/platform/system-platform.js';
+import { CannotApply } from '../gateway/trial.js';
+import { errorText } from '../wire/text.js';
 import { Doctor } from './doctor/doctor.js';
+import { checkSecretFiles } from './doctor/secret-checks.js';
 import { Events } from './events.js';
 import { diagnosisRoutes } from './http/diagnosis.js';
 import { pingRoutes } from './http/ping.js';
@@ -14,7 +17,12 @@ import type { BusyTargets } from './ping/probes.js';
 import { Reloader } from './reloader.js';
 import type { Lifeline } from './restart/lifeline.js';
 import { Restarter } from './restart/restarter.js';
+import { isDenial, withFastPathRemedy } from './systemd/drop-ins.js';
+import { linkToSocket } from './systemd/socket-link.js';
 import { version } from './version.js';
+
+/** A start has failed in a way that will repeat until somebody changes the file or the service's privileges. */
+export class BadConfiguration extends Error {}
 
 export class Daemon {
   readonly log = new Log(process.stdout);
@@ -51,12 +59,16 @@ export class Daemon {
   /** Starting is a reload from an empty configuration. It throws an error that lists whatever is wrong. */
   static async start(file: string, lifeline: Lifeline, stopWaits: () => boolean): Promise<Daemon> {
     const loaded = await loadInThread(file, undefined, { othersWait: stopWaits, acceptsOpenFile: true });
-    if ('problems' in loaded) throw new Error(loaded.problems.map(formatProblem).join('\n'));
+    if ('problems' in loaded) {
+      const text = loaded.problems.map(formatProblem).join('\n');
+      throw loaded.mayPass ? new Error(text) : new BadConfiguration(text);
+    }
     const daemon = new Daemon(file, lifeline, (platform) => new Gateway(platform, loaded.config));
     daemon.log.level = loaded.config.log.level;
     await daemon.reloader.apply(loaded.config).catch(async (error: unknown) => {
       await daemon.stop();
-      throw error;
+      const isDenied = error instanceof CannotApply && error.obstacles.some(isDenial);
+      throw isDenied ? new BadConfiguration(error.message) : error;
     });
     daemon.becomeReady('started');
     return daemon;
@@ -66,16 +78,27 @@ export class Daemon {
     this.ready = true;
     const socket = this.gateway.config?.management.socket;
     for (const detail of this.gateway.shortages) this.log.write('warn', 'too little room for reloads', { detail });
-    this.warnOfFastPath();
+    this.noteConfiguration();
     this.log.write('info', how, { version, pid: process.pid, config: this.file, socket });
     this.lifeline.notify('READY=1');
     this.feedWatchdog();
   }
 
-  /** A host that refuses the fast path does not stop a start, a reload or a restart, so each of them logs the reason. */
-  warnOfFastPath(): void {
-    const detail = this.gateway.dataplane.fastPathFault();
-    if (detail) this.log.write('warn', 'the fast path cannot run, so the engine forwards', { detail });
+  /** Follows each start, reload and restart. It logs the faults that do not stop them, and says where the socket is. */
+  noteConfiguration(): void {
+    const { config, dataplane } = this.gateway;
+    const fault = dataplane.fastPathFault();
+    if (fault)
+      this.log.write('warn', 'the fast path cannot run, so the engine forwards', { detail: withFastPathRemedy(fault) });
+    if (!config) return;
+    void checkSecretFiles(this.file, config).then((findings) => {
+      for (const { detail } of findings) this.log.write('warn', 'a secret file is not private', { detail });
+    });
+    try {
+      linkToSocket(config.management.socket);
+    } catch (error) {
+      this.log.write('warn', 'systemctl reload may not find the management socket', { detail: errorText(error) });
+    }
   }
 
   async stop(): Promise<void> {

@@ -10,6 +10,7 @@ import { CannotApply } from '../gateway/trial.js';
 import { runInSlices, type Steps } from '../time/steps.js';
 import type { Daemon } from './daemon.js';
 import type { Handler, Routes } from './http/server.js';
+import { remediesForDenials } from './systemd/drop-ins.js';
 import { filesWereReplaced } from './version.js';
 
 export type ReloadOutcome = { changes: Change[] } | { errors: string[] };
@@ -102,6 +103,8 @@ export class Reloader {
       return changes;
     } catch (error) {
       await listeners.rollBack();
+      if (error instanceof CannotApply)
+        throw new CannotApply([...error.obstacles, ...remediesForDenials(error.obstacles, config)]);
       throw error;
     }
   }
@@ -163,7 +166,7 @@ export class Reloader {
       log.write('error', 'reload refused', outcome);
       events.publish({ event: 'reload-refused', ...outcome });
     } else {
-      this.daemon.warnOfFastPath();
+      this.daemon.noteConfiguration();
       log.write('info', 'reloaded', { changes: outcome.changes.length });
       events.publish({ event: 'reload', changes: outcome.changes.length });
     }

@@ -1,8 +1,17 @@
 /** What the process of `framewire run` does: it starts a daemon or takes one over, and acts on signals. */
-import { Daemon } from './daemon.js';
+import { BadConfiguration, Daemon } from './daemon.js';
 import { FirstProcess, LaterProcess, type Lifeline } from './restart/lifeline.js';
 import type { DaemonSignal } from './restart/messages.js';
 import { takeOver } from './restart/take-over.js';
+
+/** EX_CONFIG of sysexits.h. The unit names it in RestartPreventExitStatus. */
+const badConfigurationStatus = 78;
+
+/** Children inherit these variables, so the process ID is compared too. Before version 248, systemd does not give it. */
+function startedBySystemd(): boolean {
+  const { SYSTEMD_EXEC_PID: pid, INVOCATION_ID: invocation, NOTIFY_SOCKET: notify } = process.env;
+  return pid === undefined ? Boolean(invocation && (notify ?? process.ppid === 1)) : Number(pid) === process.pid;
+}
 
 export class Service {
   private readonly lifeline: Lifeline;
@@ -17,9 +26,14 @@ export class Service {
     this.daemon = later ? takeOver(file, later) : Daemon.start(file, this.lifeline, () => this.stopAsked);
   }
 
-  /** Rejects if the daemon cannot start. */
+  /** Rejects if the daemon cannot start, except that systemd is told by the exit status not to retry a bad file. */
   async started(): Promise<void> {
-    const daemon = await this.daemon;
+    const daemon = await this.daemon?.catch((error: unknown) => {
+      if (!(error instanceof BadConfiguration && startedBySystemd())) throw error;
+      // The prefix gives a line the journal's priority "error".
+      console.error(process.env.JOURNAL_STREAM ? error.message.replace(/^/gm, '<3>') : error.message);
+      process.exitCode = badConfigurationStatus;
+    });
     void daemon?.restarter.retired.then(() => (this.daemon = undefined));
   }
 

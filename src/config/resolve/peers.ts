@@ -5,7 +5,7 @@ import { isIpv6, wildcardLike, zoneOf } from '../../wire/address.js';
 import { errorText } from '../../wire/text.js';
 import type { PeerConfig } from '../config.js';
 import { peerSchema } from '../schema/peer.js';
-import type { Report } from '../problems.js';
+import { remedyForUnreadable, type Report } from '../problems.js';
 import type { EntrySettings } from '../schema/file.js';
 import { decodeText, markedEncoding, readBounded, type ReadFile } from '../yaml/text-file.js';
 
@@ -54,7 +54,11 @@ export function readSecrets(
       return secret.toString('hex');
     } catch (error) {
       const cause = unusableFile(path, folder, error);
-      report([key], `the secret file cannot be used: ${cause}`, 'Name a file that holds the secret and can be read.');
+      report(
+        [key],
+        `the secret file cannot be used: ${cause}`,
+        remedyForUnreadable(error, 'Name a file that holds the secret and can be read.'),
+      );
       return [];
     }
   });

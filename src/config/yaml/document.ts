@@ -7,7 +7,7 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { errorText } from '../../wire/text.js';
-import { kebab, type KeyPath, type Problem, quoted, type Report, suggest } from '../problems.js';
+import { kebab, type KeyPath, type Problem, quoted, remedyForUnreadable, type Report, suggest } from '../problems.js';
 import { decodeText, readBounded, type ReadFile } from './text-file.js';
 import { parseYaml } from './syntax.js';
 import { type Collection, type Entry, isKind, resolved } from './tree.js';
@@ -87,7 +87,12 @@ export class YamlFile {
       text = decodeText(this.readFile(resolve(file), maxFileSize));
     } catch (error) {
       const message = `the file cannot be read: ${errorText(error)}`;
-      problems.push({ file, key: '', message, remedy: 'Check its path, size and permissions.' });
+      problems.push({
+        file,
+        key: '',
+        message,
+        remedy: remedyForUnreadable(error, 'Check its path, size and permissions.'),
+      });
       return undefined;
     }
     const syntax = parseYaml(text);

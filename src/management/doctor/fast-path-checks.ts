@@ -2,6 +2,7 @@
 import type { Config } from '../../config/config.js';
 import { tryFastPath } from '../../dataplane/host.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import { withFastPathRemedy } from '../systemd/drop-ins.js';
 import { forwardingSummary } from '../views/forwarding.js';
 import type { Finding } from './finding.js';
 
@@ -11,7 +12,7 @@ const namesShown = 3;
 const unavailable = (fault: string): Finding => ({
   check,
   result: 'warning',
-  detail: `The fast path cannot run, so the engine forwards every frame. ${fault}`,
+  detail: `The fast path cannot run, so the engine forwards every frame. ${withFastPathRemedy(fault)}`,
 });
 
 /** For a host without a daemon. The program is loaded with this process's privileges, and removed at once. */

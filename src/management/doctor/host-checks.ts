@@ -5,30 +5,16 @@ import type { HostResource } from '../../config/port-kinds.js';
 import { routeTo, socketBufferLimit } from '../../dataplane/host.js';
 import type { Port } from '../../gateway/model/port.js';
 import { isIpv6, wildcardLike } from '../../wire/address.js';
+import { capabilitiesNeeded, grantCapability, processHolds } from '../systemd/drop-ins.js';
 import type { Finding } from './finding.js';
 import { checkMtus, type KnownAddresses } from './mtu-checks.js';
 
-const capabilityBits = { CAP_NET_BIND_SERVICE: 10n, CAP_NET_ADMIN: 12n, CAP_NET_RAW: 13n };
-
-function* privileges({ ports, peers, ldp, bgp, vpls }: Config): Generator<Finding> {
-  const effective = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0'}`);
-  const ofPorts = [...ports.values()].flatMap(({ traits }) => traits.privilege ?? []);
-  const overIp = [...peers.values()].some(({ signalling, transport }) => signalling === 'l2tp' && transport === 'ip');
-  const speaksLdp = ldp.interfaces.length > 0 || [...peers.values()].some(({ signalling }) => signalling === 'ldp');
-  const holdsLinks = [...ports.values()].some((port) => port.followsPseudowire && port.link.kind === 'ethernet');
-  const needs = [
-    ['CAP_NET_ADMIN', holdsLinks && 'follow-pseudowire'],
-    ['CAP_NET_RAW', overIp && 'IP protocol 115'],
-    ...new Map(ofPorts.map(({ capability, purpose }) => [purpose, [capability, purpose] as const])).values(),
-    ['CAP_NET_RAW', [...peers.values(), ...vpls.values()].some(({ mpls }) => mpls !== 'udp') && 'MPLS outside UDP'],
-    ['CAP_NET_BIND_SERVICE', speaksLdp && "LDP's port"],
-    ['CAP_NET_BIND_SERVICE', !!bgp?.port && bgp.port < 1024 && "BGP's port"],
-  ] as const;
-  for (const [capability, purpose] of needs) {
-    if (!purpose) continue;
-    const held = (effective >> capabilityBits[capability]) & 1n;
-    const remedy = `Run as root, or add AmbientCapabilities=${capability} to the service.`;
-    const detail = `${capability} is ${held ? 'held' : 'missing'}, for ${purpose}.${held ? '' : ` ${remedy}`}`;
+function* privileges(config: Config): Generator<Finding> {
+  for (const { capability, purpose } of capabilitiesNeeded(config)) {
+    const held = processHolds(capability);
+    const detail = held
+      ? `${capability} is held, for ${purpose}.`
+      : `${capability} is missing, for ${purpose}. From a shell, use sudo. ${grantCapability(capability)}`;
     yield { check: 'privileges', result: held ? 'ok' : 'failed', detail };
   }
 }
