@@ -34,7 +34,7 @@ function print(outcome: Outcome): void {
 }
 
 async function run(names: string[], options: Options): Promise<void> {
-  const scenarios = (await import('../scripted-peer/scenario.js')).findScenarios(names);
+  const scenarios = await (await import('../scripted-peer/scenario-thread.js')).findScenariosInThread(names);
   if (options.list) {
     if (options.json) printJson(scenarios.map(({ name, title, rfc }) => ({ name, title, rfc })));
     else for (const { name, title, rfc } of scenarios) console.log(printable(`${name.padEnd(30)}${title} (${rfc})`));

@@ -7,7 +7,7 @@ import { describeWith } from '../support/needs.js';
 
 const bySystemd = ['sh', '-c', 'SYSTEMD_EXEC_PID=$$ exec "$@"', 'sh'];
 
-describeWith([namespaces], 'the service', () => {
+describeWith(namespaces, 'the service', () => {
   test('only systemd is told not to retry a bad file or a missing privilege', async () => {
     const lab = Lab.forTest();
     const host = await lab.host('a');
