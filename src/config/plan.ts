@@ -49,7 +49,7 @@ interface Rules<T> {
   /** `keys` are the settings that differ. */
   restarts(keys: (keyof T & string)[], before: T, after: T): boolean;
   /** Whether an update in place can stop frames all the same. */
-  interrupts?(before: T, after: T): boolean;
+  interrupts?(before: T, after: T, name: string): boolean;
   consequence?(name: string, before: T): Consequence | undefined;
   /** The settings in the file that make a field differ, if they do not have the field's name. */
   settings?(key: keyof T & string, before: T, after: T): string[] | undefined;
@@ -77,7 +77,7 @@ function* compare<T extends object>(
     if (keys.length === 0 && !consequence) return;
     const restart = consequence?.action === 'restart' || rules.restarts(keys, old, entry);
     const interrupts =
-      restart || disables(old, entry) || consequence !== undefined || (rules.interrupts?.(old, entry) ?? false);
+      restart || disables(old, entry) || consequence !== undefined || (rules.interrupts?.(old, entry, name) ?? false);
     const settings = keys.flatMap((key) => rules.settings?.(key, old, entry) ?? kebab(key));
     const because = [...new Set(settings), ...(consequence ? [consequence.of] : [])];
     changes.push({ kind, name, action: restart ? 'restart' : 'update', interrupts, because });
@@ -112,7 +112,7 @@ const identityKeys: (keyof PeerConfig)[] = [
   'dialect',
 ];
 
-const peerRules: Rules<PeerConfig> = {
+const peerRules = (offersSecret: Circumstances['offersSecret']): Rules<PeerConfig> => ({
   settings: (key) => (key === 'reflectTos' ? ['tos'] : undefined),
   // Secrets change in place, but a connection cannot begin or cease to have nonces.
   restarts: (keys, before, after) =>
@@ -120,14 +120,14 @@ const peerRules: Rules<PeerConfig> = {
     before.secrets.length > 0 !== after.secrets.length > 0 ||
     usesChallenge(before.authentication, before.dialect) !== usesChallenge(after.authentication, after.dialect) ||
     (after.signalling === 'ldp' && (keys.includes('secrets') || before.ldp.dialect !== after.ldp.dialect)),
-  interrupts: (before, after) =>
+  interrupts: (before, after, name) =>
     before.mpls !== after.mpls ||
     (after.controlConnection && !before.signalled) ||
     // The challenge checks only the handshake, so an established connection outlasts any change of secret.
     (before.secrets.length > 0 &&
       !usesChallenge(after.authentication, after.dialect) &&
-      !before.secrets.some((secret) => after.secrets.includes(secret))),
-};
+      !after.secrets.some((secret) => before.secrets.includes(secret) || offersSecret?.(name, secret))),
+});
 
 const neighborRules: Rules<NeighborConfig> = { restarts: (keys) => keys.some((key) => key !== 'maxRoutes') };
 
@@ -167,6 +167,8 @@ export interface Circumstances {
   routerIdChanges: boolean;
   /** The leg that a running pseudowire uses. The default is its primary. */
   legInUse?: (pseudowire: string) => LegRole | undefined;
+  /** Whether a running peer already signs its messages with this secret as well as with the one in force. */
+  offersSecret?: (peer: string, secret: string) => boolean;
 }
 
 /**
@@ -236,7 +238,7 @@ function settingsChanges(before: Config, after: Config, routerIdChanges: boolean
 export function* planChanges(
   before: Config | undefined,
   after: Config,
-  { resetPort, routerIdChanges, legInUse }: Circumstances,
+  { resetPort, routerIdChanges, legInUse, offersSecret }: Circumstances,
 ): Steps<Change[]> {
   // LDP and BGP sessions are known by the Router ID, so they begin again when it changes.
   const ofRouterId = (action: Consequence['action']) => (routerIdChanges ? { of: 'router-id', action } : undefined);
@@ -245,7 +247,7 @@ export function* planChanges(
     consequence: (name) => (name === resetPort ? { of: 'reset', action: 'restart' } : undefined),
   });
   const peers = yield* compare('peer', before?.peers, after.peers, {
-    ...peerRules,
+    ...peerRules(offersSecret),
     consequence: (_, { signalling }) => (signalling === 'ldp' ? ofRouterId('update') : undefined),
   });
   if (before && peers.some(({ interrupts }) => interrupts)) {

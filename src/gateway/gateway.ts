@@ -283,7 +283,11 @@ export class Gateway implements Context {
     const routerId = this.routerId.choose(config);
     const routerIdChanges = routerId.value !== this.routerId.value;
     const legInUse = (name: string) => this.pseudowires.get(name)?.inUse?.role;
-    const changes = yield* planChanges(this.config, config, { resetPort, routerIdChanges, legInUse });
+    const offersSecret = (name: string, secret: string) => {
+      const peer = this.peers.get(name);
+      return peer?.signalling === 'l2tp' && peer.offersSecret(secret);
+    };
+    const changes = yield* planChanges(this.config, config, { resetPort, routerIdChanges, legInUse, offersSecret });
     const plan = yield* Plan.of(config, routerId.value, changes);
     // Between the steps the host may have changed, or a peer may have come to rely on the present Router ID.
     const latest = this.routerId.choose(config);

@@ -82,6 +82,8 @@ export class Authenticator {
   private heard: Algorithm | undefined;
   /** The secret that the peer last showed that it has. */
   private proven: Buffer | undefined;
+  /** The peer's last authentic message, with its digests blanked, if it had a digest for each of two secrets. */
+  private rollover: { blanked: Buffer; nonceChoices: Buffer[]; digests: Buffer[] } | undefined;
 
   constructor(
     private readonly settings: () => AuthenticationSettings,
@@ -142,6 +144,18 @@ export class Authenticator {
       same(challengeResponse(type, secret, challenge), response ?? nothing),
     );
     return this.proven !== undefined;
+  }
+
+  /** Whether the peer is in the middle of a change of secrets, and `secret` is one of its two. */
+  peerOffers(secret: Buffer): boolean {
+    if (!this.rollover) return false;
+    const { blanked, nonceChoices, digests } = this.rollover;
+    return digests.some((value) => {
+      const algorithm = algorithms[value[0] ?? -1];
+      return nonceChoices.some(
+        (nonces) => algorithm && same(digestOf(algorithm, secret, nonces, blanked), value.subarray(1)),
+      );
+    });
   }
 
   /** Whether this is the challenge that we sent. */
@@ -239,6 +253,10 @@ export class Authenticator {
       if (starts && this.authenticates && !message.avps.nonce) return { failure: 'nonce-missing' };
       this.heard = algorithm;
       this.proven = secret;
+      this.rollover =
+        digests.length > 1
+          ? { blanked, nonceChoices, digests: digests.map((avp) => Buffer.from(avp.value)) }
+          : undefined;
       return message.unreadable && index > 0 ? { failure: 'hidden-with-other-secret' } : message;
     }
     return { failure: 'digest-wrong' };

@@ -219,10 +219,22 @@ describe('reload', () => {
       [b, 2, keyed('new')],
       [a, 1, keyed('new')],
     ] as const) {
-      expect(node.reload(usualConfig(end, secrets), files)).toMatchObject([{ kind: 'peer', action: 'update' }]);
+      expect(node.reload(usualConfig(end, secrets), files)).toMatchObject([
+        { kind: 'peer', action: 'update', interrupts: false },
+      ]);
       network.run(100);
     }
     expect([a.events, crosses()]).toEqual([[], true]);
+  });
+
+  test.each([
+    ['new', false],
+    ['old', true],
+  ])('right after the peer has added the secret "%s", a change to "new" interrupts: %s', (second, interrupts) => {
+    const { network, a, b } = pair({ peer: { 'secret-file': 'old' } });
+    a.reload(usualConfig(1, { peer: { 'secret-file': 'old', 'second-secret-file': second } }), files);
+    network.run(0.1);
+    expect(b.reload(usualConfig(2, { peer: { 'secret-file': 'new' } }), files)).toMatchObject([{ interrupts }]);
   });
 
   test.each([

@@ -15,7 +15,9 @@ describeWith(namespaces, 'the service', () => {
     expect(await host.run([...bySystemd, ...run])).toMatchObject({ code: 78, stderr: expect.stringMatching(/prots/) });
     expect(await host.run(['env', 'SYSTEMD_EXEC_PID=1', ...run])).toMatchObject({ code: 1 });
 
-    const { file } = new Daemon(host).write({ ports: { s0: { udp: { listen: '127.0.0.1:500' } } } });
+    const { file } = new Daemon(host).write({
+      ports: { s0: { udp: { listen: '127.0.0.1:500', remote: '127.0.0.1:9' } } },
+    });
     const unprivileged = ['setpriv', '--bounding-set=-net_bind_service'];
     expect(await host.run([...unprivileged, ...bySystemd, ...framewire, 'run', file])).toMatchObject({
       code: 78,

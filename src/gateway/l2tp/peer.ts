@@ -128,10 +128,14 @@ export class L2tpPeer extends Peer {
   }
 
   update(config: PeerConfig): void {
+    const gainsSecret = config.secrets.length > 1 && config.secrets.some((each) => !this.config.secrets.includes(each));
     this.config = config;
     if (!config.signalled) this.stopControl({ result: stopResults.clear, message: 'only static sessions remain' });
     else if (this.control) this.control.configure(peerSettings(config));
     else this.startControl();
+    const connection = this.control?.connection;
+    // The Hello carries a digest for each secret, from which the other end's reload can tell that its change is safe.
+    if (gainsSecret && connection?.authenticator.authenticates) connection.sendHello();
     this.setPathAgain();
     this.review();
     this.refreshPseudowires();
@@ -147,6 +151,10 @@ export class L2tpPeer extends Peer {
     this.stopControl(
       why === 'shutdown' ? { result: stopResults.shuttingDown } : { result: stopResults.clear, message: `peer ${why}` },
     );
+  }
+
+  offersSecret(secret: string): boolean {
+    return this.control?.connection?.authenticator.peerOffers(Buffer.from(secret, 'hex')) ?? false;
   }
 
   reset(): void {
