@@ -40,7 +40,8 @@ describeWith(namespaces, 'the service', () => {
   test('a command gives up on a stopped daemon, but not on a quiet one', async () => {
     const lab = Lab.forTest();
     const host = await lab.host('a');
-    const [stopped, quiet] = await Promise.all([Daemon.start(host, {}, 'stopped'), Daemon.start(host, {}, 'quiet')]);
+    const start = (name: string) => Daemon.start(host, { management: { metrics: false } }, name);
+    const [stopped, quiet] = await Promise.all([start('stopped'), start('quiet')]);
     const monitor = host.start(quiet.command('monitor'));
     await monitor.printed(/Watching/);
     stopped.program.child.kill('SIGSTOP');
