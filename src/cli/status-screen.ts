@@ -68,7 +68,15 @@ function rowsOf({ ports, peers, pseudowires, bgp, vpls }: Status): Row[] {
         each.bfd && `BFD ${each.bfd}`,
       ),
     ),
-    ...bgp.map((each) => row('bgp', each, each.address, `AS ${each.as}`, `${each.receivedRoutes} routes`)),
+    ...bgp.map((each) =>
+      row(
+        'bgp',
+        each,
+        each.address,
+        `AS ${each.as}`,
+        `${each.receivedRoutes} ${each.receivedRoutes === 1 ? 'route' : 'routes'}`,
+      ),
+    ),
     ...vpls.map((each) =>
       row(
         'vpls',

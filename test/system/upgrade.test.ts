@@ -92,6 +92,12 @@ describeWith([...namespaces, ...containers, wanted, tool('dpkg-deb', 'dpkg')], '
     await far.program.stop();
     const tutorialPeer = await Daemon.start(b, parse(second));
     await expect(sh('systemctl start framewire')).rejects.toThrow('framewire.service failed');
+    expect(await Promise.all(['ActiveState', 'ExecMainStatus'].map(property))).toEqual(['failed', '78']);
+    await until(
+      async () => (await sh('journalctl --no-pager -u framewire')).includes('drop-in net-admin'),
+      'the remedy',
+    );
+    expect(await sh('framewire check 2>&1')).toContain('net-admin');
     await sh(`ln -s /usr/share/framewire/drop-ins/net-admin.conf /etc/systemd/system/framewire.service.d/
       systemctl daemon-reload
       systemctl reset-failed framewire
