@@ -52,7 +52,12 @@ export class Daemon {
     const busy: BusyTargets = new Set();
     this.doctor = platform.run(() => new Doctor(this.gateway, busy));
     const api = apiRoutes(this);
-    const all = { ...open, ...api, ...diagnosisRoutes(this.doctor, api), ...pingRoutes(this.gateway, busy) };
+    const all = {
+      ...open,
+      ...api,
+      ...diagnosisRoutes(this.doctor, api, () => !this.reloader.lastSucceeded),
+      ...pingRoutes(this.gateway, busy),
+    };
     this.listeners = new Listeners({ api: gate.guard(this.reloader.guard(all)), public: gate.guard(open) });
   }
 

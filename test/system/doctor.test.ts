@@ -70,6 +70,16 @@ describeWith([...namespaces, tool('nft', 'nftables')], 'doctor', () => {
     await until(async () => !(await checks()).includes('tunnel-loop'), 'the finding to go');
   });
 
+  test('names a reload that was refused, until one succeeds', async () => {
+    const daemon = await Daemon.start(await Lab.forTest().host('a'), {});
+    const findings = async () => JSON.stringify(await daemon.api('/v1/diagnosis'));
+    const tooSmall = { ports: { office: { tun: { interface: 'fr0' }, 'max-frame': 600 } } };
+    expect((await daemon.reload(tooSmall)).stderr).toMatch(/max-frame, which is 600. Raise max-frame to 15\d\d/);
+    expect(await findings()).toContain('The last reload was refused');
+    await daemon.reload({});
+    expect(await findings()).not.toContain('The last reload was refused');
+  });
+
   test('finds nothing wrong with a pair that works', async () => {
     const { pe1, crosses } = await startPair();
     await crosses();

@@ -42,8 +42,12 @@ function ownInterface(
   });
   const usesIpv6 = [...addresses, ...routes.map(({ to }) => to)].some(isIpv6);
   if (mtu && mtu < 1280 && usesIpv6) report([key, 'mtu'], 'IPv6 needs more', 'Use at least 1280.');
-  if ((mtu ?? (key === 'tun' ? defaultMtu : 0)) + frameOverhead[key] > maxFrame)
-    report([key, 'mtu'], 'its packets would exceed max-frame', 'Raise max-frame.');
+  const packet = mtu ?? (key === 'tun' ? defaultMtu : 0);
+  const needed = packet + frameOverhead[key];
+  if (needed > maxFrame) {
+    const problem = `its packets would exceed max-frame, which is ${maxFrame}`;
+    report([key, 'mtu'], problem, `Raise max-frame to ${needed}, or set an mtu below the present ${packet}.`);
+  }
   return { name, mtu, addresses, routes };
 }
 

@@ -217,7 +217,9 @@ export const portSchema = z.strictObject({
     .describe('The length in octets of the Frame Relay header (the Q.922 address), which holds the DLCI.'),
   maxFrame: integer(64, 65000)
     .default(16384)
-    .describe('The longest frame that the port accepts, in octets, including the Frame Relay header.'),
+    .describe(
+      'The longest frame that the port accepts, in octets, including the Frame Relay header. On a `tun` or TAP port it must exceed `mtu` by the headers.',
+    ),
   queue: integer(1024, 2 ** 26)
     .optional()
     .describe(

@@ -7,8 +7,16 @@ import type { KnownAddresses } from '../doctor/mtu-checks.js';
 import { descriptionOf } from '../views/descriptions.js';
 import { Refusal, type Routes, sendJson } from './server.js';
 
+const refusedReload: Finding = {
+  check: 'configuration',
+  result: 'warning',
+  detail:
+    'The last reload was refused, and the previous configuration is in force. The next start may fail too. ' +
+    '"framewire reload --dry-run" lists the errors.',
+};
+
 /** The reset routes of `api` are returned too, changed so that a reset ends the findings about the thing. */
-export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
+export function diagnosisRoutes(doctor: Doctor, api: Routes, reloadWasRefused: () => boolean): Routes {
   const { gateway } = doctor;
   const { platform } = gateway;
   const known: KnownAddresses = {
@@ -26,6 +34,7 @@ export function diagnosisRoutes(doctor: Doctor, api: Routes): Routes {
       const found = await new Promise<Finding[]>((done) => platform.run(() => doctor.examine(ping === 'true', done)));
       const host = gateway.config ? checkHost(gateway.config, known) : [];
       host.push(...checkOwnInterfaces(gateway.ports.values()));
+      if (reloadWasRefused()) host.unshift(refusedReload);
       sendJson(response, 200, {
         findings: [...host, ...found].map((each) => dated(described(each), platform.wallTime())),
       });
