@@ -318,12 +318,13 @@ export class Gateway implements Context {
 
   private *runPasses(plan: Plan, routerId: RouterIdChoice): Steps {
     const { protocols } = this;
-    const { fastPath } = plan.config.node;
-    // A reload also tries again to load a fast path that the host has refused.
-    const startsFastPath = fastPath && (!this.config?.node.fastPath || this.dataplane.fastPathFault() !== undefined);
-    this.dataplane.setFastPath(fastPath);
-    const earlier = startsFastPath ? [...this.pseudowires.values()] : [];
+    const fastPathRuns = () => this.config?.node.fastPath === true && this.dataplane.fastPathFault() === undefined;
+    const ranBefore = fastPathRuns();
     this.config = plan.config;
+    // This also tries again to load a fast path that the host has refused.
+    this.dataplane.setFastPath(plan.config.node.fastPath);
+    // A fast path that has just started learns of the existing pseudowires when they are refreshed.
+    const unknownToFastPath = fastPathRuns() && !ranBefore ? [...this.pseudowires.values()] : [];
     this.routerId.adopt(plan.config, routerId);
     // VlanHello's MAC address is locally administered, and made from the Router ID.
     this.helloAgent.identity = { mac: 0x020000000000 + plan.routerId, ip: dotted(plan.routerId) };
@@ -339,6 +340,6 @@ export class Gateway implements Context {
     for (const collection of collections) yield* collection.openPass(plan, this.fanOut);
     this.listeners.set('trial', []);
     this.triedPorts.clear();
-    yield* stepThrough(earlier, (pseudowire) => pseudowire.refresh());
+    yield* stepThrough(unknownToFastPath, (pseudowire) => pseudowire.refresh());
   }
 }

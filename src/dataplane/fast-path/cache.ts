@@ -11,7 +11,7 @@ import type { FastEntry, FastKey, FastProgram } from './program.js';
 import { Reviews } from './reviews.js';
 import { Slots } from './slots.js';
 import type { CountedRows, Traffic } from './traffic.js';
-import { type Policies, readPolicies, type Way, wayOfLink, wayOfPath } from './ways.js';
+import { orWhyNot, type Policies, readPolicies, type Way, wayOfLink, wayOfPath } from './ways.js';
 
 /** What the engine has been told of ports and paths, and which rows it is capturing. */
 export interface EngineTables {
@@ -46,7 +46,7 @@ const keyText = (key: FastKey) =>
 export class EntryCache {
   private readonly slots: Slots;
   private readonly circuits = new Map<number, CachedCircuit>();
-  /** Each other circuit, and why it is not eligible. */
+  /** The circuits that the program cannot carry, each with the reason. */
   private readonly obstacles = new Map<number, { spec: Circuit; why: string }>();
   private readonly used: Record<End, Map<number, UsedEnd>> = { port: new Map(), path: new Map() };
   private readonly owners = new Map<string, CachedCircuit>();
@@ -127,7 +127,10 @@ export class EntryCache {
     }
   }
 
-  /** The engine's row has changed. With `always`, its circuits are looked at even if its packets leave as before. */
+  /**
+   * A port or path has changed. Its circuits get new entries if its route or headers have changed, and with `always`
+   * in any case.
+   */
   endChanged(end: End, row: number, always = false): void {
     for (const circuit of this.affectedBy(end, row, always)) this.install(circuit);
   }
@@ -155,7 +158,7 @@ export class EntryCache {
   close(): Map<number, Circuit> {
     this.reviews.stop();
     this.unsubscribe();
-    // The filters go first, since a frame that one of them keeps back needs the program.
+    // The socket filters are removed first, because only the program can deliver a frame that a filter has kept back.
     for (const row of this.used.port.keys()) this.engine.filterPort(row, -1);
     this.program.close();
     for (const circuit of this.circuits.values()) this.collectFrom(circuit);
@@ -167,23 +170,23 @@ export class EntryCache {
     this.traffic.count(circuit, this.slots.takeCounts(circuit.slot), this.slots.takeCounts(circuit.slot + 1));
   }
 
-  /** Finds the way, and makes sure that the program sees what comes back by it. */
+  /** Looks up how the packets of a port or path leave the host, and attaches the program to that interface. */
   private findWay(end: End, row: number): Way | string {
     const port = end === 'port' ? this.engine.ports.get(row) : undefined;
     const path = end === 'path' ? this.engine.paths.get(row) : undefined;
     if (port?.fault) return port.fault.detail;
     const way = (port && wayOfLink(port.link, this.policies)) ?? (path && wayOfPath(path, this.policies));
     if (typeof way !== 'object') return way ?? `Its ${end} is not set up.`;
-    try {
-      // The engine reads an Ethernet port before any tc program runs, so no such program may come between there either.
-      this.program.attach(way.arrival.interface, port?.link.kind === 'ethernet');
+    const onEthernet = port?.link.kind === 'ethernet';
+    return orWhyNot(() => {
+      // On an Ethernet port our program runs first. Another tc program could otherwise take a frame that our socket
+      // filter has already kept from the engine.
+      this.program.attach(way.arrival.interface, onEthernet);
       this.attached.add(way.arrival.interface);
       // The engine may have opened the port's socket anew since the last time.
-      if (port?.link.kind === 'ethernet') this.engine.filterPort(row, this.program.filter);
+      if (onEthernet) this.engine.filterPort(row, this.program.filter);
       return way;
-    } catch (error) {
-      return errorText(error);
-    }
+    });
   }
 
   private affectedBy(end: End, row: number, always: boolean): Iterable<CachedCircuit> {

@@ -35,14 +35,14 @@ export function obstacleOf({ carrier, port, bridge, toCarrier, toPort, ...circui
   if (port === undefined || !carrier || !toCarrier || !toPort) return 'Frames do not pass in both directions.';
   if (carrier.kind === 'local') return 'The fast path does not switch locally.';
   if (!carrier.transmit) return 'The session is not set up.';
-  const lacking = {
+  const unsupported = {
     sequencing: carrier.receive.sequencing || carrier.transmit.sequencing,
     police: circuit.contract,
     interworking: circuit.interworking,
     'clamp-mss': circuit.clampMss,
     'type: ppp': carrier.ppp,
   };
-  const [setting] = Object.entries(lacking).find(([, used]) => used) ?? [];
+  const [setting] = Object.entries(unsupported).find(([, used]) => used) ?? [];
   return setting && `The pseudowire uses ${setting}.`;
 }
 

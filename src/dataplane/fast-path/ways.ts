@@ -1,4 +1,7 @@
-/** Finds out how the packets of a port or a path leave this host. A string says why the fast path cannot send them. */
+/**
+ * Finds out how the packets of a port or a path leave this host: by which interface, and with which headers. Where the
+ * fast path cannot send them, the functions here return a sentence that says why.
+ */
 import { addressBytes, type Endpoint, inPrefix, isIpv6, wildcardLike, withoutZone } from '../../wire/address.js';
 import { join, uint } from '../../wire/bytes.js';
 import { buildIpPacket, ipProtocols } from '../../wire/ip-packet.js';
@@ -8,8 +11,9 @@ import type { Link, Path } from '../dataplane.js';
 import type { Arrival, Departure, FastPathFunctions } from './program.js';
 
 export interface Way {
-  /** The headers of a packet that comes back the same way, and of one that leaves, as far as L2TP or the frame. */
+  /** The interface, addresses and ports of a packet that the router or peer sends to us. */
   arrival: Arrival;
+  /** The interface, and the Ethernet, IP and UDP headers, of a packet that we send to it. */
   departure: Departure;
   /** The octets that fit after those headers. */
   room: number;
@@ -19,7 +23,8 @@ export type Policies = ReturnType<FastPathFunctions['ipsecPolicies']> | string;
 
 const ethernetHeader = 14;
 
-function orWhyNot<T>(find: () => T): T | string {
+/** Returns what `find` returns, or the message of the error that it throws. */
+export function orWhyNot<T>(find: () => T): T | string {
   try {
     return find();
   } catch (error) {
