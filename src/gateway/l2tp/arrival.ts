@@ -1,4 +1,4 @@
-/** Keeps a control message from a peer that has `interface`, unless it has arrived by that interface or VRF. */
+/** A peer that has `interface` is given only the control messages that arrive by that interface or VRF. */
 import type { ControlPacket } from '../../dataplane/dataplane.js';
 import { isExpectedPeer } from '../../l2tp/connection.js';
 import { readMessage } from '../../l2tp/message.js';
@@ -22,10 +22,10 @@ function addressees(candidates: L2tpPeer[], message: Buffer): L2tpPeer[] {
 }
 
 /**
- * Whether the LCCE is to have a message. Over IP the kernel copies a packet to the socket of its interface and to the
- * socket without one, and only the copy from the peer's own socket passes.
+ * Whether a control message may be passed to the LCCE. Over IP the kernel gives a packet both to the socket that is bound
+ * to its interface and to the unbound socket. Only the copy from the socket that its peer uses is passed on.
  */
-export function arrivedRightly(
+export function arrivedByPeersInterface(
   platform: Platform,
   peers: Iterable<L2tpPeer>,
   ends: Ends,

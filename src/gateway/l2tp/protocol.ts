@@ -6,7 +6,7 @@ import type { Endpoint } from '../../wire/address.js';
 import type { Plan } from '../model/collection.js';
 import type { Context } from '../model/context.js';
 import type { RouterIdUse, Signalling, SocketNeeds } from '../model/protocol.js';
-import { arrivedRightly } from './arrival.js';
+import { arrivedByPeersInterface } from './arrival.js';
 import { L2tpPeer } from './peer.js';
 import { lcceSettings, listenerFor } from './settings.js';
 
@@ -66,7 +66,7 @@ export class L2tp implements Signalling<L2tpPeer> {
 
   receive(packet: ControlPacket): void {
     const ends = { transport: packet.transport, local: packet.destination, remote: packet.source };
-    if (this.anyBound && !arrivedRightly(this.context.platform, this.peers.values(), ends, packet)) return;
+    if (this.anyBound && !arrivedByPeersInterface(this.context.platform, this.peers.values(), ends, packet)) return;
     this.lcce.receive(packet.message, ends);
   }
 }

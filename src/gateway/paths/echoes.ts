@@ -29,7 +29,7 @@ const token = { start: 8, length: 12 };
 const tokenOf = (message: Buffer) => message.toString('hex', token.start, token.start + token.length);
 
 export class Echoes {
-  /** By local address and device. All paths that have the same two share a socket. */
+  /** Paths with the same local address and device share a socket. */
   private readonly sockets = new Map<string, EchoSocket>();
   /** By token. */
   private readonly requests = new Map<string, Request>();
